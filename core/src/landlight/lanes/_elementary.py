@@ -1,0 +1,102 @@
+"""Elementary functions as branch-free LLVM code, within a few units of the last place.
+
+Each reduces its argument to a short interval and sums a Taylor series there. A call to libm
+would handle one lane at a time.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from llvmlite import ir
+from numba.core import cgutils
+
+from landlight.lanes._types import WIDTH
+
+FUSE = ("contract",)  # allows fused multiply-add, and no other fast-math liberty
+
+
+class Emitter:
+    """Writes vector instructions in the precision of one value."""
+
+    def __init__(self, builder: Any, like: Any) -> None:
+        self.builder = builder
+        self.floats = like.type
+        self.single = isinstance(like.type.element, ir.FloatType)
+        self.bits, self.mantissa, self.bias = (32, 23, 127) if self.single else (64, 52, 1023)
+        self.integers = ir.VectorType(ir.IntType(self.bits), WIDTH)
+
+    def call(self, name: str, x: Any) -> Any:
+        """Call a one-argument LLVM intrinsic such as ``sqrt``."""
+        function = cgutils.get_or_insert_function(
+            self.builder.module,
+            ir.FunctionType(self.floats, [self.floats]),
+            f"llvm.{name}.v{WIDTH}f{self.bits}",
+        )
+        return self.builder.call(function, [x])
+
+    def isfinite(self, x: Any) -> Any:
+        """Neither NaN nor infinite."""
+        return self.builder.fcmp_ordered("<", self.call("fabs", x), self._float(math.inf))
+
+    def exp(self, x: Any) -> Any:
+        """exp(x) = 2^n exp(r), |r| <= ln(2)/2. Saturates near the ends of the float range."""
+        b = self.builder
+        limit = (self.bias - 1) * math.log(2)
+        for beyond, end in ((">", self._float(limit)), ("<", self._float(-limit))):
+            x = b.select(b.fcmp_ordered(beyond, x, end), end, x)
+        n, n_bits = self._nearest_integer(x, 1 / math.log(2))
+        # ln(2) in two parts, the first short enough for its product with n to be exact.
+        r = self._fma(n, self._float(-0.693359375), x)
+        r = self._fma(n, self._float(2.1219444005469058e-4), r)
+        biased = b.add(n_bits, self._integer(self.bias))
+        two_to_n = b.bitcast(b.shl(biased, self._integer(self.mantissa)), self.floats)
+        series = [1 / math.factorial(i) for i in range(7 if self.single else 14)]
+        return b.fmul(self._polynomial(r, series), two_to_n)
+
+    def log(self, x: Any) -> Any:
+        """ln(x) = n ln(2) + 2 atanh((m - 1)/(m + 1)), x = 2^n m; NaN unless x > 0."""
+        b = self.builder
+        bits = b.bitcast(x, self.integers)
+        root_half = b.bitcast(self._float(math.sqrt(0.5)), self.integers)
+        n = b.ashr(b.sub(bits, root_half), self._integer(self.mantissa))
+        m = b.bitcast(b.sub(bits, b.shl(n, self._integer(self.mantissa))), self.floats)
+        s = b.fdiv(b.fsub(m, self._float(1)), b.fadd(m, self._float(1)))
+        series = [2 / (2 * i + 1) for i in range(5 if self.single else 11)]
+        log_m = b.fmul(s, self._polynomial(b.fmul(s, s), series))
+        result = self._fma(b.sitofp(n, self.floats), self._float(math.log(2)), log_m)
+        return b.select(b.fcmp_ordered(">", x, self._float(0)), result, self._float(math.nan))
+
+    def sin(self, x: Any) -> Any:
+        """sin(x) = (-1)^n sin(x - n pi), for angles of a few turns at most."""
+        b = self.builder
+        n, n_bits = self._nearest_integer(x, 1 / math.pi)
+        r = self._fma(n, self._float(-math.pi), x)
+        series = [(-1) ** i / math.factorial(2 * i + 1) for i in range(6 if self.single else 11)]
+        sine = b.bitcast(b.fmul(r, self._polynomial(b.fmul(r, r), series)), self.integers)
+        return b.bitcast(b.xor(sine, b.shl(n_bits, self._integer(self.bits - 1))), self.floats)
+
+    def cos(self, x: Any) -> Any:
+        """cos(x) = sin(pi/2 - x)."""
+        return self.sin(self.builder.fsub(self._float(math.pi / 2), x))
+
+    def _nearest_integer(self, x: Any, factor: float) -> tuple[Any, Any]:
+        """Round x * factor; as a float, and as the low bits of an integer."""
+        shifter = self._float(1.5 * 2**self.mantissa)  # adding it pushes the fraction out
+        shifted = self._fma(x, self._float(factor), shifter)
+        return self.builder.fsub(shifted, shifter), self.builder.bitcast(shifted, self.integers)
+
+    def _polynomial(self, x: Any, coefficients: Sequence[float]) -> Any:
+        total = self._float(coefficients[-1])
+        for coefficient in reversed(coefficients[:-1]):
+            total = self._fma(total, x, self._float(coefficient))
+        return total
+
+    def _fma(self, a: Any, b: Any, c: Any) -> Any:
+        return self.builder.fadd(self.builder.fmul(a, b, flags=FUSE), c, flags=FUSE)
+
+    def _float(self, value: float) -> Any:
+        return self.floats([float(value)] * WIDTH)
+
+    def _integer(self, value: int) -> Any:
+        return self.integers([value] * WIDTH)

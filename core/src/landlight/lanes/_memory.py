@@ -1,0 +1,174 @@
+"""Moving lanes to and from arrays, and small matrices of lanes."""
+
+import math
+import operator
+from collections.abc import Callable
+from typing import Any, cast
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, type_callable
+
+from landlight.lanes._types import WIDTH, LanesType, StackType, as_lanes, llvm_type, spread
+
+_I32, _I64 = ir.IntType(32), ir.IntType(64)
+
+
+def _intrinsic(definition: Callable[..., Any]) -> Callable[..., Any]:
+    return cast(Callable[..., Any], intrinsic(definition))
+
+
+def _indices(context: Any, builder: Any, index: Any, index_type: Any) -> list[Any]:
+    if isinstance(index_type, types.Integer):
+        return [context.cast(builder, index, index_type, types.intp)]
+    pairs = zip(cgutils.unpack_tuple(builder, index), index_type, strict=True)
+    return [context.cast(builder, *pair, types.intp) for pair in pairs]
+
+
+def _locate(context: Any, builder: Any, call: Any, values: Any) -> tuple[Any, Any, Any]:
+    """Address of the first lane; which lanes lie inside the last axis; whether all do."""
+    array_type = call.args[0]
+    array = context.make_array(array_type)(context, builder, values[0])
+    index = _indices(context, builder, values[1], call.args[1])
+    address = cgutils.get_item_pointer(context, builder, array_type, array, index)
+    left = builder.sub(cgutils.unpack_tuple(builder, array.shape)[-1], index[-1])
+    lane_numbers = ir.VectorType(_I64, WIDTH)(list(range(WIDTH)))
+    return (
+        builder.bitcast(address, llvm_type(LanesType(array_type.dtype)).as_pointer()),
+        builder.icmp_signed("<", lane_numbers, spread(builder, left)),
+        builder.icmp_signed(">=", left, _I64(WIDTH)),
+    )
+
+
+def _masked(builder: Any, action: str, lanes: LanesType, returns: Any, *args: Any) -> Any:
+    """LLVM's load or store of only those lanes that have memory behind them."""
+    name = f"llvm.masked.{action}.v{WIDTH}f{lanes.scalar.bitwidth}.p0"
+    form = ir.FunctionType(returns, [arg.type for arg in args])
+    return builder.call(cgutils.get_or_insert_function(builder.module, form, name), args)
+
+
+def _is_float_array(array: Any) -> bool:
+    return (
+        isinstance(array, types.Array)
+        and array.layout == "C"
+        and isinstance(array.dtype, types.Float)
+    )
+
+
+@_intrinsic
+def load(typing_context: Any, array: Any, index: Any) -> Any:
+    """``load(array, index)``: lanes from `index` onwards along the last axis; NaN past its end.
+
+    The array must be C-contiguous floats. The index itself is not checked.
+    """
+    if not _is_float_array(array):
+        return None
+    lanes = LanesType(array.dtype)
+
+    def lower(context: Any, builder: Any, call: Any, values: Any) -> Any:
+        address, inside, whole = _locate(context, builder, call, values)
+        missing = llvm_type(lanes)([math.nan] * WIDTH)
+        result = cgutils.alloca_once(builder, missing.type)
+        with builder.if_else(whole, likely=True) as (body, tail):
+            with body:
+                builder.store(builder.load(address, align=1), result)
+            with tail:
+                arguments = address, _I32(1), inside, missing
+                builder.store(_masked(builder, "load", lanes, missing.type, *arguments), result)
+        return builder.load(result)
+
+    return lanes(array, index), lower
+
+
+@_intrinsic
+def store(typing_context: Any, array: Any, index: Any, value: Any) -> Any:
+    """``store(array, index, lanes)``: the reverse of `load`. Lanes past the end are dropped."""
+    if not _is_float_array(array) or value != LanesType(array.dtype):
+        return None
+
+    def lower(context: Any, builder: Any, call: Any, values: Any) -> Any:
+        address, inside, whole = _locate(context, builder, call, values)
+        with builder.if_else(whole, likely=True) as (body, tail):
+            with body:
+                builder.store(values[2], address, align=1)
+            with tail:
+                _masked(builder, "store", value, ir.VoidType(), values[2], address, _I32(1), inside)
+        return context.get_dummy_value()
+
+    return types.none(array, index, value), lower
+
+
+@_intrinsic
+def gather(typing_context: Any, array: Any, index: Any) -> Any:
+    """``gather(array, lanes)``: ``array.flat[i]`` for the whole i in each lane, unchecked."""
+    if not _is_float_array(array) or not isinstance(index, LanesType):
+        return None
+    lanes = LanesType(array.dtype)
+
+    def lower(context: Any, builder: Any, call: Any, values: Any) -> Any:
+        data = context.make_array(array)(context, builder, values[0]).data
+        offsets = builder.fptosi(values[1], ir.VectorType(_I64, WIDTH))
+        result = llvm_type(lanes)(ir.Undefined)
+        for lane in map(_I32, range(WIDTH)):
+            value = builder.load(builder.gep(data, [builder.extract_element(offsets, lane)]))
+            result = builder.insert_element(result, value, lane)
+        return result
+
+    return lanes(array, index), lower
+
+
+def _allocate(like: Any, sized: Any, rank: int) -> Any:
+    size = sized.size if isinstance(sized, StackType) else len(sized)
+
+    def lower(context: Any, builder: Any, call: Any, values: Any) -> Any:
+        cells = cgutils.alloca_once(builder, ir.ArrayType(llvm_type(like), size**rank))
+        return builder.gep(cells, [_I32(0), _I32(0)])
+
+    return StackType(like, size, rank)(like, sized), lower
+
+
+@_intrinsic
+def vector(typing_context: Any, like: Any, sized: Any) -> Any:
+    """``vector(like, sized)``: room for one lanes value per item of a tuple or another vector.
+
+    It lives on the stack: pass it to other functions, but do not return it.
+    """
+    return _allocate(like, sized, 1)
+
+
+@_intrinsic
+def matrix(typing_context: Any, like: Any, sized: Any) -> Any:
+    """``matrix(like, sized)``: the square counterpart of `vector`, indexed ``[i, j]``."""
+    return _allocate(like, sized, 2)
+
+
+def _cell(context: Any, builder: Any, call: Any, values: Any) -> Any:
+    offset = _I64(0)
+    for index in _indices(context, builder, values[1], call.args[1]):
+        offset = builder.add(builder.mul(offset, _I64(call.args[0].size)), index)
+    return builder.gep(values[0], [offset], inbounds=True)
+
+
+def _get(context: Any, builder: Any, call: Any, values: Any) -> Any:
+    return builder.load(_cell(context, builder, call, values))
+
+
+def _set(context: Any, builder: Any, call: Any, values: Any) -> None:
+    value = as_lanes(context, builder, values[2], call.args[2], call.args[0].lanes)
+    builder.store(value, _cell(context, builder, call, values))
+
+
+def _when_stack(stack: Any, result: Callable[[], Any]) -> Any:
+    return result() if isinstance(stack, StackType) else None
+
+
+type_callable(operator.getitem)(lambda _: lambda stack, i: _when_stack(stack, lambda: stack.lanes))
+type_callable(operator.setitem)(
+    lambda _: lambda stack, i, value: _when_stack(stack, lambda: types.none)
+)
+type_callable(len)(lambda _: lambda stack: _when_stack(stack, lambda: types.intp))
+for _index in (types.Integer, types.BaseTuple):
+    lower_builtin(operator.getitem, StackType, _index)(_get)
+    lower_builtin(operator.setitem, StackType, _index, types.Any)(_set)
+lower_builtin(len, StackType)(lambda context, builder, call, values: _I64(call.args[0].size))
