@@ -1,0 +1,5 @@
+"""``python -m landlight``."""
+
+from landlight.cli import main
+
+main()

@@ -1,0 +1,5 @@
+"""The ``landlight`` command."""
+
+from landlight.cli.app import main
+
+__all__ = ["main"]

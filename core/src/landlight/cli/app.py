@@ -1,0 +1,89 @@
+"""Assembling the commands, and turning errors into sentences."""
+
+import signal
+import sys
+from collections.abc import Sequence
+from typing import Annotated, NoReturn
+
+import typer
+
+from landlight import registry
+from landlight.cli import catalogue, console, processing
+from landlight.errors import LandlightError, warn
+
+_BUILT_IN = (
+    processing.run,
+    catalogue.plugins,
+    catalogue.describe,
+    catalogue.init,
+    processing.info,
+    processing.report,
+)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        typer.echo(f"landlight {registry.installed().versions[registry.CORE]}")
+        raise typer.Exit
+
+
+def _landlight(
+    debug: Annotated[bool, typer.Option("--debug", help="Show the traceback of an error.")] = False,
+    version: Annotated[
+        bool, typer.Option("--version", help="Show the version.", callback=_print_version)
+    ] = False,
+) -> None:
+    """From satellite measurements to land-surface products."""
+
+
+def build() -> typer.Typer:
+    """The core's commands and the plugins'."""
+    app = typer.Typer(
+        callback=_landlight,
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    for function in _BUILT_IN:
+        app.command()(function)
+    commands = registry.installed().commands
+    for name, command in commands.items.items():
+        if name in {function.__name__ for function in _BUILT_IN}:
+            warn(f"The command '{name}' of {commands.plugins[name]} is left out: the core has one.")
+        elif isinstance(command.run, typer.Typer):
+            app.add_typer(command.run, name=name)
+        else:
+            app.command(name)(command.run)
+    return app
+
+
+def main(argv: Sequence[str] | None = None) -> NoReturn:
+    """Run the command line. A user's mistake gives one sentence and exit status 2."""
+    given = list(sys.argv[1:] if argv is None else argv)
+    arguments = [argument for argument in given if argument != "--debug"]  # allowed anywhere
+    if argv is None:  # the process is ours: unwind on a kill, so that no temporary file stays
+        signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(128 + number))
+    try:
+        with console.attached():
+            for problem in registry.installed().problems:
+                warn(problem)
+            wanted = arguments[0] if arguments else ""
+            if wanted not in registry.installed().commands.items and (
+                advice := registry.how_to_install("command", wanted)
+            ):
+                raise LandlightError(advice)
+            build()(arguments, prog_name="landlight")
+    except Exception as error:
+        if "--debug" in given:
+            raise
+        if isinstance(error, LandlightError):
+            _fail(str(error), 2)
+        _fail(f"Unexpected {type(error).__name__}: {error} (--debug shows the traceback).", 1)
+    sys.exit(0)
+
+
+def _fail(message: str, status: int) -> NoReturn:
+    typer.echo(f"Error: {message}", err=True)
+    sys.exit(status)

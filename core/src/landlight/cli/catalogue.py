@@ -1,0 +1,66 @@
+"""The commands that show what is installed: plugins, describe and init."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from typer import Argument, Option
+
+from landlight import descriptions, registry
+from landlight.cli.console import JsonOption, show
+from landlight.cli.processing import OverwriteOption
+from landlight.errors import LandlightError, suggestion
+from landlight.io.atomic import whole_file
+from landlight.pipeline import Pipeline
+
+
+def plugins(as_json: JsonOption = False) -> None:
+    """List the installed plugins and what each offers."""
+    installed = registry.installed()
+    listing: dict[str, dict[str, Any]] = {
+        plugin: {"version": version}
+        | {
+            f"{shelf.noun}s": [name for name, owner in shelf.plugins.items() if owner == plugin]
+            for shelf in installed.shelves
+        }
+        for plugin, version in installed.versions.items()
+    }
+    show({"plugins": listing, "problems": installed.problems} if as_json else listing, as_json)
+
+
+def describe(
+    name: Annotated[str, Argument(help="A pipeline, algorithm, reader, writer or kind.")],
+    as_json: JsonOption = False,
+) -> None:
+    """Explain a pipeline, an algorithm or a reader, with its settings."""
+    found = descriptions.describe(name)
+    if not found:
+        names = [known for shelf in registry.installed().shelves for known in shelf.items]
+        raise LandlightError(
+            registry.how_to_install("algorithm", name)
+            or registry.how_to_install("pipeline", name)
+            or f"Nothing is called '{name}'; {suggestion(name, dict.fromkeys(names))}"
+        )
+    if not as_json:
+        for facts in found.values():
+            if "settings" in facts:
+                facts["settings"] = {
+                    key: f"{descriptions.default_text(setting)}: {descriptions.explain(setting)}"
+                    for key, setting in facts["settings"].items()
+                }
+    show(found, as_json)
+
+
+def init(
+    pipeline: Annotated[str, Argument(help="A built-in name or a TOML file.")],
+    output: Annotated[Path | None, Option("--output", "-o", help="Default: print it.")] = None,
+    overwrite: OverwriteOption = False,
+) -> None:
+    """Write out a pipeline with all its settings, to edit and run."""
+    text = descriptions.commented_toml(Pipeline.load(pipeline))
+    if output is None:
+        typer.echo(text, nl=False)
+        return
+    with whole_file(output, overwrite=overwrite) as temporary:
+        temporary.write_text(text, "utf-8")
+    typer.echo(output)

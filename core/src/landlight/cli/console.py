@@ -1,0 +1,86 @@
+"""Results go to stdout; progress and warnings go to stderr."""
+
+import json
+import sys
+import time
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Annotated, Any
+
+import typer
+
+from landlight import progress
+from landlight.errors import LandlightWarning
+
+JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+
+
+@contextmanager
+def attached() -> Iterator[None]:
+    """Show the library's progress and warnings."""
+    with warnings.catch_warnings(), progress.listening(_bar if sys.stderr.isatty() else _line):
+        warnings.simplefilter("default", LandlightWarning)
+        warnings.showwarning = _show_warning
+        yield
+
+
+def _show_warning(message: Warning | str, *details: Any, **more: Any) -> None:
+    sys.stderr.write(f"Warning: {message}\n")
+
+
+@contextmanager
+def _line(label: str) -> Iterator[progress.Update]:
+    """For logs: one line when a task ends."""
+    start = time.perf_counter()
+    yield lambda fraction: None
+    sys.stderr.write(f"{label} ({time.perf_counter() - start:.1f} s)\n")
+
+
+@contextmanager
+def _bar(label: str) -> Iterator[progress.Update]:
+    """For terminals: a bar while a task runs, which pulses until there is progress to show."""
+    from rich import progress as bars
+    from rich.console import Console
+
+    columns = (
+        bars.SpinnerColumn(),
+        bars.TextColumn("{task.description}", markup=False),
+        bars.BarColumn(),
+        bars.TaskProgressColumn(),
+        bars.TimeElapsedColumn(),
+    )
+    shown = bars.Progress(
+        *columns, console=Console(stderr=True), transient=True, redirect_stdout=False
+    )
+    with _line(label), shown:
+        task = shown.add_task(label, total=None)
+        yield lambda fraction: shown.update(task, total=1, completed=min(fraction, 0.999))
+
+
+def show(facts: Any, as_json: bool) -> None:
+    """Print nested facts, as JSON or as an indented list."""
+    if as_json:
+        typer.echo(json.dumps(facts, indent=2, default=_plain))
+    else:
+        typer.echo("\n".join(_outline(facts, "")))
+
+
+def _plain(value: Any) -> Any:
+    return value.tolist() if hasattr(value, "tolist") else str(value)
+
+
+def _outline(facts: Mapping[str, Any], indent: str) -> Iterator[str]:
+    width = max((len(str(key)) for key in facts), default=0)
+    for key, value in facts.items():
+        if isinstance(value, list | tuple):
+            value = ("\n" if sum(len(str(v)) for v in value) > 70 else ", ").join(map(str, value))
+        if isinstance(value, Mapping):
+            if value:
+                yield f"{indent}{key}"
+                yield from _outline(value, indent + "  ")
+        elif "\n" in str(value):
+            yield f"{indent}{key}"
+            yield from (f"{indent}  {line}".rstrip() for line in str(value).splitlines())
+        elif value not in ("", None):
+            yield f"{indent}{key!s:{width}}  {value}"

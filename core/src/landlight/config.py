@@ -1,0 +1,76 @@
+"""Settings of algorithms and readers."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any, Literal, TypeVar, get_args, get_origin
+
+from pydantic import BaseModel, ConfigDict, ValidationError, ValidationInfo, field_validator
+
+from landlight.errors import LandlightError, suggestion
+
+
+class Config(BaseModel):
+    """Base of all settings: frozen, and strict about unknown keys.
+
+    Give each field a default, bounds, and a description that states its unit.
+    """
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _accept_as_typed(cls, value: Any, info: ValidationInfo) -> Any:
+        """Take a choice in any letter case, and a list as ``a,b``."""
+        annotation = cls.model_fields[str(info.field_name)].annotation
+        for option in _options(annotation):
+            if get_origin(option) is Literal and isinstance(value, str):
+                choices = {str(choice).lower(): choice for choice in get_args(option)}
+                value = choices.get(value.strip().lower(), value)
+            elif get_origin(option) is tuple and isinstance(value, str):
+                value = [item.strip() for item in value.split(",")]
+            elif get_origin(option) is tuple and isinstance(value, int | float):
+                value = [value]
+        return value
+
+
+AnyConfig = TypeVar("AnyConfig", bound=Config)
+
+
+def validate(config: type[AnyConfig], values: Mapping[str, Any], owner: str) -> AnyConfig:
+    """Build a config, or say in one sentence what is wrong with ``owner.key``."""
+    try:
+        return config.model_validate(values)
+    except ValidationError as error:
+        raise LandlightError(_explain(config, error, owner)) from error
+
+
+def nested_config(annotation: Any) -> type[Config] | None:
+    """The config that a field holds, if it holds one."""
+    for option in _options(annotation):
+        if isinstance(option, type) and get_origin(option) is None and issubclass(option, Config):
+            return option
+    return None
+
+
+def _options(annotation: Any) -> Iterator[Any]:
+    yield annotation
+    if type(None) in get_args(annotation):
+        yield from get_args(annotation)
+
+
+def _explain(config: type[Config], error: ValidationError, owner: str) -> str:
+    problems = error.errors()
+    problem = next((p for p in problems if p["type"] == "extra_forbidden"), problems[0])
+    keys = [str(key) for key in problem["loc"]]
+    name = ".".join([owner, *keys])
+    if problem["type"] == "extra_forbidden":
+        for key in keys[:-1]:
+            field = config.model_fields.get(key)
+            config = (field and nested_config(field.annotation)) or config
+        return f"There is no setting '{name}'; {suggestion(keys[-1], config.model_fields)}"
+    if problem["type"] == "missing":
+        return f"The setting '{name}' needs a value; give it with --set {name}=VALUE."
+    cause = problem["msg"].removeprefix("Value error, ")
+    cause = cause[0].lower() + cause[1:]
+    if not keys:
+        return f"The settings of '{owner}' do not fit together: {cause}."
+    return f"The setting '{name}' cannot be {problem['input']!r}: {cause}."

@@ -1,0 +1,82 @@
+"""Map grids: pixel-centre coordinates and a CRS."""
+
+from typing import Any
+
+import numpy as np
+import pyproj
+import xarray as xr
+from numpy.typing import ArrayLike, NDArray
+
+Box = tuple[float, float, float, float]
+
+
+def grid_coordinates(crs: Any, x: ArrayLike, y: ArrayLike) -> dict[str, xr.Variable]:
+    """The coordinates ``x``, ``y`` and ``crs`` of a product.
+
+    Args:
+        crs: Anything that `pyproj.CRS` accepts.
+        x: Pixel centres, in the units of the CRS.
+        y: Likewise.
+    """
+    crs = pyproj.CRS(crs)
+    coordinates = {"crs": xr.Variable((), np.int32(0), crs.to_cf())}
+    for name, values, angle, angle_units in (
+        ("x", x, "longitude", "degrees_east"),
+        ("y", y, "latitude", "degrees_north"),
+    ):
+        unit = crs.axis_info[0].unit_name
+        attrs = {
+            "standard_name": angle if crs.is_geographic else f"projection_{name}_coordinate",
+            "units": angle_units if crs.is_geographic else {"metre": "m"}.get(unit, unit),
+            "axis": name.upper(),
+        }
+        coordinates[name] = xr.Variable(name, np.asarray(values, float), attrs)
+    return coordinates
+
+
+def crs_of(product: xr.Dataset) -> pyproj.CRS | None:
+    """The CRS of a product, if it has one."""
+    return pyproj.CRS(product["crs"].attrs["crs_wkt"]) if "crs" in product.coords else None
+
+
+def extent_of(product: xr.Dataset) -> Box:
+    """The outer edges of an image: least x, least y, greatest x, greatest y."""
+    (x0, x1), (y0, y1) = (_edges(product[axis].values) for axis in "xy")
+    return x0, y0, x1, y1
+
+
+def _edges(centres: NDArray[np.float64]) -> tuple[float, float]:
+    half = np.ptp(centres) / max(len(centres) - 1, 1) / 2
+    return centres.min() - half, centres.max() + half
+
+
+def overlaps(crs: Any, extent: Box, bbox: Box) -> bool:
+    """Whether a rectangle of a map grid meets a box of longitude and latitude.
+
+    Args:
+        crs: Anything that `pyproj.CRS` accepts.
+        extent: Least x, least y, greatest x, greatest y.
+        bbox: West, south, east, north in degrees. West > east crosses the date line.
+    """
+    projection = pyproj.Proj(crs)
+    x0, y0, x1, y1 = extent
+    west, south, east, north = bbox
+    width = east - west if east >= west else east - west + 360
+    lon, lat = projection(*_outline(extent), inverse=True, errcheck=False)
+    with np.errstate(invalid="ignore"):
+        if np.any(((lon - west) % 360 <= width) & (lat >= south) & (lat <= north)):
+            return True
+    lon, lat = _outline((west, south, west + width, north))
+    x, y = projection(lon, lat, errcheck=False)
+    inside = (x >= x0) & (x < x1) & (y >= y0) & (y < y1)
+    # Far from its centre a projection may give nonsense, which does not survive the way back.
+    _, lat_again = projection(x[inside], y[inside], inverse=True, errcheck=False)
+    return bool(np.any(np.abs(lat_again - lat[inside]) < 1e-4))
+
+
+def _outline(box: Box) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    x0, y0, x1, y1 = box
+    along = np.linspace(0, 4, 1025)
+    return np.interp(along, range(5), [x0, x1, x1, x0, x0]), np.interp(
+        along, range(5), [y0, y0, y1, y1, y0]
+    )

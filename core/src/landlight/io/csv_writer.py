@@ -1,0 +1,54 @@
+"""Tables as CSV: one line for each row, or for each row and band."""
+
+import csv
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from landlight.quality import meanings
+
+_PLAIN_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
+
+
+def write(product: xr.Dataset, path: Path) -> None:
+    """Write the user's own columns, then the variables, then the quality and its flag names."""
+    sizes = {d: product.sizes[d] for d in ("row", "camera", "band") if d in product.dims}
+    own = [name for name, c in product.coords.items() if c.dims == ("row",)]
+    labels = [dim for dim in sizes if dim != "row" and dim in product.coords]
+    constants = [name for name, c in product.coords.items() if not c.dims]
+    columns = {
+        str(name): product[name].variable.set_dims(sizes).values.ravel()
+        for name in [*own, *labels, *product.data_vars, *constants]
+    }
+    if "quality" in columns:
+        columns["quality"] = columns.pop("quality")
+        columns["quality_flags"] = _flag_names(columns["quality"], list(meanings(product)))
+    with path.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(map(_as_text, columns))
+        count, batch = int(np.prod(list(sizes.values()))), 10_000
+        for start in range(0, count, batch):
+            cells = [_cells(column[start : start + batch]) for column in columns.values()]
+            writer.writerows(zip(*cells, strict=True))
+
+
+def _flag_names(quality: NDArray[Any], names: list[str]) -> NDArray[Any]:
+    values, index = np.unique(quality, return_inverse=True)
+    spelt = [" ".join(n for bit, n in enumerate(names) if int(v) >> bit & 1) for v in values]
+    return np.array(spelt, object)[index]
+
+
+def _cells(values: NDArray[Any]) -> list[str]:
+    if values.dtype.kind == "f":
+        return [f"{value:.8g}" if value == value else "" for value in values.tolist()]
+    return [_as_text(str(value)) for value in values.tolist()]
+
+
+def _as_text(text: str) -> str:
+    """Keep a spreadsheet from taking text for a formula."""
+    risky = text.startswith(("=", "+", "-", "@", "\t", "\r")) and not _PLAIN_NUMBER.fullmatch(text)
+    return f"'{text}" if risky else text

@@ -1,0 +1,145 @@
+"""CF NetCDF-4. Chunks are deflated on all cores, and empty ones take no room."""
+
+from collections.abc import Iterator
+from itertools import product as combinations
+from pathlib import Path
+from typing import Any
+
+import h5netcdf
+import h5py
+import numpy as np
+import xarray as xr
+from isal import isal_zlib
+from numpy.typing import NDArray
+
+from landlight.errors import LandlightError, reason
+from landlight.progress import current_task
+from landlight.strips import map_in_order
+
+FORMAT_ATTRIBUTE = "landlight_format"
+FORMAT = 1
+CHUNK = 256
+
+Chunk = tuple[str, tuple[int, ...], tuple[int, ...]]  # variable, offset, shape
+
+
+def read(path: Path) -> xr.Dataset:
+    """Open a product. Its arrays are read when they are used."""
+    try:
+        product = xr.open_dataset(path, engine="h5netcdf", decode_coords="all")
+    except (OSError, ValueError, KeyError) as error:
+        raise damaged(path, error) from error
+    if product.attrs.get(FORMAT_ATTRIBUTE, FORMAT) > FORMAT:
+        product.close()
+        raise LandlightError(f"{path} was written by a newer landlight; upgrade to read it.")
+    named = product
+    for dim in product.dims:
+        if f"{dim}_name" in product.coords:
+            labels = product[f"{dim}_name"].variable
+            named = named.assign_coords({dim: labels}).drop_vars(f"{dim}_name")
+    named.set_close(product.close if named is not product else product._close)
+    return named
+
+
+def damaged(path: Path, error: Exception) -> LandlightError:
+    """The error for an HDF5 file that cannot be read."""
+    return LandlightError(f"{path} is truncated or damaged ({reason(error)}); get it again.")
+
+
+def write(product: xr.Dataset, path: Path) -> None:
+    """Write a product."""
+    product = _with_numbered_dims(product)
+    # Through a Python file, a full disk is an ordinary OSError and leaves HDF5 in a sound state.
+    with path.open("w+b") as stream:
+        with h5netcdf.File(stream, "w") as file:
+            chunks = list(_define(file, product))
+        with h5py.File(stream, "r+") as file:
+            _fill(file, product, chunks)
+
+
+def _with_numbered_dims(product: xr.Dataset) -> xr.Dataset:
+    """CF wants numbers along a dimension, so names move to ``<dim>_name``."""
+    for dim in list(product.dims):
+        if dim in product.coords and product[dim].dtype.kind in "OUT":
+            names = xr.Variable(dim, product[dim].values, product[dim].attrs)
+            numbers = np.arange(names.size, dtype=np.int32)
+            numbered = xr.Variable(dim, numbers, {"long_name": f"{dim} number"})
+            product = product.assign_coords({dim: numbered, f"{dim}_name": names})
+    # A slash would start an HDF5 group.
+    return product.rename(
+        {name: str(name).replace("/", "_") for name in product.variables if "/" in str(name)}
+    )
+
+
+def _define(file: Any, product: xr.Dataset) -> Iterator[Chunk]:
+    """Write all but the images' pixels, and yield the chunks that those go into."""
+    file.attrs.update(_attributes({**product.attrs, "Conventions": "CF-1.11"}))
+    file.attrs[FORMAT_ATTRIBUTE] = np.int32(FORMAT)
+    file.dimensions = dict(product.sizes)
+    for name in [*product.coords, *product.data_vars]:
+        variable, attrs = product.variables[name], dict(product[name].attrs)
+        options: dict[str, Any] = {"dtype": variable.dtype}
+        if name in product.data_vars:
+            attrs |= _links(product, product[name])
+            if variable.dtype.kind == "f":
+                options["fillvalue"] = variable.dtype.type(np.nan)
+        if variable.dtype.kind in "OUT":
+            options = {"dtype": h5py.string_dtype(), "data": variable.values.astype(object)}
+        elif variable.ndim < 2 or "row" in variable.dims:
+            options["data"] = variable.values
+        else:
+            shape = (*[1] * (variable.ndim - 2), *(min(CHUNK, n) for n in variable.shape[-2:]))
+            options |= {
+                "chunks": shape,
+                "compression": "gzip",
+                "compression_opts": 1,
+                "shuffle": True,
+            }
+            starts = (range(0, n, step) for n, step in zip(variable.shape, shape, strict=True))
+            yield from ((str(name), offset, shape) for offset in combinations(*starts))
+        file.create_variable(name, variable.dims, **options).attrs.update(_attributes(attrs))
+
+
+def _links(product: xr.Dataset, variable: xr.DataArray) -> dict[str, str]:
+    """The CF attributes that tie a variable to its coordinates, grid and uncertainty."""
+    links: dict[str, list[Any]] = {
+        "coordinates": [c for c in variable.coords if c not in variable.dims and c != "crs"],
+        "grid_mapping": ["crs"] if "crs" in product.coords and "x" in variable.dims else [],
+    }
+    # Names are listed with spaces between them, so one that holds a space cannot be.
+    words = {key: [str(n) for n in names if " " not in str(n)] for key, names in links.items()}
+    return {key: " ".join(names) for key, names in words.items() if names}
+
+
+def _attributes(attrs: dict[Any, Any]) -> dict[Any, Any]:
+    """Plain text as NetCDF characters, which more tools read than its strings."""
+    return {
+        key: np.bytes_(value) if isinstance(value, str) and value.isascii() else value
+        for key, value in attrs.items()
+        if not (isinstance(value, str) and not value)
+    }
+
+
+def _fill(file: Any, product: xr.Dataset, chunks: list[Chunk]) -> None:
+    def compress(chunk: Chunk) -> bytes | None:
+        name, offset, shape = chunk
+        window = tuple(slice(start, start + n) for start, n in zip(offset, shape, strict=True))
+        return _deflate(np.asarray(arrays[name][window]), shape)
+
+    arrays = {name: product[name].data for name in {chunk[0] for chunk in chunks}}
+    datasets = {name: file[name] for name in arrays}
+    update = current_task()
+    for index, packed in enumerate(map_in_order(compress, chunks)):
+        if packed is not None:
+            datasets[chunks[index][0]].id.write_direct_chunk(chunks[index][1], packed)
+        update((index + 1) / len(chunks))
+
+
+def _deflate(values: NDArray[Any], shape: tuple[int, ...]) -> bytes | None:
+    """What HDF5's shuffle and deflate filters would store; None if nothing need be."""
+    if values.dtype.kind == "f" and np.isnan(values.flat[0]) and np.isnan(values).all():
+        return None
+    chunk = np.zeros(shape, values.dtype)
+    chunk[tuple(slice(n) for n in values.shape)] = values
+    shuffled = np.ascontiguousarray(chunk.reshape(-1, 1).view(np.uint8).T)
+    return isal_zlib.compress(shuffled.data, 2)

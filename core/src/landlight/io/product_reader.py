@@ -1,0 +1,88 @@
+"""The reader for landlight's own NetCDF products."""
+
+import json
+from collections.abc import Iterator, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import h5py
+import xarray as xr
+
+from landlight import provenance, quality
+from landlight.config import Config
+from landlight.grid import crs_of, extent_of, overlaps
+from landlight.io import netcdf
+from landlight.products import KIND
+from landlight.specs import Request, Scene
+
+
+def recognises(path: Path) -> bool:
+    """Whether this is an HDF5 file that names its kind."""
+    if not h5py.is_hdf5(path):
+        return False
+    try:
+        with h5py.File(path) as file:
+            return KIND in file.attrs
+    except OSError as error:
+        raise netcdf.damaged(path, error) from error
+
+
+def scenes(paths: Sequence[Path], request: Request, config: Config) -> Iterator[Scene]:
+    """One scene for each product that the request covers."""
+    for path in paths:
+        with netcdf.read(path) as product:
+            if _is_wanted(product, request):
+                yield Scene(
+                    # The name becomes part of a path, so it must not lead out of the folder.
+                    name=Path(product.attrs.get(provenance.SCENE, path.stem)).name,
+                    kind=product.attrs[KIND],
+                    files=(path,),
+                    load=partial(_load, path),
+                    after=product.attrs.get(provenance.STEP),
+                    is_table="row" in product.dims,
+                )
+
+
+def _load(path: Path) -> xr.Dataset:
+    with netcdf.read(path) as product:
+        try:
+            return product.load()
+        except OSError as error:
+            raise netcdf.damaged(path, error) from error
+
+
+def _is_wanted(product: xr.Dataset, request: Request) -> bool:
+    if request.blocks is not None:
+        return product.attrs.get("block") in request.blocks
+    if request.bbox is not None:
+        crs = crs_of(product)
+        return crs is not None and overlaps(crs, extent_of(product), request.bbox)
+    return True
+
+
+def describe(path: Path) -> dict[str, Any]:
+    """What a product holds and how it was made."""
+    with netcdf.read(path) as product:
+        attrs, crs = product.attrs, crs_of(product)
+        return {
+            "kind": attrs[KIND],
+            "format": int(attrs.get(netcdf.FORMAT_ATTRIBUTE, netcdf.FORMAT)),
+            **{
+                key: attrs[key]
+                for key in ("title", "time_coverage_start", "simulated")
+                if key in attrs
+            },
+            "sizes": dict(product.sizes),
+            "crs": crs.coordinate_operation.method_name
+            if crs and crs.coordinate_operation
+            else str(crs),
+            "variables": {
+                name: f"({', '.join(map(str, v.dims))}) {v.attrs.get('long_name', '')}"
+                for name, v in product.data_vars.items()
+            },
+            "flagged_pixels": {name: n for name, n in quality.counts(product).items() if n},
+            "inputs": json.loads(attrs.get(provenance.INPUTS, "[]")),
+            "versions": json.loads(attrs.get(provenance.VERSIONS, "{}")),
+            "pipeline": attrs.get(provenance.PIPELINE, ""),
+        }

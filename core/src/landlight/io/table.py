@@ -1,0 +1,150 @@
+"""Delimited text as people and spreadsheets save it."""
+
+import csv
+import io
+import re
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from landlight.errors import LandlightError
+from landlight.io.text import read_text
+
+MAX_BYTES = 256 << 20
+_MAX_TITLE_LINES = 100
+_SEPARATORS = ",;\t| "
+_MISSING = {"", "-", "--", "?", "na", "n/a", "#n/a", "nan", "null", "none", "missing"}
+_WORDS = {"true": 1.0, "yes": 1.0, "y": 1.0, "false": 0.0, "no": 0.0, "n": 0.0}
+_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
+_UNIT = re.compile(r"\s*[(\[](.*)[)\]]$")
+
+
+def key_of(heading: str) -> str:
+    """A heading without regard to letter case, spacing or a unit in brackets."""
+    return re.sub(r"[\s_-]+", "_", _UNIT.sub("", heading.strip().lstrip("#")).strip().casefold())
+
+
+@dataclass(frozen=True)
+class Column:
+    """The cells under one heading, with their line numbers."""
+
+    path: Path
+    heading: str
+    cells: Sequence[str]
+    lines: Sequence[int]
+
+    @property
+    def unit(self) -> str:
+        """The unit that the heading gives in brackets, if any."""
+        return match[1].strip().casefold() if (match := _UNIT.search(self.heading)) else ""
+
+    def numbers(self, *, words: bool = False) -> NDArray[np.float64]:
+        """The cells as numbers, NaN where empty. With `words`, yes and no count as 1 and 0."""
+        values = np.empty(len(self.cells))
+        for index, cell in enumerate(self.cells):
+            cell = cell.replace("\N{MINUS SIGN}", "-").lstrip("'")
+            if _NUMBER.fullmatch(cell):
+                values[index] = float(cell.replace(",", "."))
+            elif cell.casefold() in _MISSING:
+                values[index] = np.nan
+            elif words and cell.casefold() in _WORDS:
+                values[index] = _WORDS[cell.casefold()]
+            else:
+                raise self.error(index, "is not a number; correct it or leave the cell empty")
+        return values
+
+    def text(self) -> NDArray[np.object_]:
+        """The cells as they are, but with decimal points if all are numbers."""
+        numeric = all(not cell or _NUMBER.fullmatch(cell) for cell in self.cells)
+        # 1,234 may be a thousand or a fraction; only other cells can tell.
+        decimal = numeric and any(re.search(r",(?!\d{3}$)|^[+-]?0,", cell) for cell in self.cells)
+        return np.array(
+            [c.replace(",", ".") for c in self.cells] if decimal else self.cells, object
+        )
+
+    def error(self, index: int, complaint: str) -> LandlightError:
+        """An error about one cell."""
+        return LandlightError(
+            f"{self.path}, line {self.lines[index]}: {self.heading} = "
+            f"'{self.cells[index][:40]}' {complaint}."
+        )
+
+
+def read_table(
+    path: Path, is_heading: Callable[[str], bool], encoding: str | None = None
+) -> dict[str, Column]:
+    """Read a table's columns, by `key_of` their headings.
+
+    The header and the separator are those that give the most keys known to `is_heading`. Lines
+    above the header, empty rows and ``#`` comments are passed over.
+    """
+    text = read_text(path, limit=MAX_BYTES, encoding=encoding)
+    start, separator = _find_header(text, is_heading)
+    rows = _rows(text, start, separator, path)
+    _, headings = next(rows, (0, []))
+    if not headings:
+        raise LandlightError(f"{path} is empty.")
+    lines, records = [], []
+    width = max(index for index, heading in enumerate(headings, 1) if heading)
+    for line, cells in rows:
+        if cells == headings or (cells[0].startswith("#") and len(cells) < width):
+            continue
+        if len(cells) < width or any(cells[len(headings) :]):
+            raise LandlightError(
+                f"{path}, line {line}: {len(cells)} cells under {width} headings; the line may "
+                "be cut short, or hold a decimal comma or a separator that is not in quotes."
+            )
+        lines.append(line)
+        records.append(cells + [""] * (len(headings) - len(cells)))
+    if not records:
+        raise LandlightError(f"{path} has a header but no rows.")
+    return _columns(path, headings, records, lines)
+
+
+def _find_header(text: str, is_heading: Callable[[str], bool]) -> tuple[int, str]:
+    """The offset of the header in the text, and its separator."""
+    best, found, offset = (0, 0), (0, ","), 0
+    for line in islice(io.StringIO(text[: 1 << 20]), _MAX_TITLE_LINES):
+        for separator in _SEPARATORS:
+            cells = next(
+                csv.reader([line[:100_000]], delimiter=separator, skipinitialspace=True), []
+            )
+            known = sum(is_heading(key_of(cell)) for cell in cells)
+            # A title that mentions the columns splits on spaces, so those count for less.
+            score = (known > 0 and separator != " " and len(cells) > 1, known)
+            if score > best:
+                best, found = score, (offset, separator)
+        offset += len(line)
+    return found
+
+
+def _rows(text: str, start: int, separator: str, path: Path) -> Iterator[tuple[int, list[str]]]:
+    skipped = text.count("\n", 0, start)
+    reader = csv.reader(io.StringIO(text[start:]), delimiter=separator, skipinitialspace=True)
+    try:
+        for row in reader:
+            cells = [cell.strip() for cell in row]
+            if any(cells):
+                yield skipped + reader.line_num, cells
+    except csv.Error as error:
+        raise LandlightError(f"{path}, line {skipped + reader.line_num}: {error}.") from error
+
+
+def _columns(
+    path: Path, headings: list[str], records: list[list[str]], lines: list[int]
+) -> dict[str, Column]:
+    columns: dict[str, Column] = {}
+    for index, (heading, cells) in enumerate(
+        zip(headings, zip(*records, strict=False), strict=True)
+    ):
+        if not heading and not any(cells):
+            continue
+        heading = heading.lstrip("# ") or f"column_{index + 1}"
+        if key_of(heading) in columns:
+            raise LandlightError(f"{path} has the column '{heading}' twice; rename one.")
+        columns[key_of(heading)] = Column(path, heading, cells, lines)
+    return columns

@@ -1,0 +1,69 @@
+"""Reflectances and angles from table cells, without silent misreadings."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from landlight.errors import LandlightError, warn
+from landlight.io.table import Column
+
+# Fill values that say nothing about the scale of a column.
+_FILLS = (99, 255, 999, 9999, 32767, 65535)
+
+
+def reflectance(column: Column, scale: float, valid: tuple[float, float]) -> NDArray[np.float64]:
+    """Values on a scale of 0..1. Those outside `valid` become NaN, with a warning."""
+    raw = column.numbers()
+    values = raw * scale
+    telling = values[(values > 0) & (values < 1e20) & ~np.isin(raw, _FILLS)]
+    typical = float(np.median(telling)) if telling.size else 0.0
+    if typical > 1.5 or (column.unit in {"%", "percent", "per cent"} and scale == 1):
+        raise LandlightError(
+            f"{column.path}: {column.heading} is typically {typical:g}, not on a scale of 0..1; "
+            "add --set input.scale=0.01 for per cent, or the factor of scaled integers."
+        )
+    if scale < 1 and telling.size and telling.max() <= min(1.5 * scale, 0.015):
+        raise LandlightError(
+            f"{column.path}: {column.heading} is on a scale of 0..1 already; drop input.scale."
+        )
+    outside = (values < valid[0]) | (values > valid[1]) | np.isin(raw, (32767, 65535))
+    return _without(column, values, outside, f"{valid[0]:g}..{valid[1]:g}")
+
+
+def zeniths(*columns: Column) -> list[NDArray[np.float64]]:
+    """Zenith angles in degrees. Fill values and angles below the horizon become NaN."""
+    angles = []
+    for column in columns:
+        values = _degrees(column)
+        if (signed := (values < 0) & (values > -90)).any():
+            raise column.error(
+                int(signed.argmax()), "is negative; give the side through the azimuth instead"
+            )
+        angles.append(_without(column, values, (values < 0) | (values >= 90), "0..90 degrees"))
+    if 0 < np.nanmax(angles, initial=0) <= np.pi / 2:
+        raise LandlightError(
+            f"{columns[0].path}: no zenith angle exceeds 1.57, so they seem to be radians or "
+            "cosines; convert all angles to degrees."
+        )
+    return angles
+
+
+def azimuth(column: Column) -> NDArray[np.float64]:
+    """Azimuths in degrees. Fill values become NaN."""
+    values = _degrees(column)
+    return _without(column, values, np.abs(values) > 360, "-360..360 degrees")
+
+
+def _degrees(column: Column) -> NDArray[np.float64]:
+    return np.degrees(column.numbers()) if column.unit.startswith("rad") else column.numbers()
+
+
+def _without(
+    column: Column, values: NDArray[np.float64], outside: NDArray[np.bool_], span: str
+) -> NDArray[np.float64]:
+    if outside.any():
+        first = int(outside.argmax())
+        warn(
+            f"{column.path}: {outside.sum()} of the {column.heading} values lie outside {span} and "
+            f"count as missing, first {column.cells[first]} on line {column.lines[first]}."
+        )
+    return np.where(outside, np.nan, values)

@@ -1,0 +1,182 @@
+"""Pipelines: named steps, each with an algorithm and its settings."""
+
+import os
+import tomllib
+from collections.abc import Mapping
+from copy import deepcopy
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, Self
+
+from landlight import registry
+from landlight.config import Config, validate
+from landlight.errors import LandlightError, suggestion
+from landlight.io.text import read_text
+from landlight.specs import Algorithm
+
+FORMAT = 1
+INPUT = "input"
+_KEYS = ("format", "description", INPUT, "steps")
+
+
+@dataclass(frozen=True)
+class Step:
+    """An algorithm with its place in a pipeline and its validated settings."""
+
+    name: str
+    algorithm: Algorithm
+    config: Config
+
+
+@dataclass(frozen=True)
+class Pipeline:
+    """A validated pipeline.
+
+    Attributes:
+        name: The built-in name, or the stem of its file.
+        description: One line for listings.
+        steps: In order. Each takes the latest product of the kind that it needs.
+        input: Settings for the reader, checked once the reader is known.
+    """
+
+    name: str
+    description: str
+    steps: tuple[Step, ...]
+    input: Mapping[str, Any]
+
+    @classmethod
+    def load(
+        cls,
+        source: str | os.PathLike[str],
+        *,
+        use: Mapping[str, str] | None = None,
+        settings: Mapping[str, Any] | None = None,
+        until: str | None = None,
+    ) -> Self:
+        """Read and validate a pipeline.
+
+        Args:
+            source: A built-in name or a TOML file.
+            use: Other algorithms, by step. The file's settings for such a step are dropped.
+            settings: Values by ``"step.key"``, or by ``"input.key"`` for the reader.
+            until: The last step to keep.
+        """
+        path = locate(source)
+        document = read_document(path)
+        tables = {INPUT: document.get(INPUT, {}), **document["steps"]}
+        for step, algorithm in (use or {}).items():
+            step = _known_step(step, document["steps"], path.stem)
+            if str(tables[step].get("algorithm")).lower() != algorithm.lower():
+                tables[step] = {"algorithm": algorithm}
+        for dotted, value in (settings or {}).items():
+            _assign(tables, dotted, value, path.stem)
+        reader_settings = tables.pop(INPUT)
+        if until is not None:
+            names = list(tables)
+            last = names.index(_known_step(until, tables, path.stem))
+            tables = {name: tables[name] for name in names[: last + 1]}
+        steps = tuple(_step(name, table, path) for name, table in tables.items())
+        _check_fit(steps, path.stem)
+        return cls(path.stem, str(document.get("description", "")), steps, reader_settings)
+
+    def starting_from(self, kind: str, after: str | None = None) -> Self | None:
+        """The steps left to do for a product of `kind` that the step `after` made, if any."""
+        made_it = [s.name == after and s.algorithm.gives == kind for s in self.steps]
+        at_hand, steps = {kind}, []
+        for step in self.steps[made_it.index(True) + 1 if any(made_it) else 0 :]:
+            if step.algorithm.takes in at_hand:
+                steps.append(step)
+                at_hand.add(step.algorithm.gives)
+        return replace(self, steps=tuple(steps)) if steps else None
+
+
+def locate(source: str | os.PathLike[str]) -> Path:
+    """The file of a pipeline."""
+    path, shelf = Path(source), registry.installed().pipelines
+    is_file = path.suffix.lower() == ".toml" or (path.is_file() and str(source) not in shelf.items)
+    return path if is_file else shelf.get(str(source))
+
+
+def read_document(path: Path) -> dict[str, Any]:
+    """Parse a pipeline file and check its outline."""
+    try:
+        document: dict[str, Any] = _lower_keys(tomllib.loads(read_text(path, limit=1 << 20)), path)
+    except tomllib.TOMLDecodeError as error:
+        raise LandlightError(f"{path} is not valid TOML: {error}.") from error
+    for key in document:
+        if key not in _KEYS:
+            raise LandlightError(f"{path} has the unknown key '{key}'; {suggestion(key, _KEYS)}")
+    if str(document.get("format", FORMAT)) != str(FORMAT):
+        raise LandlightError(
+            f"{path} has format {document['format']!r}, and this landlight reads format {FORMAT}; "
+            "upgrade landlight."
+        )
+    steps = document.get("steps")
+    if (
+        not steps
+        or not isinstance(steps, dict)
+        or not all(isinstance(s, dict) for s in steps.values())
+    ):
+        raise LandlightError(f"{path} needs a table [steps.NAME] for each step.")
+    if not isinstance(document.get(INPUT, {}), dict):
+        raise LandlightError(f"In {path}, [{INPUT}] must be a table of reader settings.")
+    for name in steps:
+        if name == INPUT or not name.replace("-", "_").isidentifier():
+            raise LandlightError(
+                f"In {path}, a step cannot be called '{name}'; use letters, digits, - and _, "
+                f"and not '{INPUT}'."
+            )
+    return document
+
+
+def _lower_keys(value: Any, path: Path) -> Any:
+    if not isinstance(value, dict):
+        return value
+    lowered = {key.strip().lower(): _lower_keys(item, path) for key, item in value.items()}
+    if len(lowered) < len(value):
+        raise LandlightError(f"{path} has a key twice, in different letter case: {list(value)}.")
+    return lowered
+
+
+def _known_step(name: str, steps: Mapping[str, Any], pipeline: str) -> str:
+    if name.lower() not in steps:
+        raise LandlightError(
+            f"The pipeline '{pipeline}' has no step '{name}'; {suggestion(name, steps)}"
+        )
+    return name.lower()
+
+
+def _assign(tables: dict[str, Any], dotted: str, value: Any, pipeline: str) -> None:
+    step, *keys = dotted.lower().split(".")
+    if not keys:
+        raise LandlightError(
+            f"The setting '{dotted}' needs its step in front, as in {list(tables)[-1]}.{dotted}."
+        )
+    table = tables[_known_step(step, tables, pipeline)]
+    for key in keys[:-1]:
+        if not isinstance(table.get(key), dict):
+            table[key] = {}
+        table = table[key]
+    table[keys[-1]] = deepcopy(value)
+
+
+def _step(name: str, table: dict[str, Any], path: Path) -> Step:
+    settings = dict(table)
+    if not isinstance(chosen := settings.pop("algorithm", None), str):
+        raise LandlightError(f"In {path}, the step '{name}' needs algorithm = \"NAME\".")
+    algorithm = registry.installed().algorithms.get(chosen.strip())
+    for kind in (algorithm.takes, algorithm.gives):
+        registry.installed().kinds.get(kind)
+    return Step(name, algorithm, validate(algorithm.config, settings, name))
+
+
+def _check_fit(steps: tuple[Step, ...], pipeline: str) -> None:
+    at_hand = [steps[0].algorithm.takes]
+    for step in steps:
+        if step.algorithm.takes not in at_hand:
+            raise LandlightError(
+                f"The steps of '{pipeline}' do not fit together: '{step.name}' "
+                f"({step.algorithm.name}) takes '{step.algorithm.takes}', but what comes before "
+                f"it gives only {', '.join(dict.fromkeys(at_hand))}; add or change a step."
+            )
+        at_hand.append(step.algorithm.gives)

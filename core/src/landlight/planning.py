@@ -1,0 +1,118 @@
+"""Deciding what a run will do, and refusing a bad one before any pixel is read."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from landlight.errors import LandlightError, suggestion
+from landlight.io.atomic import check_writable
+from landlight.pipeline import Pipeline, Step
+from landlight.scenes import Found, check_format, writer_for
+
+# Given as the output, these are surely meant as files, even if no writer takes them.
+_FILE_SUFFIXES = {".tif", ".tiff", ".txt", ".tsv", ".xlsx", ".json", ".h5", ".hdf", ".html", ".png"}
+
+
+@dataclass(frozen=True)
+class Job:
+    """One scene, the steps left to do on it, and the products to keep, with their files."""
+
+    found: Found
+    steps: tuple[Step, ...]
+    kept: dict[str, Path | None]
+
+
+def plan(
+    pipeline: Pipeline,
+    found: Sequence[Found],
+    output: Path | None,
+    keep: Sequence[str] | None,
+    overwrite: bool,
+) -> list[Job]:
+    """Turn scenes into jobs."""
+    names = [step.name for step in pipeline.steps]
+    for name in keep or ():
+        if name not in names:
+            raise LandlightError(
+                f"Cannot keep '{name}', which is no step; {suggestion(name, names)}"
+            )
+    usable = _usable(pipeline, found)
+    if output is not None and is_file(output) and len(usable) > 1:
+        raise LandlightError(f"{output} can hold one scene, not {len(usable)}; name a folder.")
+    jobs = []
+    for one, steps in usable:
+        for step in steps:
+            for part in step.algorithm.needs:
+                if part in one.scene.lacks:
+                    raise LandlightError(one.scene.lacks[part])
+        jobs.append(Job(one, steps, _destinations(one, steps, output, keep)))
+    _check_files(jobs, overwrite)
+    return jobs
+
+
+def is_file(output: Path) -> bool:
+    """Whether the user means `output` as a file, and not as a folder."""
+    return not output.is_dir() and (
+        writer_for(output) is not None or output.suffix.lower() in _FILE_SUFFIXES
+    )
+
+
+def _usable(pipeline: Pipeline, found: Sequence[Found]) -> list[tuple[Found, tuple[Step, ...]]]:
+    """The scenes to run. Of those found in folders, only the least processed are meant."""
+    candidates = []
+    for one in found:
+        if rest := pipeline.starting_from(one.scene.kind, one.scene.after):
+            candidates.append((one, rest.steps))
+        elif one.named:
+            raise _unfit(pipeline, one)
+    if not candidates:
+        raise _unfit(pipeline, found[0])
+    most = max(len(steps) for _, steps in candidates)
+    return [(one, steps) for one, steps in candidates if one.named or len(steps) == most]
+
+
+def _unfit(pipeline: Pipeline, found: Found) -> LandlightError:
+    if found.scene.after == pipeline.steps[-1].name:
+        return LandlightError(
+            f"{found.label} is already the result of '{found.scene.after}', the last step; "
+            "start from an earlier product."
+        )
+    taken = ", ".join(dict.fromkeys(step.algorithm.takes for step in pipeline.steps))
+    return LandlightError(
+        f"{found.label} holds '{found.scene.kind}', but the pipeline '{pipeline.name}' takes "
+        f"{taken}; choose another pipeline (see 'landlight plugins')."
+    )
+
+
+def _destinations(
+    found: Found, steps: tuple[Step, ...], output: Path | None, keep: Sequence[str] | None
+) -> dict[str, Path | None]:
+    scene, last = found.scene, steps[-1].name
+    kept = [step.name for step in steps if keep is None or step.name in {*keep, last}]
+    if output is None:
+        return dict.fromkeys(kept)
+    if scene.is_table:  # one file holds the columns of all the kept steps
+        file = output if is_file(output) else output / f"{scene.name}_{last}.csv"
+        check_format(file, is_table=True)
+        return {**dict.fromkeys(kept), last: file}
+    if not is_file(output):
+        return {name: output / f"{scene.name}_{name}.nc" for name in kept}
+    if keep and kept != [last]:
+        raise LandlightError(f"{output} can hold only the last step; name a folder to keep more.")
+    check_format(output, is_table=False)
+    return {last: output}
+
+
+def _check_files(jobs: Sequence[Job], overwrite: bool) -> None:
+    inputs = {file.resolve() for job in jobs for file in job.found.scene.files}
+    makers: dict[Path, Found] = {}
+    for job in jobs:
+        for file in filter(None, job.kept.values()):
+            if file.resolve() in inputs:
+                raise LandlightError(f"{file} is an input of this run; choose another output.")
+            if makers.setdefault(file, job.found) is not job.found:
+                raise LandlightError(
+                    f"{makers[file].label} and {job.found.label} would both be written to "
+                    f"{file}; run them one at a time."
+                )
+            check_writable(file, overwrite=overwrite)

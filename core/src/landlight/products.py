@@ -1,0 +1,146 @@
+"""Building products and checking them against their kind."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from landlight.errors import LandlightError
+from landlight.quality import Quality
+from landlight.specs import Kind, Variable
+from landlight.strips import map_in_order
+
+KIND = "landlight_kind"
+
+# The wavelengths, in nm, between which a band plays each role.
+ROLES = {
+    "blue": (435, 510),
+    "green": (520, 590),
+    "red": (620, 690),
+    "nir": (760, 900),
+    "swir1": (1550, 1750),
+    "swir2": (2050, 2350),
+}
+
+
+@dataclass(frozen=True)
+class Display:
+    """Asks reports for a map of a variable: a matplotlib colormap, and its ends if fixed."""
+
+    colormap: str
+    limits: tuple[float, float] | None = None
+
+
+@dataclass(frozen=True)
+class Field:
+    """The description of an output variable.
+
+    Attributes:
+        long_name: What it is.
+        units: As CF spells them.
+        bits: Mantissa bits worth keeping of float32 data, or None for all 23. The rest is noise
+            that would only fill the disk. 15 bits leave a relative error below 1.6e-5.
+        display: How reports map it. None leaves it out of them.
+    """
+
+    long_name: str
+    units: str = "1"
+    bits: int | None = 15
+    display: Display | None = None
+
+    def on(self, dims: Sequence[Hashable], data: NDArray[Any]) -> xr.Variable:
+        """Make the variable. It takes `data` over, and rounds float32 data in place.
+
+        Rounding here, not when writing, makes a run that starts from a file equal to one that
+        does not.
+        """
+        attrs: dict[str, Any] = {"long_name": self.long_name, "units": self.units}
+        if self.bits is not None and data.dtype == np.float32:
+            data = _round_mantissa(np.ascontiguousarray(data), self.bits)
+            attrs["significant_bits"] = np.int32(self.bits)
+        if self.display:
+            attrs["colormap"] = self.display.colormap
+            if self.display.limits:
+                attrs["display_range"] = np.array(self.display.limits, float)
+        return xr.Variable(dims, data, attrs)
+
+    def sigma(self, bits: int | None = 10, display: Display | None = None) -> "Field":
+        """The description of this variable's uncertainty."""
+        return Field(f"standard deviation of {self.long_name}", self.units, bits, display)
+
+
+def _round_mantissa(data: NDArray[np.float32], bits: int) -> NDArray[np.float32]:
+    words, dropped, size = data.reshape(-1).view(np.uint32), 23 - bits, 1 << 18
+
+    def round_part(start: int) -> None:
+        part = words[start : start + size]
+        part += np.uint32(1 << dropped >> 1)
+        part &= ~np.uint32((1 << dropped) - 1)
+
+    for _ in map_in_order(round_part, range(0, words.size, size)):
+        pass
+    return data
+
+
+def spatial_dims(product: xr.Dataset) -> tuple[str, ...]:
+    """``("y", "x")`` for an image, ``("row",)`` for a table."""
+    return ("row",) if "row" in product.dims else ("y", "x")
+
+
+def band_coordinates(names: Sequence[str], wavelengths: Sequence[float]) -> dict[str, xr.Variable]:
+    """Coordinates for bands with these names and centre wavelengths (nm; NaN if unknown)."""
+    roles = [
+        next((role for role, (low, high) in ROLES.items() if low <= centre <= high), "")
+        if np.isfinite(centre)
+        else (name if name in ROLES else "")
+        for name, centre in zip(names, wavelengths, strict=True)
+    ]
+    described = {"long_name": "centre wavelength", "units": "nm"}
+    return {
+        "band": xr.Variable("band", np.array(names, str), {"long_name": "band name"}),
+        "wavelength": xr.Variable("band", np.array(wavelengths, float), described),
+        "role": xr.Variable("band", np.array(roles, str), {"long_name": "band role"}),
+    }
+
+
+def derive(
+    source: xr.Dataset, variables: Mapping[Any, xr.Variable], quality: Quality
+) -> xr.Dataset:
+    """Make an algorithm's output, with those coordinates and attributes of its input that apply.
+
+    A table's own column that has the name of a new variable is kept as ``<name>_input``.
+    """
+    variables = {**variables, "quality": quality.variable()}
+    dims = {dim for variable in variables.values() for dim in variable.dims}
+    coords = {
+        f"{name}_input" if name in variables else name: coordinate.variable
+        for name, coordinate in source.coords.items()
+        if dims.issuperset(coordinate.dims)
+    }
+    return xr.Dataset(variables, coords, source.attrs)
+
+
+def check(product: object, kind: Kind, origin: str) -> xr.Dataset:
+    """Make sure that what `origin` gave is a product of the kind, and label it so."""
+    if not isinstance(product, xr.Dataset):
+        raise LandlightError(f"{origin} gave a {type(product).__name__}, not an xarray.Dataset.")
+    for expected in kind.variables:
+        if fault := _fault(product, expected):
+            raise LandlightError(f"{origin} is no valid '{kind.name}' product: {fault}.")
+    return product.assign_attrs({KIND: kind.name})
+
+
+def _fault(product: xr.Dataset, expected: Variable) -> str | None:
+    if expected.name not in product:
+        return f"it lacks '{expected.name}'" if expected.required else None
+    found = product[expected.name]
+    leading = [d.rstrip("?") for d in expected.dims if d[-1] != "?" or d[:-1] in found.dims]
+    dims = (*leading, *spatial_dims(product))
+    if found.dims != dims:
+        return f"'{expected.name}' has the dimensions {found.dims}, not {dims}"
+    if (units := found.attrs.get("units", "1")) != expected.units:
+        return f"'{expected.name}' has the units '{units}', not '{expected.units}'"
+    return None

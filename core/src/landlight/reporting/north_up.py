@@ -1,0 +1,76 @@
+"""Turning images on any grid so that north is up."""
+
+from typing import Any
+
+import numpy as np
+import pyproj
+import xarray as xr
+from numpy.typing import NDArray
+
+from landlight.grid import crs_of
+
+_LATTICE = 65
+
+
+class NorthUp:
+    """Nearest-neighbour resampling of a window to longitude and latitude, for display.
+
+    Attributes:
+        extent: Left, right, bottom and top of the pictures, in degrees if there is a CRS.
+        aspect: The height of a unit of latitude over the width of a unit of longitude.
+    """
+
+    def __init__(self, product: xr.Dataset, rows: slice, columns: slice, size: int = 900) -> None:
+        crs = crs_of(product)
+        self.located = crs is not None
+        across, down = np.meshgrid(
+            *(np.linspace(s.start - 0.5, s.stop - 0.5, 9) for s in (columns, rows))
+        )
+        if crs is not None:
+            projection = pyproj.Proj(crs)
+            x0, dx = _axis(product["x"].values)
+            y0, dy = _axis(product["y"].values)
+            across, down = projection(x0 + across * dx, y0 + down * dy, inverse=True)
+            across = across[4, 4] + (across - across[4, 4] + 180) % 360 - 180  # over the date line
+        across, down = np.ma.masked_invalid(across), np.ma.masked_invalid(down)
+        left, right, low, high = across.min(), across.max(), down.min(), down.max()
+        self.extent = (left, right, low, high) if self.located else (left, right, high, low)
+        self.aspect = 1 / np.cos(np.radians((low + high) / 2)) if self.located else 1.0
+        self.tallness = (high - low) * self.aspect / (right - left)
+        width = max(round(size / max(self.tallness, 1)), 1)
+        height = max(round(width * self.tallness), 1)
+        # The mapping is smooth, so a lattice of it does: some projections are slow.
+        column, row = np.meshgrid(
+            np.linspace(left, right, _LATTICE),
+            np.linspace(self.extent[3], self.extent[2], _LATTICE),
+        )
+        if crs is not None:
+            x, y = projection(column, row)
+            column, row = np.nan_to_num([(x - x0) / dx, (y - y0) / dy], posinf=1e9, neginf=-1e9)
+        column, row = (_spread(height) @ lattice @ _spread(width).T for lattice in (column, row))
+        self._inside = np.ones(row.shape, bool)
+        for index, window in ((row, rows), (column, columns)):
+            self._inside &= (index > window.start - 0.5) & (index < window.stop - 0.5)
+        self._index = tuple(
+            np.rint(np.where(self._inside, i, 0)).astype(int) for i in (row, column)
+        )
+
+    def __call__(self, image: NDArray[Any]) -> NDArray[Any]:
+        """The picture of a (y, x) array, NaN outside the window."""
+        return np.where(self._inside, image[self._index], np.nan)
+
+
+def _axis(centres: NDArray[np.float64]) -> tuple[float, float]:
+    return centres[0], (centres[-1] - centres[0]) / (len(centres) - 1) if len(centres) > 1 else 1.0
+
+
+def _spread(count: int) -> NDArray[np.float64]:
+    """The matrix that interpolates from the lattice to the centres of `count` pixels."""
+    places = (np.arange(count) + 0.5) / count * (_LATTICE - 1)
+    return np.maximum(1 - np.abs(places[:, None] - np.arange(_LATTICE)), 0)
+
+
+def around_data(valid: NDArray[np.bool_]) -> tuple[slice, slice]:
+    """The smallest window with all valid pixels; everything if there are none."""
+    rows, columns = (np.flatnonzero(valid.any(axis) | ~valid.any()) for axis in (1, 0))
+    return slice(rows[0], rows[-1] + 1), slice(columns[0], columns[-1] + 1)

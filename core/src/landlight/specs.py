@@ -1,0 +1,175 @@
+"""What plugins register.
+
+Wherever a function is asked for, ``"module:function"`` will do as well. It is imported on first
+use, which keeps registration light.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from pkgutil import resolve_name
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+from landlight.config import Config
+from landlight.errors import LandlightError
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+Function: TypeAlias = Callable[..., Any] | str
+
+
+def resolve(function: Function) -> Callable[..., Any]:
+    """Import a function that was given by name."""
+    try:
+        return resolve_name(function) if isinstance(function, str) else function
+    except ImportError as error:
+        raise LandlightError(f"Cannot import {function} ({error}); reinstall it.") from error
+
+
+@dataclass(frozen=True)
+class Variable:
+    """A variable that a kind of product holds.
+
+    Attributes:
+        name: Its name in the dataset.
+        dims: The dimensions before ``(y, x)`` or ``(row,)``. One ending in ``?`` may be absent.
+        units: As CF spells them.
+        required: Whether every product of the kind has it.
+    """
+
+    name: str
+    dims: tuple[str, ...] = ()
+    units: str = "1"
+    required: bool = True
+
+
+@dataclass(frozen=True, kw_only=True)
+class Kind:
+    """A contract between plugins: the least that a product holds. It may hold more."""
+
+    name: str
+    summary: str
+    variables: tuple[Variable, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Algorithm:
+    """One way from a kind of product to another.
+
+    Attributes:
+        name: What pipelines and ``--use`` call it.
+        summary: One line for listings.
+        takes: The kind of its input.
+        gives: The kind of its output.
+        run: ``(product, config) -> product``. It must leave its input unchanged.
+        config: Its settings.
+        citation: Where the method is published.
+        needs: Optional parts of the input that it cannot do without; see `Scene.lacks`.
+        flags: The quality flags that it adds, with their meanings.
+        version: Raised whenever the same input and settings give another result.
+    """
+
+    name: str
+    summary: str
+    takes: str
+    gives: str
+    run: Function
+    config: type[Config] = Config
+    citation: str = ""
+    needs: tuple[str, ...] = ()
+    flags: Mapping[str, str] = field(default_factory=dict)
+    version: int = 1
+
+
+@dataclass(frozen=True, kw_only=True)
+class Request:
+    """What the user wants from a reader.
+
+    Attributes:
+        kinds: The kinds that the pipeline's steps take, in order. Empty means any.
+        blocks: Numbers of the wanted blocks, for sensors that have them.
+        bbox: West, south, east, north in degrees. A point is a box of no size.
+    """
+
+    kinds: tuple[str, ...] = ()
+    blocks: tuple[int, ...] | None = None
+    bbox: tuple[float, float, float, float] | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scene:
+    """One unit of work, found but not yet read.
+
+    Attributes:
+        name: The stem of its output files.
+        kind: The kind of product that `load` gives.
+        files: The files that it is read from.
+        load: Reads the pixels.
+        lacks: Optional parts that will be absent, each with a sentence that says why. A run
+            stops with that sentence, before reading, if one of its algorithms needs the part.
+        after: The step that made it, if landlight did.
+        is_table: Whether it has rows in place of y and x.
+    """
+
+    name: str
+    kind: str
+    files: tuple[Path, ...]
+    load: Callable[[], xr.Dataset]
+    lacks: Mapping[str, str] = field(default_factory=dict)
+    after: str | None = None
+    is_table: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class Reader:
+    """Turns a family of files into scenes.
+
+    Attributes:
+        name: What listings call it.
+        summary: One line for listings.
+        recognises: ``(path) -> bool``.
+        scenes: ``(paths, request, config) -> Iterable[Scene]``, without reading pixels.
+        describe: ``(path) -> dict`` of facts for ``landlight info``.
+        config: Its settings, which users give under ``input``.
+        flags: The quality flags that it sets, with their meanings.
+        searches_folders: False if its files count only when named one by one.
+    """
+
+    name: str
+    summary: str
+    recognises: Function
+    scenes: Function
+    describe: Function | None = None
+    config: type[Config] = Config
+    flags: Mapping[str, str] = field(default_factory=dict)
+    searches_folders: bool = True
+
+
+@dataclass(frozen=True, kw_only=True)
+class Writer:
+    """An output format.
+
+    Attributes:
+        name: What listings call it.
+        summary: One line for listings.
+        suffixes: The file endings that select it, in lower case.
+        write: ``(product, path) -> None``. The core renames the file once it is whole.
+        images: False if it can hold tables only.
+    """
+
+    name: str
+    summary: str
+    suffixes: tuple[str, ...]
+    write: Function
+    images: bool = True
+
+
+@dataclass(frozen=True, kw_only=True)
+class Command:
+    """A subcommand: a function with typer's annotations, or a `typer.Typer` of several."""
+
+    name: str
+    run: Callable[..., Any]
