@@ -1,0 +1,34 @@
+"""Settings and flags."""
+
+from pydantic import Field, field_validator
+
+from landlight import Config
+
+FLAGS = {
+    "no_reference": "the coarse surface product has no value here, mostly because of cloud",
+    "no_regression": "too few or too uniform pixels in the region to fit a line",
+    "negative_brf": "the surface BRF came out below zero and is kept as it is",
+}
+
+
+class RegressionConfig(Config):
+    """Settings of the regression."""
+
+    region_size: int = Field(16, ge=2, le=1024, description="Side of a region, in coarse pixels")
+    min_count: int = Field(
+        8, ge=2, description="Fewest coarse pixels for a region's fit; NASA's Toolkit takes 2"
+    )
+    min_variance: float = Field(
+        1e-8,
+        ge=0,
+        le=1,
+        description="The variance of both BRFs in a region must exceed this; the Toolkit takes 0",
+    )
+    smoothing: int = Field(3, ge=1, le=99, description="Width of the boxcar in regions; odd")
+
+    @field_validator("smoothing")
+    @classmethod
+    def _is_odd(cls, width: int) -> int:
+        if width % 2 == 0:
+            raise ValueError("the width must be odd")
+        return width

@@ -1,0 +1,59 @@
+"""The atmospheric correction step."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from landlight import Field, LandlightError, Quality, derive, for_strips
+from landlight_atmos_regression.config import FLAGS, RegressionConfig
+from landlight_atmos_regression.regression import correct_channel
+
+SURFACE_BRF = Field("bidirectional reflectance factor at the surface")
+_ANGLES = ("sza", "vza", "raa")
+
+
+def correct(product: xr.Dataset, config: RegressionConfig) -> xr.Dataset:
+    """Correct every camera and band on its own."""
+    n = _cell_size(product)
+    dims, toa, reference = (
+        product["toa_brf"].dims,
+        product["toa_brf"].values,
+        product["reference_brf"].values,
+    )
+    quality = Quality.inherit(product, dims, FLAGS)
+    surface = np.empty(toa.shape, np.float32)
+
+    def correct_one(channels: slice) -> None:
+        channel = divmod(channels.start, toa.shape[1])
+        corrected = correct_channel(toa[channel], reference[channel], config)
+        surface[channel] = corrected.surface
+        no_reference = _repeat(np.isnan(reference[channel]), n)
+        # Each lost pixel gets the first cause only, so that the counts tell the causes apart.
+        lost = np.isnan(corrected.surface) & np.isfinite(toa[channel])
+        quality.set("no_reference", lost & no_reference, at=channel)
+        quality.set("no_regression", lost & ~no_reference, at=channel)
+        quality.set("negative_brf", corrected.surface < 0, at=channel)
+
+    for_strips(toa.shape[0] * toa.shape[1], correct_one)
+    angles = {name: product[name].variable for name in _ANGLES}
+    return derive(product, {"surface_brf": SURFACE_BRF.on(dims, surface), **angles}, quality)
+
+
+def _repeat(coarse: NDArray[Any], n: int) -> NDArray[Any]:
+    return coarse.repeat(n, axis=1).repeat(n, axis=0)
+
+
+def _cell_size(product: xr.Dataset) -> int:
+    name = product.attrs.get("landlight_scene", "The input")
+    if missing := [key for key in ("reference_brf", *_ANGLES) if key not in product]:
+        raise LandlightError(
+            f"{name} has no {', '.join(missing)}; start from the sensor's files, with the surface "
+            "product and the geometry among them."
+        )
+    fine, coarse = product["toa_brf"].shape, product["reference_brf"].shape
+    n = max(fine[-1] // coarse[-1], 1)
+    if "row" in product.dims or fine != (*coarse[:2], coarse[-2] * n, coarse[-1] * n):
+        raise LandlightError(f"In {name}, reference_brf {coarse} does not tile toa_brf {fine}.")
+    return n
