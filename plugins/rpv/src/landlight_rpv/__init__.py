@@ -1,0 +1,1 @@
+"""The RPV reflectance model, its inversion, and albedo."""

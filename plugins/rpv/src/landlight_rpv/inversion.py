@@ -1,0 +1,113 @@
+"""Bayesian inversion of the RPV model on plain arrays (Lavergne et al. 2007)."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from landlight import for_strips
+from landlight_rpv._fit_kernel import CONVERGED, COST, VIEWS, Array, Problem, fit_pixels
+from landlight_rpv.config import RpvConfig
+
+NAMES = ("rho_0", "k", "theta", "rho_c")
+
+_STRIP = 4000  # pixels; not a power of two, whose rows would compete for the same cache lines
+# A step that would lower the cost by t is sqrt(2 t) sigmas long.
+_TOLERANCE = {np.float32: 2e-4, np.float64: 1e-10}
+_MAX_STEPS = {np.float32: 40, np.float64: 500}
+# Above this variance inflation, single precision cannot invert the Hessian to three digits.
+_MAX_INFLATION = 5000
+
+
+class Fit(NamedTuple):
+    """The posterior. All arrays end in the shape of the input without its views.
+
+    Attributes:
+        parameters: (3 or 4, ...): rho_0, k, theta and perhaps rho_c; NaN where there is no fit.
+        sigmas: Their standard deviations, from the Gauss-Newton Hessian.
+        correlations: (3 or 6, ...), in the order of `pairs`.
+        cost: J at the minimum.
+        views: The number of valid views.
+        converged: Whether the minimum was reached.
+    """
+
+    parameters: Array
+    sigmas: Array
+    correlations: Array
+    cost: Array
+    views: Array
+    converged: NDArray[np.bool_]
+
+
+def pairs(count: int) -> list[tuple[int, int]]:
+    """The pairs of parameters that have a correlation, each with the lower index first."""
+    return [(j, i) for i in range(count) for j in range(i)]
+
+
+def invert(
+    brf: ArrayLike, sza: ArrayLike, vza: ArrayLike, raa: ArrayLike, config: RpvConfig | None = None
+) -> Fit:
+    """Fit the model to every band and pixel. A NaN anywhere in a view leaves that view out.
+
+    Float32 input is fitted in single precision wherever that is enough.
+
+    Args:
+        brf: (view, band, ...), where ... is any number of pixel axes.
+        sza: Solar zenith in degrees. Like the next two, it broadcasts to (view, ...).
+        vza: View zenith in degrees.
+        raa: Relative azimuth in degrees; 0 is backscatter.
+        config: The settings.
+    """
+    config, values = config or RpvConfig(), np.asarray(brf)
+    n, (views, bands, *shape) = config.parameters, values.shape
+    angles = [np.broadcast_to(a, (views, *shape)) for a in (sza, vza, raa)]
+    if angles[0].strides[0] == 0:  # one sun for all views
+        angles[0] = angles[0][:1]
+    angles = [angle.reshape(len(angle), -1) for angle in angles]
+    values = values.reshape(views, bands, -1)
+    single = values.dtype == np.float32
+    fit = np.empty((2 * n + len(pairs(n)) + 3, *values.shape[1:]), np.float32 if single else float)
+
+    def fit_strip(strip: slice) -> None:
+        observed, geometry = values[..., strip], [angle[:, strip] for angle in angles]
+        quick = single and n == 3
+        result = _fit(observed, geometry, config, np.float32 if quick else np.float64)
+        if quick and (doubtful := _needs_double_precision(result)).any():
+            again = doubtful.any(axis=0)
+            exact = _fit(observed[..., again], [a[:, again] for a in geometry], config, np.float64)
+            result[..., again] = np.where(doubtful[:, again], exact, result[..., again])
+        fit[..., strip] = result
+
+    for_strips(values.shape[-1], fit_strip, _STRIP)
+    rows = fit.reshape(len(fit), bands, *shape)
+    return Fit(
+        rows[:n], rows[n : 2 * n], rows[2 * n : -3], rows[COST], rows[VIEWS], rows[CONVERGED] > 0
+    )
+
+
+def _fit(brf: Array, angles: list[NDArray[Any]], config: RpvConfig, dtype: Any) -> Array:
+    n = config.parameters
+    priors = [getattr(config, name) for name in NAMES[:n]]
+    problem = Problem(
+        prior_mean=tuple(float(p.mean) for p in priors),
+        prior_weight=tuple(p.sigma**-2.0 for p in priors),
+        bounds=(tuple(float(p.min) for p in priors), tuple(float(p.max) for p in priors)),
+        relative_sigma=config.relative_sigma,
+        min_sigma=config.min_sigma,
+        min_views=config.min_views,
+        tolerance=_TOLERANCE[dtype],
+        max_steps=_MAX_STEPS[dtype],
+    )
+    fit = np.full((2 * n + len(pairs(n)) + 3, *brf.shape[1:]), np.nan, dtype)
+    sza, vza, raa = (np.array(angle, dtype, order="C") for angle in angles)
+    fit_pixels(np.array(brf, dtype, order="C"), (sza, vza, raa), problem, fit)
+    return fit
+
+
+def _needs_double_precision(fit: Array) -> NDArray[np.bool_]:
+    a, b, c = fit[6:9]
+    determinant = 1 + 2 * a * b * c - a * a - b * b - c * c
+    # The Hessian's own correlations show in the minors of the posterior's.
+    least_minor = 1 - np.maximum(np.maximum(a * a, b * b), c * c)
+    sound = (least_minor * _MAX_INFLATION > 1) & (determinant * _MAX_INFLATION > least_minor)
+    return np.asarray(np.isfinite(fit[COST]) & ~(sound & (fit[CONVERGED] > 0)))
