@@ -1,0 +1,1 @@
+"""The two-stream canopy model and its inversion, after the JRC-TIP."""
