@@ -1,0 +1,36 @@
+"""Settings and flags of the reader."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from landlight import Config
+
+FLAGS = {
+    "outside_swath": "outside a camera's swath",
+    "obscured": "hidden from a camera by terrain",
+    "ocean": "in a block of ocean only",
+    "no_radiance": "the radiance is missing or unusable, as in dropped lines",
+    "poor_radiance": "RDQI 2; left out unless max_rdqi allows it",
+    "fair_radiance": "RDQI 1; kept unless max_rdqi is 0",
+    "missing_camera": "no file for a camera",
+    "no_geometry": "the sun or view angles are not known",
+    "cloud": "cloudy in a camera's RCCM mask",
+    "water": "permanent water in the AGP mask",
+}
+
+
+class MisrConfig(Config):
+    """Settings of the MISR reader."""
+
+    max_rdqi: int = Field(1, ge=0, le=2, description="Worst radiometric quality to keep; 0 is best")
+    mode: Literal["global", "local"] = Field(
+        "global", description="Which file to take for a camera that has both modes"
+    )
+    land_format: Literal["F08", "F07"] = Field(
+        "F08", description="Which AS_LAND file to take for an orbit that has both"
+    )
+    clouds: Literal["all", "confident", "none"] = Field(
+        "all", description="Which clouds of the RCCM files to mask, if there are such files"
+    )
+    mask_water: bool = Field(True, description="Mask permanent water, if there is an AGP file")

@@ -1,0 +1,53 @@
+"""Getting blocks and attributes out of the two container formats."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+from numpy.typing import NDArray
+
+from landlight import LandlightError
+from landlight.hdfeos import GridFile
+from landlight_misr import som
+
+
+def read_block(
+    hdf: GridFile, field: str, block: int, *resolutions: int, trailing: tuple[int, ...] = ()
+) -> NDArray[Any]:
+    """One block of a field, as (line, sample, ...). Its shape is checked before it is read."""
+    allowed = [(*som.shape(resolution), *trailing) for resolution in resolutions]
+    stacked, *shape = hdf.shapes.get(field, (som.BLOCKS, *allowed[0]))
+    # Archive files stack all 180 blocks, even when subset. Simulated ones stack only their own.
+    index = block - (1 if stacked == som.BLOCKS else hdf.attribute("Start_block") or 1)
+    if tuple(shape) not in allowed or not 0 <= index < stacked:
+        raise LandlightError(
+            f"In {hdf.path}, '{field}' has the shape {hdf.shapes[field]}, which is not a stack of "
+            "whole MISR blocks; order the product subset by block only."
+        )
+    return hdf.read(field, index)
+
+
+@contextmanager
+def open_netcdf(file: Path) -> Iterator[Any]:
+    """Open a NetCDF-4 file. Within, whatever is damaged or absent is an error that names it."""
+    try:
+        with h5py.File(file) as netcdf:
+            yield netcdf
+    except OSError as error:
+        raise LandlightError(
+            f"{file} is truncated or damaged ({error}); download it again."
+        ) from error
+    except KeyError as error:
+        raise LandlightError(
+            f"{file} lacks a part ({error.args[0]}); get the whole product."
+        ) from error
+
+
+def scalar(attribute: Any) -> Any:
+    """A NetCDF attribute as one Python value."""
+    values = np.ravel(attribute).tolist() if not isinstance(attribute, h5py.Empty) else []
+    value = values[0] if values else None
+    return value.decode(errors="replace") if isinstance(value, bytes) else value
