@@ -73,14 +73,17 @@ class Field:
 
 
 def _round_mantissa(data: NDArray[np.float32], bits: int) -> NDArray[np.float32]:
-    words, dropped, size = data.reshape(-1).view(np.uint32), 23 - bits, 1 << 18
+    flat, dropped, size = data.reshape(-1), 23 - bits, 1 << 17
 
     def round_part(start: int) -> None:
-        part = words[start : start + size]
-        part += np.uint32(1 << dropped >> 1)
-        part &= ~np.uint32((1 << dropped) - 1)
+        part = flat[start : start + size]
+        # Rounding would carry some of NaN's many bit patterns over into numbers.
+        np.copyto(part, np.nan, where=np.isnan(part))
+        words = part.view(np.uint32)
+        words += np.uint32(1 << dropped >> 1)
+        words &= ~np.uint32((1 << dropped) - 1)
 
-    for _ in map_in_order(round_part, range(0, words.size, size)):
+    for _ in map_in_order(round_part, range(0, flat.size, size)):
         pass
     return data
 

@@ -1,5 +1,7 @@
 """CF NetCDF-4. Chunks are deflated on all cores, and empty ones take no room."""
 
+import io
+import re
 from collections.abc import Iterator
 from itertools import product as combinations
 from pathlib import Path
@@ -48,13 +50,40 @@ def damaged(path: Path, error: Exception) -> LandlightError:
 
 def write(product: xr.Dataset, path: Path) -> None:
     """Write a product."""
-    product = _with_numbered_dims(product)
-    # Through a Python file, a full disk is an ordinary OSError and leaves HDF5 in a sound state.
-    with path.open("w+b") as stream:
-        with h5netcdf.File(stream, "w") as file:
-            chunks = list(_define(file, product))
+    product, outline = _with_numbered_dims(product), io.BytesIO()
+    with h5netcdf.File(outline, "w") as file:
+        chunks = list(_define(file, product))
+    path.write_bytes(outline.getvalue())
+    with _Unfailing(path, "r+") as stream:
         with h5py.File(stream, "r+") as file:
-            _fill(file, product, chunks)
+            _fill(file, product, chunks, stream)
+        stream.check()
+
+
+class _Unfailing(io.FileIO):
+    """Keeps errors such as a full disk from HDF5, which may crash on them, until `check`."""
+
+    _error: OSError | None = None
+
+    def write(self, data: Any) -> int:
+        rest = whole = memoryview(data).cast("B")
+        try:
+            while rest and self._error is None:
+                rest = rest[super().write(rest) :]
+        except OSError as error:
+            self._error = error
+        return len(whole)
+
+    def truncate(self, size: int | None = None) -> int:
+        try:
+            return super().truncate(size)
+        except OSError as error:
+            self._error = self._error or error
+            return size or 0
+
+    def check(self) -> None:
+        if self._error is not None:
+            raise self._error
 
 
 def _with_numbered_dims(product: xr.Dataset) -> xr.Dataset:
@@ -65,10 +94,8 @@ def _with_numbered_dims(product: xr.Dataset) -> xr.Dataset:
             numbers = np.arange(names.size, dtype=np.int32)
             numbered = xr.Variable(dim, numbers, {"long_name": f"{dim} number"})
             product = product.assign_coords({dim: numbered, f"{dim}_name": names})
-    # A slash would start an HDF5 group.
-    return product.rename(
-        {name: str(name).replace("/", "_") for name in product.variables if "/" in str(name)}
-    )
+    # A slash would start an HDF5 group, and CF lists names with spaces between them.
+    return product.rename({name: re.sub(r"[\s/]", "_", str(name)) for name in product.variables})
 
 
 def _define(file: Any, product: xr.Dataset) -> Iterator[Chunk]:
@@ -106,9 +133,7 @@ def _links(product: xr.Dataset, variable: xr.DataArray) -> dict[str, str]:
         "coordinates": [c for c in variable.coords if c not in variable.dims and c != "crs"],
         "grid_mapping": ["crs"] if "crs" in product.coords and "x" in variable.dims else [],
     }
-    # Names are listed with spaces between them, so one that holds a space cannot be.
-    words = {key: [str(n) for n in names if " " not in str(n)] for key, names in links.items()}
-    return {key: " ".join(names) for key, names in words.items() if names}
+    return {key: " ".join(names) for key, names in links.items() if names}
 
 
 def _attributes(attrs: dict[Any, Any]) -> dict[Any, Any]:
@@ -120,7 +145,7 @@ def _attributes(attrs: dict[Any, Any]) -> dict[Any, Any]:
     }
 
 
-def _fill(file: Any, product: xr.Dataset, chunks: list[Chunk]) -> None:
+def _fill(file: Any, product: xr.Dataset, chunks: list[Chunk], stream: _Unfailing) -> None:
     def compress(chunk: Chunk) -> bytes | None:
         name, offset, shape = chunk
         window = tuple(slice(start, start + n) for start, n in zip(offset, shape, strict=True))
@@ -132,6 +157,7 @@ def _fill(file: Any, product: xr.Dataset, chunks: list[Chunk]) -> None:
     for index, packed in enumerate(map_in_order(compress, chunks)):
         if packed is not None:
             datasets[chunks[index][0]].id.write_direct_chunk(chunks[index][1], packed)
+        stream.check()
         update((index + 1) / len(chunks))
 
 

@@ -5,7 +5,7 @@ import io
 import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +16,7 @@ from landlight.io.text import read_text
 
 MAX_BYTES = 256 << 20
 _MAX_TITLE_LINES = 100
+_END = "\0"  # which no text holds
 _SEPARATORS = ",;\t| "
 _MISSING = {"", "-", "--", "?", "na", "n/a", "#n/a", "nan", "null", "none", "missing"}
 _WORDS = {"true": 1.0, "yes": 1.0, "y": 1.0, "false": 0.0, "no": 0.0, "n": 0.0}
@@ -124,14 +125,22 @@ def _find_header(text: str, is_heading: Callable[[str], bool]) -> tuple[int, str
 
 def _rows(text: str, start: int, separator: str, path: Path) -> Iterator[tuple[int, list[str]]]:
     skipped = text.count("\n", 0, start)
-    reader = csv.reader(io.StringIO(text[start:]), delimiter=separator, skipinitialspace=True)
+    # A last line that comes out as a row of its own shows that no quote was left open.
+    lines = chain(io.StringIO(text[start:] + "\n"), [_END])
+    reader, line = csv.reader(lines, delimiter=separator, skipinitialspace=True), skipped + 1
     try:
         for row in reader:
+            if row == [_END]:
+                return
             cells = [cell.strip() for cell in row]
+            if cells and cells[-1].endswith(_END):
+                break
             if any(cells):
-                yield skipped + reader.line_num, cells
+                yield line, cells
+            line = skipped + reader.line_num + 1
     except csv.Error as error:
-        raise LandlightError(f"{path}, line {skipped + reader.line_num}: {error}.") from error
+        raise LandlightError(f"{path}, line {line}: {error}; is a quote left open?") from error
+    raise LandlightError(f"{path}, line {line}: a quote is never closed.")
 
 
 def _columns(

@@ -14,6 +14,9 @@ from landlight.lanes._types import Lanes
 
 Bounds = tuple[tuple[float, ...], tuple[float, ...]]
 
+# Of the distance between the bounds. A longer step could leap into another valley.
+_MAX_STEP = 0.2
+
 
 @inline
 def _factorise(a: Lanes) -> None:
@@ -73,11 +76,16 @@ def _propose(
             system[i, j] = hessian[i, j] * free[i] * free[j]
     _factorise(system)
     _solve(system, step)
-    fall = np.full_like(damping, 0.0)
+    fall, length = np.full_like(damping, 0.0), np.full_like(damping, 1.0)
     for i in range(len(x)):
-        trial[i] = np.minimum(np.maximum(x[i] + step[i], lower[i]), upper[i])
         fall += 0.5 * step[i] * (damping * hessian[i, i] * step[i] - gradient[i])
-    return fall
+        length = np.maximum(
+            length, np.abs(step[i]) * (1 / (_MAX_STEP * (upper[i] - lower[i]) + 1e-30))
+        )
+    share = 1 / length
+    for i in range(len(x)):
+        trial[i] = np.minimum(np.maximum(x[i] + share * step[i], lower[i]), upper[i])
+    return fall * share * (2 - share)
 
 
 @inline

@@ -114,6 +114,21 @@ def _prepare_band(
 
 
 @inline
+def _start(x: Lanes, mean: Lanes, problem: Problem) -> None:
+    """One start, at a typical land surface, from which short steps find the physical minimum.
+
+    Above rho_0 = 1 the hot-spot term folds the model back. Noise can make a minimum there
+    slightly lower although it is far from the truth, so a search from many starts does harm.
+    """
+    lower, upper = problem.bounds
+    x[0], x[1], x[2] = np.minimum(0.6 * mean, 0.9), 0.8, -0.1
+    if len(x) == 4:
+        x[3] = x[0]
+    for i in range(len(x)):
+        x[i] = np.minimum(np.maximum(x[i], lower[i]), upper[i])
+
+
+@inline
 def _store_posterior(
     x: Lanes, hessian: Lanes, fitted: Lanes, posterior: Array, band: int, pixel: int
 ) -> None:
@@ -144,7 +159,6 @@ def fit_pixels(
             correlations below the diagonal, and in the last three rows COST, VIEWS and CONVERGED.
     """
     views = np.empty((len(brf), 6, WIDTH), brf.dtype)
-    lower, upper = problem.bounds
     for pixel in range(0, brf.shape[2], WIDTH):
         _prepare_geometry(angles[0], angles[1], angles[2], pixel, views)
         for band in range(brf.shape[1]):
@@ -152,15 +166,10 @@ def fit_pixels(
             store(fit, (len(fit) + VIEWS, band, pixel), count)
             if not np.any(mean > 0):
                 continue
-            # One start, at a typical land surface. With noise, a search from many starts finds
-            # slightly lower costs near rho_0 = 2 that lie far from the truth.
-            x, hessian = vector(mean, lower), matrix(mean, lower)
-            for i in range(len(x)):
-                start = np.full_like(mean, 0.8 if i == 1 else -0.1)
-                start = np.minimum(0.6 * mean, 0.9) if i % 3 == 0 else start
-                x[i] = np.minimum(np.maximum(start, lower[i]), upper[i])
+            x, hessian = vector(mean, problem.prior_mean), matrix(mean, problem.prior_mean)
+            _start(x, mean, problem)
             cost, converged = _minimise(
-                x, hessian, (views, problem), (lower, upper), problem.tolerance, problem.max_steps
+                x, hessian, (views, problem), problem.bounds, problem.tolerance, problem.max_steps
             )
             _store_posterior(x, hessian, np.isfinite(cost), fit, band, pixel)
             store(fit, (len(fit) + COST, band, pixel), cost)

@@ -107,7 +107,7 @@ def _interpolate(
     rough: NDArray[np.bool_],
 ) -> None:
     # Three short loops over a batch, so that the reads of its nodes overlap in time.
-    corners, fractions = np.empty((WIDTH, 4), np.uint32), np.empty((WIDTH, 2), np.float32)
+    corners, fractions = np.empty((WIDTH, 4), np.uint32), np.zeros((WIDTH, 2), np.float32)
     batch, pixel_starts = np.empty((WIDTH, _ROW), np.float32), load(_PIXEL_STARTS, 0)
     for first in range(start, stop, WIDTH):
         for p in range(WIDTH):
