@@ -1,0 +1,27 @@
+"""Run the benchmarks: ``python -m benchmarks [NAME ...]``."""
+
+import argparse
+import os
+import platform
+from importlib import import_module
+from pathlib import Path
+
+NAMES = ("rpv", "tip", "regression", "block", "startup")
+
+
+def main() -> None:
+    """Print one Markdown table."""
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("names", nargs="*", metavar="NAME", help=f"any of {', '.join(NAMES)}")
+    parser.add_argument("--toolkit", type=Path, help="the shared library of NASA's MISR Toolkit")
+    options = parser.parse_args()
+    if unknown := set(options.names) - set(NAMES):
+        parser.error(f"no benchmark is called {', '.join(unknown)}")
+    print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}\n")
+    print("| Work | landlight | Baseline | Its figure | Ratio |\n|---|---|---|---|---|")
+    for name in options.names or NAMES:
+        for row in import_module(f"benchmarks.{name}").measure(options):
+            print(f"| {' | '.join(row)} |", flush=True)
+
+
+main()
