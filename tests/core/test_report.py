@@ -15,9 +15,7 @@ def test_the_page_is_self_contained(toy, image_file, cli, tmp_path):
     page = (tmp_path / "out" / "report.html").read_text("utf-8")
     assert re.findall(r"(?:src|href)='(.{10})", page) == ["data:image"]
     image = landlight.open(image_file)
-    assert re.search(
-        rf"bare</code></td><td[^>]*>{int((image.bhr_nir <= image.bhr_vis).sum()):,}<", page
-    )
+    assert re.search(rf"bare</td><td>{int((image.bhr_nir <= image.bhr_vis).sum()):,}<", page)
     assert "factor = 1.5" in page
 
 

@@ -1,41 +1,49 @@
 """From satellite measurements to land-surface products.
 
-The names listed here, with `landlight.lanes` and `landlight.hdfeos`, are the public API. They are
-imported on first use, so that listing plugins or printing help does not wait for xarray.
+The names listed here, and the submodules `cli`, `hdfeos`, `lanes` and `rasters`, are the public
+API. They are imported on first use, so that help does not wait for xarray.
 """
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from landlight.comparison import Comparison, compare
     from landlight.config import Config
     from landlight.errors import LandlightError, LandlightWarning, warn
-    from landlight.grid import grid_coordinates, overlaps
+    from landlight.grid import covers, grid_coordinates, overlaps
     from landlight.hooks import hookimpl
     from landlight.io.atomic import check_writable, whole_file
+    from landlight.io.text import read_text
+    from landlight.lazy import lazy_images
     from landlight.pipeline import Pipeline
     from landlight.products import Display, Field, band_coordinates, derive, spatial_dims
     from landlight.progress import task
     from landlight.quality import Quality, flagged
+    from landlight.regrid import Regridder
     from landlight.reporting.page import report
     from landlight.runner import Result, run
-    from landlight.scenes import open, save
+    from landlight.scenes import find_scenes, open, save
     from landlight.specs import Algorithm, Command, Kind, Reader, Request, Scene, Variable, Writer
     from landlight.strips import for_strips, threads
 
 _NAMES_BY_MODULE = {
+    "comparison": ["Comparison", "compare"],
     "config": ["Config"],
     "errors": ["LandlightError", "LandlightWarning", "warn"],
-    "grid": ["grid_coordinates", "overlaps"],
+    "grid": ["covers", "grid_coordinates", "overlaps"],
     "hooks": ["hookimpl"],
     "io.atomic": ["check_writable", "whole_file"],
+    "io.text": ["read_text"],
+    "lazy": ["lazy_images"],
     "pipeline": ["Pipeline"],
     "products": ["Display", "Field", "band_coordinates", "derive", "spatial_dims"],
     "progress": ["task"],
     "quality": ["Quality", "flagged"],
+    "regrid": ["Regridder"],
     "reporting.page": ["report"],
     "runner": ["Result", "run"],
-    "scenes": ["open", "save"],
+    "scenes": ["find_scenes", "open", "save"],
     "specs": ["Algorithm", "Command", "Kind", "Reader", "Request", "Scene", "Variable", "Writer"],
     "strips": ["for_strips", "threads"],
 }
@@ -43,6 +51,7 @@ _NAMES_BY_MODULE = {
 __all__ = [
     "Algorithm",
     "Command",
+    "Comparison",
     "Config",
     "Display",
     "Field",
@@ -52,6 +61,7 @@ __all__ = [
     "Pipeline",
     "Quality",
     "Reader",
+    "Regridder",
     "Request",
     "Result",
     "Scene",
@@ -59,13 +69,18 @@ __all__ = [
     "Writer",
     "band_coordinates",
     "check_writable",
+    "compare",
+    "covers",
     "derive",
+    "find_scenes",
     "flagged",
     "for_strips",
     "grid_coordinates",
     "hookimpl",
+    "lazy_images",
     "open",
     "overlaps",
+    "read_text",
     "report",
     "run",
     "save",

@@ -12,6 +12,28 @@ from landlight.specs import Kind, Reader, Writer
 
 TABLE_FLAGS = {"invalid_input": "a cell was empty, a fill value or out of range"}
 
+RASTER_FLAGS = {
+    "fill": "the file's fill value, or zero in every band if it declares none",
+    "out_of_range": "not within -0.2..1.7, and so taken for a fill value",
+}
+
+
+class RasterConfig(Config):
+    """Settings of the raster reader."""
+
+    scale: float | None = Field(
+        None,
+        gt=0,
+        description="Reflectance per stored unit; if unset, from the file's tags or values",
+    )
+    offset: float = Field(0.0, description="Reflectance of a stored zero; used with scale")
+    nodata: float | None = Field(
+        None, description="The fill value, if the file does not declare it"
+    )
+    bands: tuple[str, ...] = Field(
+        (), description="The bands in the file's order, such as green,red,nir"
+    )
+
 
 class TableConfig(Config):
     """Settings of the table reader."""
@@ -40,7 +62,7 @@ def landlight_kinds() -> Iterable[Kind]:
 
 @hookimpl
 def landlight_readers() -> Iterable[Reader]:
-    """Our own products, and tables."""
+    """Our own products, tables and rasters."""
     yield Reader(
         name="product",
         summary="NetCDF files written by landlight",
@@ -57,12 +79,30 @@ def landlight_readers() -> Iterable[Reader]:
         config=TableConfig,
         flags=TABLE_FLAGS,
         searches_folders=False,
+        generic=True,
+    )
+    yield Reader(
+        name="raster",
+        summary="GeoTIFF and ENVI reflectance images",
+        recognises="landlight.io.raster_reader:recognises",
+        scenes="landlight.io.raster_reader:scenes",
+        describe="landlight.io.raster_reader:describe",
+        config=RasterConfig,
+        flags=RASTER_FLAGS,
+        generic=True,
     )
 
 
 @hookimpl
 def landlight_writers() -> Iterable[Writer]:
-    """NetCDF and CSV."""
+    """NetCDF, GeoTIFF and CSV."""
+    yield Writer(
+        name="geotiff",
+        summary="Cloud-Optimized GeoTIFF, with sigma and quality files beside it",
+        suffixes=(".tif", ".tiff"),
+        write="landlight.io.geotiff:write",
+        companions="landlight.io.geotiff:companions",
+    )
     yield Writer(
         name="netcdf",
         summary="CF NetCDF-4",

@@ -96,6 +96,7 @@ def commented_toml(chosen: pipeline.Pipeline) -> str:
     lines = [
         f"format = {pipeline.FORMAT}",
         f"description = {_toml(chosen.description)}",
+        f"writer = {_toml(chosen.writer)}",
         "",
         "# Settings of the reader; 'landlight describe READER' lists them.",
         f"[{pipeline.INPUT}]",

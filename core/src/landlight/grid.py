@@ -34,9 +34,34 @@ def grid_coordinates(crs: Any, x: ArrayLike, y: ArrayLike) -> dict[str, xr.Varia
     return coordinates
 
 
-def crs_of(product: xr.Dataset) -> pyproj.CRS | None:
+def crs_of(product: xr.Dataset | xr.DataArray) -> pyproj.CRS | None:
     """The CRS of a product, if it has one."""
     return pyproj.CRS(product["crs"].attrs["crs_wkt"]) if "crs" in product.coords else None
+
+
+def crs_name(product: xr.Dataset) -> str | None:
+    """A few words for the CRS of a product."""
+    if (crs := crs_of(product)) is None:
+        return None
+    return (
+        crs.coordinate_operation.method_name
+        if crs.name == "unknown" and crs.coordinate_operation
+        else crs.name
+    )
+
+
+def axis_of(product: xr.Dataset | xr.DataArray, name: str) -> tuple[float, float]:
+    """The first pixel centre along ``x`` or ``y``, and the step to the next."""
+    centres = product[name].values
+    return float(centres[0]), float(centres[-1] - centres[0]) / (len(centres) - 1) if len(
+        centres
+    ) > 1 else 1.0
+
+
+def covers(product: xr.Dataset, bbox: Box | None) -> bool:
+    """Whether an image meets a box of longitude and latitude, if there is one."""
+    crs = crs_of(product)
+    return bbox is None or (crs is not None and overlaps(crs, extent_of(product), bbox))
 
 
 def extent_of(product: xr.Dataset) -> Box:

@@ -78,17 +78,32 @@ class GridFile:
         """The shape of every field."""
         return {name: tuple(info[1]) for name, info in self._sd.datasets().items()}
 
-    def read(self, field: str, index: int | None = None) -> NDArray[Any]:
-        """A whole field, or one slab of it along the first axis."""
+    def read(self, field: str, *window: slice) -> NDArray[Any]:
+        """A field, cut along its first axes by slices that have a start and a stop."""
         if field not in self.shapes:
             raise LandlightError(f"{self.path} has no field '{field}'; get the whole product.")
         dataset = self._sd.select(field)
         try:
-            return np.asarray(dataset[:] if index is None else dataset[int(index)])
+            spans = [*window, *(slice(0, size) for size in self.shapes[field][len(window) :])]
+            count = [int(span.stop - span.start) for span in spans]
+            if np.prod(count) == 1:  # pyhdf misreads a single unsigned value
+                return np.asarray(dataset.get())[tuple(spans)]
+            return np.reshape(dataset.get([int(span.start) for span in spans], count), count)
         except ValueError as error:  # how pyhdf reports data that will not inflate
             raise _damaged(self.path, f"cannot read '{field}'") from error
         finally:
             dataset.endaccess()
+
+    def corners(self, field: str) -> tuple[float, float, float, float]:
+        """The outer edges of a field's grid in metres: left, top, right, bottom."""
+        for grid in str(self.attribute("StructMetadata.0")).split("GridName=")[1:]:
+            found = re.findall(r"(?:UpperLeftPoint|LowerRight)Mtrs=\(([-\d.]+),([-\d.]+)\)", grid)
+            if f'DataFieldName="{field}"' in grid and len(found) == 2:
+                (left, top), (right, bottom) = found
+                return float(left), float(top), float(right), float(bottom)
+        raise LandlightError(
+            f"{self.path} does not say where '{field}' lies; get the whole product."
+        )
 
     def grid_attribute(self, grid: str, name: str) -> Any:
         """An attribute of one grid. Grids may each have their own under the same name."""

@@ -41,6 +41,11 @@ KINDS = (
         ),
     ),
     Kind(
+        name="reflectance",
+        summary="A surface reflectance image from one direction",
+        variables=(Variable("reflectance", ("band",)),),
+    ),
+    Kind(
         name="canopy",
         summary="Leaf area index and absorbed radiation",
         variables=(Variable("lai"), Variable("fapar")),

@@ -16,7 +16,7 @@ from landlight.specs import Algorithm
 
 FORMAT = 1
 INPUT = "input"
-_KEYS = ("format", "description", INPUT, "steps")
+_KEYS = ("format", "description", "writer", INPUT, "steps")
 
 
 @dataclass(frozen=True)
@@ -37,12 +37,14 @@ class Pipeline:
         description: One line for listings.
         steps: In order. Each takes the latest product of the kind that it needs.
         input: Settings for the reader, checked once the reader is known.
+        writer: The format of the images that it writes into a folder.
     """
 
     name: str
     description: str
     steps: tuple[Step, ...]
     input: Mapping[str, Any]
+    writer: str = "netcdf"
 
     @classmethod
     def load(
@@ -77,7 +79,8 @@ class Pipeline:
             tables = {name: tables[name] for name in names[: last + 1]}
         steps = tuple(_step(name, table, path) for name, table in tables.items())
         _check_fit(steps, path.stem)
-        return cls(path.stem, str(document.get("description", "")), steps, reader_settings)
+        writer = registry.installed().writers.get(str(document.get("writer", "netcdf"))).name
+        return cls(path.stem, str(document.get("description", "")), steps, reader_settings, writer)
 
     def starting_from(self, kind: str, after: str | None = None) -> Self | None:
         """The steps left to do for a product of `kind` that the step `after` made, if any."""

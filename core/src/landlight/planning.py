@@ -4,13 +4,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from landlight import registry
 from landlight.errors import LandlightError, suggestion
 from landlight.io.atomic import check_writable
 from landlight.pipeline import Pipeline, Step
 from landlight.scenes import Found, check_format, writer_for
 
 # Given as the output, these are surely meant as files, even if no writer takes them.
-_FILE_SUFFIXES = {".tif", ".tiff", ".txt", ".tsv", ".xlsx", ".json", ".h5", ".hdf", ".html", ".png"}
+_FILE_SUFFIXES = {".img", ".bin", ".txt", ".tsv", ".xlsx", ".json", ".h5", ".hdf", ".html", ".png"}
 
 
 @dataclass(frozen=True)
@@ -39,13 +40,13 @@ def plan(
     usable = _usable(pipeline, found)
     if output is not None and is_file(output) and len(usable) > 1:
         raise LandlightError(f"{output} can hold one scene, not {len(usable)}; name a folder.")
-    jobs = []
+    jobs, suffix = [], registry.installed().writers.get(pipeline.writer).suffixes[0]
     for one, steps in usable:
         for step in steps:
             for part in step.algorithm.needs:
                 if part in one.scene.lacks:
                     raise LandlightError(one.scene.lacks[part])
-        jobs.append(Job(one, steps, _destinations(one, steps, output, keep)))
+        jobs.append(Job(one, steps, _destinations(one, steps, output, keep, suffix)))
     _check_files(jobs, overwrite)
     return jobs
 
@@ -85,7 +86,11 @@ def _unfit(pipeline: Pipeline, found: Found) -> LandlightError:
 
 
 def _destinations(
-    found: Found, steps: tuple[Step, ...], output: Path | None, keep: Sequence[str] | None
+    found: Found,
+    steps: tuple[Step, ...],
+    output: Path | None,
+    keep: Sequence[str] | None,
+    suffix: str,
 ) -> dict[str, Path | None]:
     scene, last = found.scene, steps[-1].name
     kept = [step.name for step in steps if keep is None or step.name in {*keep, last}]
@@ -96,7 +101,7 @@ def _destinations(
         check_format(file, is_table=True)
         return {**dict.fromkeys(kept), last: file}
     if not is_file(output):
-        return {name: output / f"{scene.name}_{name}.nc" for name in kept}
+        return {name: output / f"{scene.name}_{name}{suffix}" for name in kept}
     if keep and kept != [last]:
         raise LandlightError(f"{output} can hold only the last step; name a folder to keep more.")
     check_format(output, is_table=False)

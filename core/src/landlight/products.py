@@ -58,7 +58,7 @@ class Field:
         does not.
         """
         attrs: dict[str, Any] = {"long_name": self.long_name, "units": self.units}
-        if self.bits is not None and data.dtype == np.float32:
+        if self.bits is not None and data.dtype == np.float32 and isinstance(data, np.ndarray):
             data = _round_mantissa(np.ascontiguousarray(data), self.bits)
             attrs["significant_bits"] = np.int32(self.bits)
         if self.display:
@@ -110,13 +110,16 @@ def band_coordinates(names: Sequence[str], wavelengths: Sequence[float]) -> dict
 
 
 def derive(
-    source: xr.Dataset, variables: Mapping[Any, xr.Variable], quality: Quality
+    source: xr.Dataset, variables: Mapping[Any, xr.Variable], quality: Quality | xr.Variable
 ) -> xr.Dataset:
     """Make an algorithm's output, with those coordinates and attributes of its input that apply.
 
     A table's own column that has the name of a new variable is kept as ``<name>_input``.
     """
-    variables = {**variables, "quality": quality.variable()}
+    variables = {
+        **variables,
+        "quality": quality.variable() if isinstance(quality, Quality) else quality,
+    }
     dims = {dim for variable in variables.values() for dim in variable.dims}
     coords = {
         f"{name}_input" if name in variables else name: coordinate.variable

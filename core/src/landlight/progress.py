@@ -35,6 +35,16 @@ def current_task() -> Update:
 
 
 @contextmanager
+def unreported() -> Iterator[None]:
+    """Keep the work within from moving the innermost task's bar."""
+    token = _current.set(lambda fraction: None)
+    try:
+        yield
+    finally:
+        _current.reset(token)
+
+
+@contextmanager
 def listening(listener: Listener) -> Iterator[None]:
     """Send the tasks that start within to `listener`."""
     token = _listener.set(listener)

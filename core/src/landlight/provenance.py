@@ -26,7 +26,10 @@ def after_reading(
     inputs = [*json.loads(product.attrs.get(INPUTS, "[]")), *(file.name for file in scene.files)]
     attrs = {SCENE: scene.name, INPUTS: json.dumps(inputs)}
     if PIPELINE not in product.attrs:
-        document = {"format": pipeline.FORMAT, pipeline.INPUT: _values(config), "steps": {}}
+        settings = _values(config)
+        if reader and registry.installed().readers.get(reader).recognises is None:
+            settings = {"reader": reader, **settings}
+        document = {"format": pipeline.FORMAT, pipeline.INPUT: settings, "steps": {}}
         attrs[PIPELINE] = tomli_w.dumps(document)
     plugin = registry.installed().readers.plugins.get(reader or "", registry.CORE)
     return product.assign_attrs(attrs | _versions(product.attrs, plugin, {}))

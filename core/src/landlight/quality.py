@@ -52,15 +52,17 @@ class Quality:
         if np.any(where):
             self.values[at] |= np.asarray(where) * self.bit(name)
 
-    def variable(self) -> xr.Variable:
-        """The field with its CF attributes."""
+    def variable(self, lazy: Any = None) -> xr.Variable:
+        """The field with its CF attributes; or a `lazy` array with them, in place of the values."""
         attrs = {
             "long_name": "causes of missing or doubtful values",
             "flag_masks": np.array([self.bit(name) for name in self._flags], self.values.dtype),
             "flag_meanings": " ".join(self._flags),
             "comment": "\n".join(f"{name}: {meaning}" for name, meaning in self._flags.items()),
         }
-        return xr.Variable(self._dims, self.values, attrs if self._flags else {})
+        return xr.Variable(
+            self._dims, self.values if lazy is None else lazy, attrs if self._flags else {}
+        )
 
 
 def meanings(product: xr.Dataset) -> dict[str, str]:
@@ -84,7 +86,14 @@ def counts(product: xr.Dataset) -> dict[str, int]:
     """For each flag, the pixels that have it in any camera or band."""
     if "quality" not in product:
         return {}
-    pixels = Quality.inherit(product, ("row",) if "row" in product.dims else ("y", "x"), {})
-    return {
-        name: int(np.count_nonzero(pixels.values & pixels.bit(name))) for name in meanings(product)
-    }
+    dims, totals = (
+        ("row",) if "row" in product.dims else ("y", "x"),
+        dict.fromkeys(meanings(product), 0),
+    )
+    for start in range(0, product.sizes[dims[0]], 1024):
+        pixels = Quality.inherit(
+            product[["quality"]].isel({dims[0]: slice(start, start + 1024)}), dims, {}
+        )
+        for name in totals:
+            totals[name] += int(np.count_nonzero(pixels.values & pixels.bit(name)))
+    return totals

@@ -6,7 +6,7 @@ from typing import Any
 
 import xarray as xr
 
-from landlight import products, provenance, registry, scenes, strips
+from landlight import lazy, products, provenance, registry, scenes, strips
 from landlight.errors import LandlightError, warn
 from landlight.io import netcdf
 from landlight.pipeline import Pipeline, Step
@@ -14,6 +14,8 @@ from landlight.planning import Job, plan
 from landlight.progress import task
 from landlight.selection import Blocks, make_request
 from landlight.specs import Scene, resolve
+
+_MAX_IN_MEMORY = 256 << 20  # bytes; a larger lazy product is made strip by strip as it is written
 
 
 class Result(Mapping[str, xr.Dataset]):
@@ -30,7 +32,10 @@ class Result(Mapping[str, xr.Dataset]):
         self._steps, self._in_memory = list(job.kept), in_memory
 
     def __getitem__(self, step: str) -> xr.Dataset:
-        return self._in_memory[step] if step in self._in_memory else netcdf.read(self.files[step])
+        if step in self._in_memory:
+            return self._in_memory[step]
+        file = self.files[step]
+        return netcdf.read(file) if file.suffix == ".nc" else scenes.open(file)
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._steps)
@@ -112,8 +117,7 @@ def _execute(job: Job, overwrite: bool) -> dict[str, xr.Dataset]:
     """Do one job. Returns the kept products, but for images that can be read back."""
     scene = job.found.scene
     with task(f"{scene.name}: read"):
-        latest = {scene.kind: job.found.read().load()}
-        latest[scene.kind].close()
+        latest = {scene.kind: job.found.read()}
     columns = {"input": latest[scene.kind]} if scene.is_table else {}
     in_memory = {}
     for index, step in enumerate(job.steps):
@@ -126,7 +130,7 @@ def _execute(job: Job, overwrite: bool) -> dict[str, xr.Dataset]:
         file = job.kept[step.name]
         if scene.is_table:
             columns[step.name] = product
-        if scene.is_table or file is None or file.suffix != ".nc":
+        if scene.is_table or file is None:
             in_memory[step.name] = product
         if file is not None:
             with task(f"{scene.name}: write {step.name}"):
@@ -142,6 +146,8 @@ def _apply(step: Step, source: xr.Dataset) -> xr.Dataset:
     product = resolve(algorithm.run)(source, step.config)
     kind = registry.installed().kinds.get(algorithm.gives)
     product = products.check(product, kind, f"The output of '{step.name}' ({algorithm.name})")
+    if product.nbytes < _MAX_IN_MEMORY:
+        product = lazy.in_memory(product)
     return provenance.after_step(product, source, step)
 
 
@@ -168,5 +174,6 @@ def _side_by_side(tables: Mapping[str, xr.Dataset]) -> xr.Dataset:
 
 def _warn_if_empty(product: xr.Dataset, step: Step, scene: Scene) -> None:
     variables = registry.installed().kinds.get(step.algorithm.gives).variables
-    if variables and variables[0].name in product and product[variables[0].name].isnull().all():
-        warn(f"{scene.name} has no valid {variables[0].name}; its quality flags say why.")
+    name = variables[0].name if variables else None
+    if name in product and name not in lazy.lazy_names(product) and product[name].isnull().all():
+        warn(f"{scene.name} has no valid {name}; its quality flags say why.")

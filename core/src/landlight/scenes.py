@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -20,7 +21,7 @@ PathLike = str | os.PathLike[str]
 Inputs = PathLike | Iterable[PathLike]
 
 # A file with such an ending was probably meant as input, so passing it over is worth a word.
-_DATA_SUFFIXES = {".hdf", ".h4", ".h5", ".he4", ".he5", ".nc", ".nc4"}
+_DATA_SUFFIXES = {".hdf", ".h4", ".h5", ".he4", ".he5", ".nc", ".nc4", ".tif", ".tiff", ".tar"}
 
 
 @dataclass(frozen=True)
@@ -54,8 +55,12 @@ def reader_of(path: Path, *, named: bool = True) -> Reader | None:
     readers = registry.installed().readers.items
     try:
         path.open("rb").close()
-        for reader in readers.values():
-            if (named or reader.searches_folders) and resolve(reader.recognises)(path):
+        for reader in sorted(readers.values(), key=lambda reader: reader.generic):
+            if (
+                reader.recognises
+                and (named or reader.searches_folders)
+                and resolve(reader.recognises)(path)
+            ):
                 return reader
     except OSError as error:
         if named or path.suffix.lower() in _DATA_SUFFIXES:
@@ -63,7 +68,7 @@ def reader_of(path: Path, *, named: bool = True) -> Reader | None:
     if named:
         raise LandlightError(
             f"{path} is in no format that the installed readers know ({', '.join(readers)}); "
-            "it may be damaged, or need a plugin that is not installed."
+            "it may be damaged, lack its ENVI header, or need a plugin that is not installed."
         )
     if path.suffix.lower() in _DATA_SUFFIXES:
         warn(f"{path} is passed over: no installed reader knows its format.")
@@ -80,7 +85,13 @@ def find(
     inputs: Inputs, request: Request, settings: Mapping[str, Any], skip: Path | None = None
 ) -> list[Found]:
     """All scenes in some files and folders, leaving out the subfolder `skip`."""
-    paths = as_paths(inputs)
+    paths, settings = as_paths(inputs), dict(settings)
+    if "reader" in settings:
+        chosen = registry.installed().readers.get(str(settings.pop("reader")))
+        config = validate(chosen.config, settings, INPUT)
+        return [
+            Found(s, chosen.name, config) for s in resolve(chosen.scenes)(paths, request, config)
+        ]
     named = {path for path in paths if not path.is_dir()}
     searched = [f for path in paths if path.is_dir() for f in _walk(path, skip and skip.resolve())]
     files: dict[str, list[Path]] = {}
@@ -149,6 +160,11 @@ def open(
     return found[0].read()
 
 
+def find_scenes(inputs: Inputs, settings: Mapping[str, Any] | None = None) -> list[Scene]:
+    """The scenes in some files and folders, not yet read. `settings` are the readers', by key."""
+    return [found.scene for found in find(inputs, Request(), settings or {})]
+
+
 def writer_for(path: Path) -> Writer | None:
     """The writer that a file's ending selects."""
     writers = registry.installed().writers.items.values()
@@ -170,6 +186,13 @@ def save(product: xr.Dataset, path: PathLike, *, overwrite: bool = False) -> Pat
     """Write a product in the format that the ending of `path` selects."""
     path = Path(path)
     writer = check_format(path, "row" in product.dims)
-    with whole_file(path, overwrite=overwrite) as temporary:
-        resolve(writer.write)(product, temporary)
+    with ExitStack() as stack:  # the main file gets its name last
+        temporary = stack.enter_context(whole_file(path, overwrite=overwrite))
+        beside = {
+            name: stack.enter_context(
+                whole_file(path.with_stem(f"{path.stem}_{name}"), overwrite=overwrite)
+            )
+            for name in (resolve(writer.companions)(product) if writer.companions else ())
+        }
+        resolve(writer.write)(product, temporary, **beside)
     return path

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from datetime import date
 from pathlib import Path
 from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any, TypeAlias
@@ -112,6 +113,7 @@ class Scene:
             stops with that sentence, before reading, if one of its algorithms needs the part.
         after: The step that made it, if landlight did.
         is_table: Whether it has rows in place of y and x.
+        dates: The first and last day that it stands for, if known.
     """
 
     name: str
@@ -121,6 +123,7 @@ class Scene:
     lacks: Mapping[str, str] = field(default_factory=dict)
     after: str | None = None
     is_table: bool = False
+    dates: tuple[date, date] | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -130,22 +133,25 @@ class Reader:
     Attributes:
         name: What listings call it.
         summary: One line for listings.
-        recognises: ``(path) -> bool``.
+        recognises: ``(path) -> bool``. None for a reader that a pipeline must name, with
+            ``reader`` under ``[input]``; it gets the files and folders as the user gave them.
         scenes: ``(paths, request, config) -> Iterable[Scene]``, without reading pixels.
         describe: ``(path) -> dict`` of facts for ``landlight info``.
         config: Its settings, which users give under ``input``.
         flags: The quality flags that it sets, with their meanings.
         searches_folders: False if its files count only when named one by one.
+        generic: Whether it reads a general format, and so is asked after the sensors' readers.
     """
 
     name: str
     summary: str
-    recognises: Function
+    recognises: Function | None
     scenes: Function
     describe: Function | None = None
     config: type[Config] = Config
     flags: Mapping[str, str] = field(default_factory=dict)
     searches_folders: bool = True
+    generic: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -158,6 +164,8 @@ class Writer:
         suffixes: The file endings that select it, in lower case.
         write: ``(product, path) -> None``. The core renames the file once it is whole.
         images: False if it can hold tables only.
+        companions: ``(product) -> names`` of further files, ``<stem>_<name><suffix>``, whose
+            paths `write` gets as keywords.
     """
 
     name: str
@@ -165,11 +173,15 @@ class Writer:
     suffixes: tuple[str, ...]
     write: Function
     images: bool = True
+    companions: Function | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
 class Command:
-    """A subcommand: a function with typer's annotations, or a `typer.Typer` of several."""
+    """A subcommand: a function with typer's annotations, or a `typer.Typer` of several.
+
+    In a function, an option whose metavar is two words takes two values at a time, as one list.
+    """
 
     name: str
     run: Callable[..., Any]

@@ -32,14 +32,15 @@ def threads(count: int | None) -> Iterator[None]:
         _threads.reset(token)
 
 
-def _thread_count() -> int:
+def thread_count() -> int:
+    """How many threads to use here."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     return _threads.get() or cores or 1
 
 
 def map_in_order(work: Callable[[Job], Outcome], jobs: Iterable[Job]) -> Iterator[Outcome]:
     """Like `map`, on the thread pool, running only a few jobs ahead to bound memory."""
-    count = _thread_count()
+    count = thread_count()
     if count == 1:
         yield from map(work, jobs)
         return

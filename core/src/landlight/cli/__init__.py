@@ -1,5 +1,25 @@
-"""The ``landlight`` command."""
+"""The ``landlight`` command, and the parts that plugins' commands share with it."""
 
 from landlight.cli.app import main
+from landlight.cli.console import show
+from landlight.cli.options import (
+    DryRunOption,
+    JsonOption,
+    OverwriteOption,
+    SettingsOption,
+    ThreadsOption,
+    parse_numbers,
+    parse_settings,
+)
 
-__all__ = ["main"]
+__all__ = [
+    "DryRunOption",
+    "JsonOption",
+    "OverwriteOption",
+    "SettingsOption",
+    "ThreadsOption",
+    "main",
+    "parse_numbers",
+    "parse_settings",
+    "show",
+]

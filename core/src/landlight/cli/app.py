@@ -3,9 +3,10 @@
 import signal
 import sys
 from collections.abc import Sequence
-from typing import Annotated, NoReturn
+from typing import Annotated, Any, NoReturn
 
 import typer
+from typer.core import TyperCommand
 
 from landlight import registry
 from landlight.cli import catalogue, console, processing
@@ -18,7 +19,25 @@ _BUILT_IN = (
     catalogue.init,
     processing.info,
     processing.report,
+    processing.compare,
 )
+
+
+class _PluginCommand(TyperCommand):
+    """Reads ``--pair A B`` as ``--pair A --pair B``, since typer cannot repeat two values."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        forms = {o: p.metavar for p in self.params if " " in (p.metavar or "") for o in p.opts}
+        spread, rest = [], iter(args)
+        for word in rest:
+            if word not in forms:
+                spread.append(word)
+                continue
+            for value in (next(rest, "-"), next(rest, "-")):
+                if value.startswith("-"):
+                    raise LandlightError(f"{word} takes two values: {forms[word]}.")
+                spread += [word, value]
+        return super().parse_args(ctx, spread)
 
 
 def _print_version(wanted: bool) -> None:
@@ -55,7 +74,7 @@ def build() -> typer.Typer:
         elif isinstance(command.run, typer.Typer):
             app.add_typer(command.run, name=name)
         else:
-            app.command(name)(command.run)
+            app.command(name, cls=_PluginCommand)(command.run)
     return app
 
 

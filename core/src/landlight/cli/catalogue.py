@@ -7,8 +7,8 @@ import typer
 from typer import Argument, Option
 
 from landlight import descriptions, registry
-from landlight.cli.console import JsonOption, show
-from landlight.cli.processing import OverwriteOption
+from landlight.cli.console import show
+from landlight.cli.options import JsonOption, OverwriteOption
 from landlight.errors import LandlightError, suggestion
 from landlight.io.atomic import whole_file
 from landlight.pipeline import Pipeline

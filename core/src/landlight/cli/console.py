@@ -4,16 +4,14 @@ import json
 import sys
 import time
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import Annotated, Any
+from typing import Any
 
 import typer
 
 from landlight import progress
 from landlight.errors import LandlightWarning
-
-JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 
 
 @contextmanager
@@ -64,6 +62,13 @@ def show(facts: Any, as_json: bool) -> None:
         typer.echo(json.dumps(facts, indent=2, default=_plain))
     else:
         typer.echo("\n".join(_outline(facts, "")))
+
+
+def show_table(rows: Sequence[Sequence[str]]) -> None:
+    """Print a table whose first column holds names and the others numbers."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for name, *cells in rows:
+        typer.echo("  ".join([name.ljust(widths[0]), *map(str.rjust, cells, widths[1:])]))
 
 
 def _plain(value: Any) -> Any:

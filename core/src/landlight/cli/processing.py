@@ -1,25 +1,31 @@
-"""The commands that work on data: run, info and report."""
+"""The commands that work on data: run, info, report and compare."""
 
-import tomllib
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 from typer import Argument, Option
 
 import landlight
-from landlight.cli.console import JsonOption, show
-from landlight.errors import LandlightError
+from landlight.cli.console import show, show_table
+from landlight.cli.options import (
+    DryRunOption,
+    JsonOption,
+    OverwriteOption,
+    SettingsOption,
+    ThreadsOption,
+    parse_numbers,
+    parse_pairs,
+    parse_settings,
+)
 from landlight.io.atomic import check_writable
 from landlight.specs import resolve
-
-OverwriteOption = Annotated[bool, Option("--overwrite", help="Replace existing outputs.")]
 
 
 def run(
     pipeline: Annotated[str, Argument(help="A built-in name or a TOML file.")],
     inputs: Annotated[list[Path], Argument(help="Files or folders.")],
-    output: Annotated[Path, Option("--output", "-o", help="A folder, or a .nc or .csv file.")],
+    output: Annotated[Path, Option("--output", "-o", help="A folder, or one output file.")],
     block: Annotated[str | None, Option(metavar="110-111", help="Only these blocks.")] = None,
     at: Annotated[str | None, Option(metavar="LAT,LON", help="Only scenes at this point.")] = None,
     bbox: Annotated[str | None, Option(metavar="W,S,E,N", help="Only scenes in this box.")] = None,
@@ -36,17 +42,17 @@ def run(
     keep: Annotated[
         str | None, Option(metavar="STEP,...", help="Write only these steps and the last.")
     ] = None,
-    threads: Annotated[int | None, Option(help="Default: one per core.")] = None,
+    threads: ThreadsOption = None,
     with_report: Annotated[bool, Option("--report", help="Also write an HTML report.")] = False,
     overwrite: OverwriteOption = False,
-    dry_run: Annotated[bool, Option("--dry-run", help="Only check, and list the outputs.")] = False,
+    dry_run: DryRunOption = False,
     as_json: JsonOption = False,
 ) -> None:
     """Run a pipeline on files or folders."""
     chosen = landlight.Pipeline.load(
         pipeline,
-        use=_pairs(use, "--use STEP=ALGORITHM"),
-        settings={k: _value(v) for k, v in _pairs(settings, "--set STEP.KEY=VALUE").items()},
+        use=parse_pairs(use, "--use STEP=ALGORITHM"),
+        settings=parse_settings(settings),
         until=until,
     )
     from landlight.planning import is_file
@@ -59,8 +65,8 @@ def run(
         inputs,
         output,
         block=block,
-        at=_numbers(at, "--at LAT,LON"),
-        bbox=_numbers(bbox, "--bbox W,S,E,N"),
+        at=parse_numbers(at, "--at LAT,LON"),
+        bbox=parse_numbers(bbox, "--bbox W,S,E,N"),
         keep=None if keep is None else [name.strip().lower() for name in keep.split(",")],
         threads=threads,
         overwrite=overwrite,
@@ -105,31 +111,39 @@ def report(
     typer.echo(landlight.report(inputs, page, truth=known, overwrite=overwrite))
 
 
-def _pairs(items: list[str] | None, form: str) -> dict[str, str]:
-    pairs = {}
-    for item in items or ():
-        key, equals, value = item.partition("=")
-        if not (key.strip() and equals):
-            raise LandlightError(f"Cannot read '{item}'; write {form}.")
-        pairs[key.strip()] = value.strip()
-    return pairs
+def compare(
+    file: Annotated[Path, Argument(help="A product or a raster.")],
+    reference: Annotated[Path, Argument(help="What to measure it against.")],
+    output: Annotated[
+        Path | None, Option("--output", "-o", help="An HTML page with plots and maps.")
+    ] = None,
+    variable: Annotated[list[str] | None, Option(help="Default: all that both have.")] = None,
+    aligned: Annotated[bool, Option("--aligned", help="Ignore the georeferencing.")] = False,
+    pixel_ratio: Annotated[float, Option(help="Fine over coarse pixel size, for ERGAS.")] = 0.06,
+    settings: SettingsOption = None,
+    overwrite: OverwriteOption = False,
+    as_json: JsonOption = False,
+) -> None:
+    """Measure a product against a reference."""
+    from landlight.reporting import comparison_page, html
 
-
-def _value(text: str) -> Any:
-    """A TOML value if it is one, and otherwise the text."""
-    try:
-        return tomllib.loads(f"value = {text}")["value"]
-    except tomllib.TOMLDecodeError:
-        return text
-
-
-def _numbers(text: str | None, form: str) -> Any:
-    if text is None:
-        return None
-    try:
-        numbers = tuple(float(part) for part in text.split(","))
-    except ValueError:
-        numbers = ()
-    if len(numbers) != form.count(",") + 1:
-        raise LandlightError(f"Cannot read '{text}'; write {form}, in decimal degrees.")
-    return numbers
+    if output is not None:
+        html.check_page(output, overwrite=overwrite)
+    values = {key.removeprefix("input."): v for key, v in parse_settings(settings, "input").items()}
+    outcome = landlight.compare(
+        file,
+        reference,
+        variables=variable,
+        aligned=aligned,
+        pixel_ratio=pixel_ratio,
+        settings=values,
+    )
+    if output is not None:
+        title = f"{file.name} against {reference.name}"
+        html.write_page(comparison_page.parts(outcome, title), output, overwrite=overwrite)
+    if as_json:
+        show(outcome.metrics, as_json)
+        return
+    for name in outcome.metrics:
+        typer.echo(f"{name}: {outcome.overall(name)}")
+        show_table(outcome.table(name))

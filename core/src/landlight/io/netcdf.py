@@ -2,7 +2,7 @@
 
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from itertools import product as combinations
 from pathlib import Path
 from typing import Any
@@ -15,12 +15,12 @@ from isal import isal_zlib
 from numpy.typing import NDArray
 
 from landlight.errors import LandlightError, reason
+from landlight.lazy import STRIP, lazy_names, row_strips
 from landlight.progress import current_task
 from landlight.strips import map_in_order
 
 FORMAT_ATTRIBUTE = "landlight_format"
 FORMAT = 1
-CHUNK = 256
 
 Chunk = tuple[str, tuple[int, ...], tuple[int, ...]]  # variable, offset, shape
 
@@ -115,7 +115,7 @@ def _define(file: Any, product: xr.Dataset) -> Iterator[Chunk]:
         elif variable.ndim < 2 or "row" in variable.dims:
             options["data"] = variable.values
         else:
-            shape = (*[1] * (variable.ndim - 2), *(min(CHUNK, n) for n in variable.shape[-2:]))
+            shape = (*[1] * (variable.ndim - 2), *(min(STRIP, n) for n in variable.shape[-2:]))
             options |= {
                 "chunks": shape,
                 "compression": "gzip",
@@ -146,19 +146,30 @@ def _attributes(attrs: dict[Any, Any]) -> dict[Any, Any]:
 
 
 def _fill(file: Any, product: xr.Dataset, chunks: list[Chunk], stream: _Unfailing) -> None:
-    def compress(chunk: Chunk) -> bytes | None:
-        name, offset, shape = chunk
-        window = tuple(slice(start, start + n) for start, n in zip(offset, shape, strict=True))
-        return _deflate(np.asarray(arrays[name][window]), shape)
+    def put(group: list[Chunk], arrays: Mapping[str, NDArray[Any]], top: int) -> Iterator[int]:
+        def compress(chunk: Chunk) -> bytes | None:
+            name, (*leading, y, x), shape = chunk
+            plane = arrays[name][tuple(leading)]
+            return _deflate(plane[y - top :, x:][: shape[-2], : shape[-1]], shape[-2:])
 
-    arrays = {name: product[name].data for name in {chunk[0] for chunk in chunks}}
-    datasets = {name: file[name] for name in arrays}
-    update = current_task()
-    for index, packed in enumerate(map_in_order(compress, chunks)):
-        if packed is not None:
-            datasets[chunks[index][0]].id.write_direct_chunk(chunks[index][1], packed)
-        stream.check()
-        update((index + 1) / len(chunks))
+        for index, packed in enumerate(map_in_order(compress, group)):
+            if packed is not None:
+                datasets[group[index][0]].id.write_direct_chunk(group[index][1], packed)
+            stream.check()
+            yield index + 1
+
+    datasets, waiting = {name: file[name] for name in {c[0] for c in chunks}}, lazy_names(product)
+    ready, update = [chunk for chunk in chunks if chunk[0] not in waiting], current_task()
+    for done in put(
+        ready, {name: product[name].values for name in datasets if name not in waiting}, 0
+    ):
+        update(done / len(ready))
+    for rows, arrays in row_strips(product, waiting):
+        list(
+            put(
+                [c for c in chunks if c[0] in arrays and c[1][-2] == rows.start], arrays, rows.start
+            )
+        )
 
 
 def _deflate(values: NDArray[Any], shape: tuple[int, ...]) -> bytes | None:

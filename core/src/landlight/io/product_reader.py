@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterator, Sequence
+from datetime import date
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -11,10 +12,12 @@ import xarray as xr
 
 from landlight import provenance, quality
 from landlight.config import Config
-from landlight.grid import crs_of, extent_of, overlaps
+from landlight.grid import covers, crs_name
 from landlight.io import netcdf
 from landlight.products import KIND
 from landlight.specs import Request, Scene
+
+_MAX_LOADED = 1 << 30  # bytes; a larger product is read window by window
 
 
 def recognises(path: Path) -> bool:
@@ -41,11 +44,20 @@ def scenes(paths: Sequence[Path], request: Request, config: Config) -> Iterator[
                     load=partial(_load, path),
                     after=product.attrs.get(provenance.STEP),
                     is_table="row" in product.dims,
+                    dates=_dates(product),
                 )
 
 
+def _dates(product: xr.Dataset) -> tuple[date, date] | None:
+    start = product.attrs.get("time_coverage_start")
+    return (date.fromisoformat(start[:10]),) * 2 if start else None
+
+
 def _load(path: Path) -> xr.Dataset:
-    with netcdf.read(path) as product:
+    product = netcdf.read(path)
+    if product.nbytes > _MAX_LOADED:
+        return product
+    with product:
         try:
             return product.load()
         except OSError as error:
@@ -55,16 +67,13 @@ def _load(path: Path) -> xr.Dataset:
 def _is_wanted(product: xr.Dataset, request: Request) -> bool:
     if request.blocks is not None:
         return product.attrs.get("block") in request.blocks
-    if request.bbox is not None:
-        crs = crs_of(product)
-        return crs is not None and overlaps(crs, extent_of(product), request.bbox)
-    return True
+    return covers(product, request.bbox)
 
 
 def describe(path: Path) -> dict[str, Any]:
     """What a product holds and how it was made."""
     with netcdf.read(path) as product:
-        attrs, crs = product.attrs, crs_of(product)
+        attrs = product.attrs
         return {
             "kind": attrs[KIND],
             "format": int(attrs.get(netcdf.FORMAT_ATTRIBUTE, netcdf.FORMAT)),
@@ -74,9 +83,7 @@ def describe(path: Path) -> dict[str, Any]:
                 if key in attrs
             },
             "sizes": dict(product.sizes),
-            "crs": crs.coordinate_operation.method_name
-            if crs and crs.coordinate_operation
-            else str(crs),
+            "crs": crs_name(product),
             "variables": {
                 name: f"({', '.join(map(str, v.dims))}) {v.attrs.get('long_name', '')}"
                 for name, v in product.data_vars.items()

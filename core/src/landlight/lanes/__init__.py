@@ -12,7 +12,7 @@ never depends on its neighbours or on its place in a strip.
 from landlight.lanes import _operators  # noqa: F401  (teaches numba the operators)
 from landlight.lanes._compile import inline, kernel
 from landlight.lanes._least_squares import invert_symmetric, minimiser
-from landlight.lanes._memory import gather, load, matrix, store, vector
+from landlight.lanes._memory import gather, load, load_whole, matrix, store, vector
 from landlight.lanes._types import WIDTH, Lanes
 
 __all__ = [
@@ -23,6 +23,7 @@ __all__ = [
     "invert_symmetric",
     "kernel",
     "load",
+    "load_whole",
     "matrix",
     "minimiser",
     "store",

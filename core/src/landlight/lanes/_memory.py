@@ -82,6 +82,18 @@ def load(typing_context: Any, array: Any, index: Any) -> Any:
 
 
 @_intrinsic
+def load_whole(typing_context: Any, array: Any, index: Any) -> Any:
+    """`load` for innermost loops, without the test for the end: the row must hold all lanes."""
+    if not _is_float_array(array):
+        return None
+
+    def lower(context: Any, builder: Any, call: Any, values: Any) -> Any:
+        return builder.load(_locate(context, builder, call, values)[0], align=1)
+
+    return LanesType(array.dtype)(array, index), lower
+
+
+@_intrinsic
 def store(typing_context: Any, array: Any, index: Any, value: Any) -> Any:
     """``store(array, index, lanes)``: the reverse of `load`. Lanes past the end are dropped."""
     if not _is_float_array(array) or value != LanesType(array.dtype):

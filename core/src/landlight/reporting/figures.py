@@ -95,10 +95,12 @@ def map_with_histogram(
     return figure
 
 
-def scatter(true: NDArray[Any], retrieved: NDArray[Any]) -> Figure:
+def scatter(
+    true: NDArray[Any], retrieved: NDArray[Any], labels: tuple[str, str] = ("true", "retrieved")
+) -> Figure:
     """The density of finite pairs, with the 1:1 line."""
     figure = Figure(figsize=(4.2, 4.0))
-    axes = figure.add_axes((0.17, 0.13, 0.79, 0.83), xlabel="true", ylabel="retrieved")
+    axes = figure.add_axes((0.17, 0.13, 0.79, 0.83), xlabel=labels[0], ylabel=labels[1])
     low, high = usual_range(np.concatenate([true, retrieved]))
     row, column = (np.floor((v - low) / (high - low) * _BINS) for v in (retrieved, true))
     inside = (np.minimum(row, column) >= 0) & (np.maximum(row, column) < _BINS)

@@ -7,7 +7,7 @@ import pyproj
 import xarray as xr
 from numpy.typing import NDArray
 
-from landlight.grid import crs_of
+from landlight.grid import axis_of, crs_of
 
 _LATTICE = 65
 
@@ -28,8 +28,8 @@ class NorthUp:
         )
         if crs is not None:
             projection = pyproj.Proj(crs)
-            x0, dx = _axis(product["x"].values)
-            y0, dy = _axis(product["y"].values)
+            x0, dx = axis_of(product, "x")
+            y0, dy = axis_of(product, "y")
             across, down = projection(x0 + across * dx, y0 + down * dy, inverse=True)
             across = across[4, 4] + (across - across[4, 4] + 180) % 360 - 180  # over the date line
         across, down = np.ma.masked_invalid(across), np.ma.masked_invalid(down)
@@ -58,10 +58,6 @@ class NorthUp:
     def __call__(self, image: NDArray[Any]) -> NDArray[Any]:
         """The picture of a (y, x) array, NaN outside the window."""
         return np.where(self._inside, image[self._index], np.nan)
-
-
-def _axis(centres: NDArray[np.float64]) -> tuple[float, float]:
-    return centres[0], (centres[-1] - centres[0]) / (len(centres) - 1) if len(centres) > 1 else 1.0
 
 
 def _spread(count: int) -> NDArray[np.float64]:

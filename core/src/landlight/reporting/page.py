@@ -4,20 +4,18 @@ import json
 import os
 import tomllib
 from collections.abc import Iterable, Iterator, Sequence
-from html import escape
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import xarray as xr
 
 from landlight import provenance, quality
 from landlight.errors import LandlightError, warn
 from landlight.io import netcdf, product_reader
-from landlight.io.atomic import check_writable, whole_file
 from landlight.products import KIND
 from landlight.progress import task
-from landlight.reporting import figures
-from landlight.reporting.panels import Panel, against_truth, panels
+from landlight.reporting import html
+from landlight.reporting.panels import against_truth, panels
 from landlight.runner import Result
 from landlight.scenes import PathLike
 
@@ -42,26 +40,22 @@ def report(
         truth: True values on the same grid, to plot the variables of the same names against.
         overwrite: Whether an existing page may be replaced.
     """
-    output = Path(output)
-    if output.suffix.lower() not in {".html", ".htm"}:
-        raise LandlightError(f"Cannot write a report to {output}; its name must end in .html.")
-    check_writable(output, overwrite=overwrite)
+    return html.write_page(_parts(sources, truth), Path(output), overwrite=overwrite)
+
+
+def _parts(sources: Source | Iterable[Source], truth: xr.Dataset | None) -> Iterator[str]:
     scenes: dict[str, list[xr.Dataset]] = {}
     for product in _products(sources):
         scenes.setdefault(product.attrs.get(provenance.SCENE, "product"), []).append(product)
     if not scenes:
         raise LandlightError("There is no product to report on.")
-    body = ["<h1>landlight report</h1>"]
+    yield html.heading(1, "landlight report")
     if len(scenes) > MAX_SCENES:
         warn(f"The report shows {MAX_SCENES} of {len(scenes)} scenes; name the files of others.")
-        body.append(f"<p>The first {MAX_SCENES} of {len(scenes)} scenes.</p>")
+        yield html.banner("Not all scenes.", f"These are the first {MAX_SCENES} of {len(scenes)}.")
     for name, products in list(scenes.items())[:MAX_SCENES]:
         with task(f"{name}: report"):
-            body += _scene(name, sorted(products, key=lambda p: len(_steps(p))), truth)
-    template = Path(__file__).with_name("page.html").read_text("utf-8")
-    with whole_file(output, overwrite=overwrite) as temporary:
-        temporary.write_text(template.replace("<!-- body -->", "\n".join(body)), "utf-8")
-    return output
+            yield from _scene(name, sorted(products, key=lambda p: len(_steps(p))), truth)
 
 
 def _products(sources: Source | Iterable[Source]) -> Iterator[xr.Dataset]:
@@ -79,7 +73,7 @@ def _products(sources: Source | Iterable[Source]) -> Iterator[xr.Dataset]:
             )
         yield from map(netcdf.read, files)
     else:
-        for source in sources:
+        for source in cast(Iterable[Source], sources):
             yield from _products(source)
 
 
@@ -89,54 +83,34 @@ def _steps(product: xr.Dataset) -> dict[str, Any]:
 
 def _scene(name: str, products: Sequence[xr.Dataset], truth: xr.Dataset | None) -> Iterator[str]:
     attrs = products[-1].attrs
-    yield f"<h2>{escape(name)}</h2>"
+    yield html.heading(2, name)
     if "simulated" in attrs:
-        yield f"<p class='banner'><b>Simulated data.</b> {escape(str(attrs['simulated']))}</p>"
+        yield html.banner("Simulated data.", str(attrs["simulated"]))
     for product in products:
         step = product.attrs.get(provenance.STEP, product.attrs.get(KIND, "product"))
-        summary = str(product.attrs.get("title", "")).removeprefix(f"{name}: ")
-        yield f"<h3>{escape(step)} <span>{escape(summary)}</span></h3>"
-        yield _gallery(panels(product), "maps")
+        yield html.heading(3, step, str(product.attrs.get("title", "")).removeprefix(f"{name}: "))
+        yield html.gallery(panels(product))
     if truth is not None:
-        yield "<h3>Retrieved against true values</h3>"
-        yield _gallery((panel for p in products for panel in against_truth(p, truth)), "plots")
-    yield "<h3>Quality <span>pixels or rows with each flag, in any camera or band</span></h3>"
-    yield _quality_table(products)
-    yield "<h3>Settings</h3>"
-    yield f"<pre>{escape(attrs.get(provenance.PIPELINE, ''))}</pre>"
-    versions = json.loads(attrs.get(provenance.VERSIONS, "{}"))
-    yield "<h3>Inputs and versions</h3>"
-    lines = [
-        *json.loads(attrs.get(provenance.INPUTS, "[]")),
-        *(f"{k} {v}" for k, v in versions.items()),
-    ]
-    yield "<pre>" + escape("\n".join(lines)) + "</pre>"
+        yield html.heading(3, "Retrieved against true values")
+        yield html.gallery(
+            (panel for p in products for panel in against_truth(p, truth)), small=True
+        )
+    yield html.heading(3, "Quality", "pixels or rows with each flag, in any camera or band")
+    yield html.table([("Flag", "Count", "Share", "Meaning"), *_quality_rows(products)])
+    yield html.heading(3, "Settings")
+    yield html.verbatim(attrs.get(provenance.PIPELINE, ""))
+    yield html.heading(3, "Inputs and versions")
+    versions = (f"{k} {v}" for k, v in json.loads(attrs.get(provenance.VERSIONS, "{}")).items())
+    yield html.verbatim("\n".join([*json.loads(attrs.get(provenance.INPUTS, "[]")), *versions]))
 
 
-def _gallery(drawn: Iterable[Panel], style: str) -> str:
-    items = (
-        f"<figure class='{'wide' if panel.wide else ''}'>"
-        f"<figcaption><b>{escape(panel.title)}</b> {escape(panel.note)}</figcaption>"
-        f"<img alt='{escape(panel.title)}' src='{figures.data_uri(panel.figure)}'></figure>"
-        for panel in drawn
-    )
-    return f"<div class='{style}'>{''.join(items)}</div>"
-
-
-def _quality_table(products: Sequence[xr.Dataset]) -> str:
+def _quality_rows(products: Sequence[xr.Dataset]) -> Iterable[tuple[str, ...]]:
     """Flags pass from step to step, so the latest count of each tells all."""
-    rows: dict[str, str] = {}
+    rows: dict[str, tuple[str, ...]] = {}
     for product in reversed(products):
         total = product.sizes.get("row") or product.sizes["y"] * product.sizes["x"]
         meanings = quality.meanings(product)
-        if meanings.keys() <= rows.keys():
-            continue
-        for flag, count in quality.counts(product).items():
-            rows.setdefault(
-                flag,
-                f"<tr class='{'' if count else 'unused'}'><td><code>{escape(flag)}</code></td>"
-                f"<td class='number'>{count:,}</td><td class='number'>{count / total:.1%}</td>"
-                f"<td>{escape(meanings[flag])}</td></tr>",
-            )
-    head = "<tr><th>Flag<th class='number'>Count<th class='number'>Share<th>Meaning</tr>"
-    return f"<table>{head}{''.join(rows.values())}</table>"
+        if not meanings.keys() <= rows.keys():
+            for flag, count in quality.counts(product).items():
+                rows.setdefault(flag, (flag, f"{count:,}", f"{count / total:.1%}", meanings[flag]))
+    return rows.values()

@@ -1,35 +1,27 @@
 """Choosing what to draw of a product."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import xarray as xr
-from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from landlight.errors import LandlightError
 from landlight.reporting import figures
+from landlight.reporting.html import Panel
 from landlight.reporting.north_up import NorthUp, around_data
 
 _CLOSE_UP = 96  # pixels on a side
+_MAX_SIDE = 2500  # pixels; a wider image is thinned
 _MAX_PAIRS = 500_000
-
-
-@dataclass(frozen=True)
-class Panel:
-    """A figure with its words."""
-
-    title: str
-    note: str
-    figure: Figure
-    wide: bool = False
 
 
 def panels(product: xr.Dataset) -> Iterator[Panel]:
     """True colour for multi-angle images, and a map of each variable that asks for one."""
     views: dict[Any, NorthUp] = {}
+    if (thin := product.sizes.get("x", 0) // _MAX_SIDE + 1) > 1:
+        product = product.isel(y=slice(None, None, thin), x=slice(None, None, thin))
 
     def view_of(image: NDArray[Any]) -> NorthUp:
         rows, columns = around_data(np.isfinite(image))
@@ -41,6 +33,8 @@ def panels(product: xr.Dataset) -> Iterator[Panel]:
     for name, variable in product.data_vars.items():
         if variable.dims == ("camera", "band", "y", "x") and variable.dtype.kind == "f":
             yield from _colour_panels(product, variable)
+        elif name == "reflectance":
+            yield _reflectance_panel(product, variable)
         elif "colormap" in variable.attrs and "camera" not in variable.dims:
             chosen, band = _one_band(variable)
             values = chosen.values
@@ -83,6 +77,25 @@ def _colour_panels(product: xr.Dataset, cube: xr.DataArray) -> Iterator[Panel]:
         sharpened = (cube["measured_footprint"] > cube["footprint"]).any("band").values
         if sharpened.any():
             yield from _before_and_after(product, _first_with_data(cube, order[sharpened[order]]))
+
+
+def _reflectance_panel(product: xr.Dataset, image: xr.DataArray) -> Panel:
+    """True colour if the bands allow it, and otherwise the last three."""
+    roles, count = _roles(image), image.sizes["band"]
+    true = {"red", "green", "blue"} <= set(roles)
+    chosen = (
+        [roles.index(r) for r in ("red", "green", "blue")]
+        if true
+        else [max(count - i, 0) for i in (1, 2, 3)]
+    )
+    rgb = image.values[chosen]
+    view = NorthUp(product, *around_data(np.isfinite(rgb[0])))
+    note = (
+        "true colour"
+        if true
+        else f"bands {', '.join(image['band'].values[chosen])} as red, green, blue"
+    )
+    return Panel(str(image.name), note, figures.true_colour(view, rgb, _stretch(rgb)))
 
 
 def _tilt(product: xr.Dataset) -> NDArray[Any]:

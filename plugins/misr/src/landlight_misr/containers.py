@@ -27,7 +27,7 @@ def read_block(
             f"In {hdf.path}, '{field}' has the shape {hdf.shapes[field]}, which is not a stack of "
             "whole MISR blocks; order the product subset by block only."
         )
-    return hdf.read(field, index)
+    return hdf.read(field, slice(index, index + 1))[0]
 
 
 @contextmanager

@@ -11,15 +11,14 @@ from typing import Annotated
 import typer
 
 import landlight
+from landlight.cli import OverwriteOption
 
 
 def demo(
     output: Annotated[Path, typer.Option("--output", "-o", help="A folder.")] = Path(
         "landlight-demo"
     ),
-    overwrite: Annotated[
-        bool, typer.Option("--overwrite", help="Replace an earlier demo.")
-    ] = False,
+    overwrite: OverwriteOption = False,
 ) -> None:
     """Run the MISR-HR chain on a simulated block, and write a report."""
     from landlight_misr.simulation import simulate

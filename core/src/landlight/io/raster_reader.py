@@ -1,0 +1,220 @@
+"""GeoTIFF and ENVI files as reflectance."""
+
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from datetime import date, datetime
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+from rasterio.windows import Window
+
+from landlight.builtin import RASTER_FLAGS, RasterConfig
+from landlight.errors import LandlightError
+from landlight.grid import covers, crs_name
+from landlight.products import ROLES, band_coordinates
+from landlight.quality import Quality
+from landlight.rasters import Storage, open_raster, raster_grid, reflectance_product
+from landlight.specs import Request, Scene
+
+_TIFF_MARKS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
+_NOT_PIXELS = {
+    ".hdr",
+    ".xml",
+    ".aux",
+    ".ovr",
+    ".sta",
+    ".enp",
+    ".txt",
+    ".csv",
+    ".html",
+    ".png",
+    ".jpg",
+    ".prj",
+    ".tfw",
+    ".nc",
+    ".hdf",
+}
+_PLAUSIBLE = (-0.2, 1.7)  # reflectance; beyond lie fills such as -9999 and 32767
+_DATES = {
+    r"(?:19|20)\d\d[-_.]\d\d[-_.]\d\d": "%Y%m%d",
+    r"(?:19|20)\d{6}": "%Y%m%d",
+    r"(?:19|20)\d{5}": "%Y%j",
+}
+
+
+def _driver(path: Path) -> str | None:
+    with path.open("rb") as file:
+        if file.read(4) in _TIFF_MARKS:
+            return None if path.suffix.lower() == ".ovr" else "GTiff"
+    headers = (
+        Path(f"{stem}.{end}") for stem in (path, path.with_suffix("")) for end in ("hdr", "HDR")
+    )
+    return (
+        "ENVI"
+        if path.suffix.lower() not in _NOT_PIXELS and any(h.is_file() for h in headers)
+        else None
+    )
+
+
+def recognises(path: Path) -> bool:
+    """A TIFF, or a file with an ENVI header beside it."""
+    return _driver(path) is not None
+
+
+def scenes(paths: Sequence[Path], request: Request, config: RasterConfig) -> Iterator[Scene]:
+    """One scene for each file, but for the sigma and quality files that accompany our own."""
+    for path in paths:
+        with open_raster(path, str(_driver(path))) as raster:
+            if "landlight_companion_of" in raster.tags() and len(paths) > 1:
+                continue
+            _check_size(path, raster)
+            grid, day = xr.Dataset(coords=raster_grid(raster)), _date(path, raster)
+            storage, doubt = _storage(path, raster, config)
+        if request.blocks is None and covers(grid, request.bbox):
+            yield Scene(
+                name=path.stem,
+                kind="reflectance",
+                files=(path,),
+                load=partial(
+                    _load, path, storage, day, config, check_range=not doubt and config.scale != 1
+                ),
+                lacks={"scale": doubt} if doubt else {},
+                dates=(day, day) if day else None,
+            )
+
+
+def describe(path: Path) -> dict[str, Any]:
+    """Size, type, place and how the values are understood."""
+    with open_raster(path, str(_driver(path))) as raster:
+        _check_size(path, raster)
+        storage, doubt = _storage(path, raster, RasterConfig())
+        return {
+            "format": raster.driver,
+            "sizes": {"band": raster.count, "y": raster.height, "x": raster.width},
+            "bands": _bands(path, raster, RasterConfig())["band"].values.tolist(),
+            "crs": crs_name(xr.Dataset(coords=raster_grid(raster))),
+            "date": _date(path, raster),
+            "type": storage.dtype,
+            "reflectance": doubt or f"number x {storage.scale:g} + {storage.offset:g}",
+        }
+
+
+def _check_size(path: Path, raster: Any) -> None:
+    if raster.driver == "ENVI":  # GDAL would read zeros past the end
+        pixels = raster.count * raster.height * raster.width * np.dtype(raster.dtypes[0]).itemsize
+        expected = int(raster.tags(ns="ENVI").get("header_offset", 0)) + pixels
+        if (size := path.stat().st_size) != expected:
+            raise LandlightError(
+                f"{path} has {size} bytes, but its header describes {expected}; correct "
+                "one of them."
+            )
+
+
+def _date(path: Path, raster: Any) -> date | None:
+    """From the metadata, or else the first date in the name."""
+    tagged = raster.tags().get("time_coverage_start") or raster.tags(ns="ENVI").get(
+        "acquisition_time"
+    )
+    for text in (tagged or "", path.name):
+        for pattern, form in _DATES.items():
+            for digits in re.findall(rf"(?<!\d){pattern}(?!\d)", text):
+                with suppress(ValueError):
+                    return datetime.strptime(re.sub(r"\D", "", digits), form).date()
+    return None
+
+
+def _storage(path: Path, raster: Any, config: RasterConfig) -> tuple[Storage, str | None]:
+    """How the numbers give reflectance; and why that cannot be told, if so."""
+    dtype = np.dtype(raster.dtypes[0])
+    if dtype.kind not in "iuf":
+        raise LandlightError(f"{path} holds {dtype} numbers, which are no reflectance.")
+    usual = (
+        np.nan
+        if dtype.kind == "f"
+        else (-9999 if dtype.kind == "i" and dtype.itemsize > 1 else np.iinfo(dtype).max)
+    )
+    fill = next(value for value in (config.nodata, raster.nodata, usual) if value is not None)
+    if len(set(raster.scales)) > 1 or len(set(raster.offsets)) > 1:
+        raise LandlightError(f"The bands of {path} have different scales; save them as floats.")
+    declared = float(raster.tags(ns="ENVI").get("reflectance_scale_factor", raster.scales[0])) or 1
+    if config.scale is not None or declared != 1:
+        # Some formats state the divisor where others state the factor.
+        scale = config.scale or min(declared, 1 / declared)
+        return Storage(
+            dtype.name, scale, config.offset if config.scale else raster.offsets[0], fill
+        ), None
+    rows = np.unique(np.linspace(0, raster.height - 1, 24).astype(int))
+    sample = np.concatenate(
+        [raster.read(window=Window(0, row, raster.width, 1)).ravel() for row in rows]
+    )
+    sample = sample[(sample > 0) & (sample < 30_000) & (sample != fill) & (sample != 9999)]
+    bright = np.percentile(sample, 95) if sample.size else None
+    if dtype.kind == "f" and (bright is None or bright <= 2):
+        return Storage(dtype.name, fill=fill), None
+    if dtype.itemsize > 1 and (bright is None or 120 < bright <= 16_000):
+        return Storage(dtype.name, 1e-4, fill=fill), None
+    doubt = (
+        f"The values of {path} reach about {bright or 0:g}, which is neither reflectance on "
+        "0..1 nor on "
+        "0..10000; give its reader the setting scale."
+    )
+    return Storage(dtype.name, fill=fill), doubt
+
+
+def _bands(path: Path, raster: Any, config: RasterConfig) -> dict[str, xr.Variable]:
+    if config.bands and len(config.bands) != raster.count:
+        raise LandlightError(f"{path} has {raster.count} bands, but {len(config.bands)} are named.")
+    names, wavelengths = [], []
+    for index, description in enumerate(raster.descriptions, 1):
+        name = (config.bands[index - 1] if config.bands else description or "").strip().lower()
+        named = config.bands or name in ROLES or "landlight_kind" in raster.tags()
+        names.append(name if named else f"b{index}")
+        wavelength = np.nan
+        with suppress(KeyError, ValueError):
+            wavelength = float(raster.tags(index)["wavelength"])
+        wavelengths.append(
+            wavelength * (1000 if wavelength < 20 else 1) if not config.bands else np.nan
+        )
+    if len(set(names)) < len(names):
+        names = [f"b{index}" for index in raster.indexes]
+    return band_coordinates(names, wavelengths)
+
+
+def _load(
+    path: Path, storage: Storage, day: date | None, config: RasterConfig, check_range: bool
+) -> xr.Dataset:
+    driver = str(_driver(path))
+    with open_raster(path, driver) as raster:
+        coords, shape, count = (
+            raster_grid(raster) | _bands(path, raster, config),
+            raster.shape,
+            raster.count,
+        )
+        # Without a declared fill, GIS programs leave zeros around an image.
+        zero_is_fill = check_range and count > 1 and raster.nodata is None and config.nodata is None
+        check_range &= raster.tags().get("landlight_kind", "reflectance") == "reflectance"
+
+    def read(rows: slice, columns: slice) -> dict[str, NDArray[Any]]:
+        window = Window.from_slices(rows, columns)
+        with open_raster(path, driver) as raster:
+            numbers = raster.read(window=window)
+            values = storage.decode(numbers)
+            if any(flag.name == "per_dataset" for flag in raster.mask_flag_enums[0]):
+                values[:, raster.read_masks(1, window=window) == 0] = np.nan
+        if zero_is_fill:
+            values[:, ~numbers.any(axis=0)] = np.nan
+        quality = Quality(dict(zip("yx", values.shape[1:], strict=True)), RASTER_FLAGS)
+        quality.set("fill", np.isnan(values).any(axis=0))
+        outside = (
+            (values < _PLAUSIBLE[0]) | (values > _PLAUSIBLE[1]) if check_range else np.isinf(values)
+        )
+        values[outside] = np.nan
+        quality.set("out_of_range", outside.any(axis=0))
+        return {"reflectance": values, "quality": quality.values}
+
+    return reflectance_product(shape, read, coords, RASTER_FLAGS, storage, day)

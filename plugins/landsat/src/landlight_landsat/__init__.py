@@ -1,0 +1,1 @@
+"""Landsat Collection 2 Level-2 surface reflectance."""

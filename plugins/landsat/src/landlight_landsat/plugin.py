@@ -1,0 +1,20 @@
+"""Registration."""
+
+from collections.abc import Iterable
+
+from landlight import Reader, hookimpl
+from landlight_landsat.config import FLAGS, LandsatConfig
+
+
+@hookimpl
+def landlight_readers() -> Iterable[Reader]:
+    """TM, ETM+ and OLI."""
+    yield Reader(
+        name="landsat",
+        summary="Landsat Collection 2 Level-2 surface reflectance: a folder, a tar file or an MTL",
+        recognises="landlight_landsat.bundle:recognises",
+        scenes="landlight_landsat.reader:scenes",
+        describe="landlight_landsat.reader:describe",
+        config=LandsatConfig,
+        flags=FLAGS,
+    )

@@ -1,0 +1,110 @@
+"""Scenes of reflectance, masked by their QA bands."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+from rasterio.windows import Window
+
+from landlight import LandlightError, Quality, Request, Scene, band_coordinates, covers
+from landlight.rasters import Storage, raster_grid, reflectance_product
+from landlight_landsat.bundle import Bundle, open_bundle, source_of
+from landlight_landsat.config import FLAGS, LandsatConfig
+from landlight_landsat.metadata import Band
+
+# Bits of QA_PIXEL. Its "clear" bit is no use: it is set in cloud shadow too.
+_QA_BITS = {"fill": 0b1, "cloud": 0b1110, "cloud_shadow": 0b1_0000, "snow": 0b10_0000}
+
+
+def scenes(paths: Sequence[Path], request: Request, config: LandsatConfig) -> Iterator[Scene]:
+    """One scene for each product. If only band files are given, it has only those bands."""
+    given: dict[Path, set[str]] = defaultdict(set)
+    for path in paths:
+        given[source_of(path)].add(path.name.lower())
+    seen = set()
+    for source, names in given.items():
+        bundle = open_bundle(source)
+        if bundle.metadata.product_id in seen:  # a tar file beside its unpacked copy
+            continue
+        seen.add(bundle.metadata.product_id)
+        bands = [band for band in bundle.metadata.bands if bundle.has(band.file)]
+        if source.name.lower() not in names:
+            bands = [band for band in bands if band.file.lower() in names] or bands
+        files = _needed_files(bundle, bands)
+        with bundle.open(bands[0].file) as raster:
+            grid = xr.Dataset(coords=raster_grid(raster))
+        if request.blocks is None and covers(grid, request.bbox):
+            yield Scene(
+                name=bundle.metadata.product_id,
+                kind="reflectance",
+                files=tuple(dict.fromkeys([source, *map(bundle.path, files)])),
+                load=partial(_load, bundle, bands, config),
+                dates=(bundle.metadata.day, bundle.metadata.day),
+            )
+
+
+def describe(path: Path) -> dict[str, Any]:
+    """Facts for ``landlight info``."""
+    bundle = open_bundle(source_of(path))
+    facts = bundle.metadata
+    bands = [band.role for band in facts.bands if bundle.has(band.file)]
+    return {"product": facts.product_id, "sensor": facts.sensor, "time": facts.time, "bands": bands}
+
+
+def _needed_files(bundle: Bundle, bands: Sequence[Band]) -> list[str]:
+    facts = bundle.metadata
+    if not bands or not bundle.has(facts.pixel_quality):
+        missing = facts.pixel_quality if bands else facts.bands[0].file
+        raise LandlightError(f"{bundle.source} comes without {missing}; download the whole scene.")
+    optional = [facts.saturation] if bundle.has(facts.saturation) else []
+    return [*(band.file for band in bands), facts.pixel_quality, *optional]
+
+
+def _load(bundle: Bundle, bands: Sequence[Band], config: LandsatConfig) -> xr.Dataset:
+    facts = bundle.metadata
+    with bundle.open(bands[0].file) as raster:
+        shape, grid = (
+            raster.shape,
+            raster_grid(raster),
+        )  # not the MTL's: the scene may have been cut
+    for name in _needed_files(bundle, bands):
+        with bundle.open(name) as raster:
+            if raster.shape != shape:
+                raise LandlightError(
+                    f"{name} is {raster.shape}, but {bands[0].file} is {shape}; cut all alike."
+                )
+    masked = ["fill"] + ["cloud", "cloud_shadow"] * config.mask_clouds + ["snow"] * config.mask_snow
+    storages = [Storage("uint16", band.scale, band.offset, 0) for band in bands]
+
+    def read(rows: slice, columns: slice) -> dict[str, NDArray[Any]]:
+        def numbers(name: str) -> NDArray[Any]:
+            with bundle.open(name) as raster:
+                return raster.read(1, window=Window.from_slices(rows, columns))
+
+        qa = numbers(facts.pixel_quality)
+        saturation = (
+            numbers(facts.saturation) if bundle.has(facts.saturation) else np.zeros_like(qa)
+        )
+        quality = Quality(dict(zip("yx", qa.shape, strict=True)), FLAGS)
+        for flag, bits in _QA_BITS.items():
+            quality.set(flag, qa & bits != 0)
+        unusable, reflectance = (
+            quality.values & quality.bits(masked) != 0,
+            np.empty((len(bands), *qa.shape), np.float32),
+        )
+        for values, band, storage in zip(reflectance, bands, storages, strict=True):
+            values[:] = storage.decode(numbers(band.file))
+            saturated = saturation & (1 << (band.number - 1)) != 0
+            quality.set("fill", np.isnan(values))  # the bands and the QA disagree at the edges
+            quality.set("saturated", saturated)
+            values[unusable | saturated] = np.nan
+        return {"reflectance": reflectance, "quality": quality.values}
+
+    coords = grid | band_coordinates([b.role for b in bands], [b.wavelength for b in bands])
+    product = reflectance_product(shape, read, coords, FLAGS, storages[0], facts.time)
+    return product.assign_attrs(source=facts.sensor)

@@ -1,0 +1,1 @@
+"""MODIS surface reflectance and albedo on the sinusoidal grid."""

@@ -1,0 +1,139 @@
+"""Scenes of reflectance or albedo."""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from landlight import Display, Field, Quality, Request, Scene, band_coordinates, covers, lazy_images
+from landlight.hdfeos import open_grid_file
+from landlight.rasters import Storage, reflectance_product
+from landlight_modis import masks
+from landlight_modis.config import FLAGS, ModisConfig
+from landlight_modis.granules import REFLECTANCE_FIELDS, Granule, grid_of, identify
+
+# Name, MODIS band number and centre in nm, in order of wavelength.
+_NAMES, _NUMBERS, _WAVELENGTHS = zip(
+    ("blue", 3, 469), ("green", 4, 555), ("red", 1, 645), ("nir", 2, 858),
+    ("b5", 5, 1240), ("swir1", 6, 1640), ("swir2", 7, 2130),
+    strict=True,
+)  # fmt: skip
+_BANDS = [f"Band{number}" for number in _NUMBERS]
+
+# By product, not from the attributes: MOD09GA's scale_factor is a divisor, the others' a factor.
+_SURFACE = Storage("int16", 1e-4, fill=-28672)
+_STORAGE = {
+    "09GA": _SURFACE,
+    "09A1": _SURFACE,
+    "43A4": Storage("int16", 1e-4, fill=32767),
+    "43A3": Storage("int16", 1e-3, fill=32767),
+}
+_VALID_09 = (-100, 16000)
+
+_ALBEDOS = {
+    "bhr_vis": (Field("visible white-sky albedo", display=Display("cividis")), "WSA", ["vis"]),
+    "bhr_nir": (
+        Field("near-infrared white-sky albedo", display=Display("cividis")),
+        "WSA",
+        ["nir"],
+    ),
+    "bhr_shortwave": (Field("shortwave white-sky albedo"), "WSA", ["shortwave"]),
+    "bhr": (Field("white-sky albedo"), "WSA", _BANDS),
+    "dhr": (Field("black-sky albedo at local solar noon"), "BSA", _BANDS),
+}
+
+
+def scenes(paths: Sequence[Path], request: Request, config: ModisConfig) -> Iterator[Scene]:
+    """One scene for each granule."""
+    for granule in filter(None, map(identify, paths)):
+        is_albedo = granule.product == "43A3"
+        if request.blocks is None and (
+            request.bbox is None or covers(grid_of(granule), request.bbox)
+        ):
+            yield Scene(
+                name=granule.name,
+                kind="albedo" if is_albedo else "reflectance",
+                files=(granule.file,),
+                load=partial(_load_albedo if is_albedo else _load_reflectance, granule, config),
+                dates=granule.dates,
+            )
+
+
+def _read(
+    granule: Granule,
+    fields: list[str],
+    judged_by: list[str],
+    config: ModisConfig,
+    rows: slice,
+    columns: slice,
+) -> tuple[NDArray[np.float32], NDArray[Any]]:
+    """Some fields, decoded and masked, and their quality. MCD43 has a quality for each band."""
+    with open_grid_file(granule.file) as hdf:
+        numbers = np.array([hdf.read(field, rows, columns) for field in fields])
+        values = _STORAGE[granule.product].decode(numbers)
+        if granule.product.startswith("43"):
+            quality = masks.inversion_state(hdf, judged_by, rows, columns)
+        else:
+            quality = masks.surface_state(hdf, granule.product, rows, columns)
+            values[(numbers < _VALID_09[0]) | (numbers > _VALID_09[1])] = np.nan
+    masked = ["fill"] + ["cloud", "cloud_shadow"] * config.mask_clouds + ["snow"] * config.mask_snow
+    unusable = (
+        quality.values & quality.bits(masked + ["backup_inversion"] * config.mask_backup) != 0
+    )
+    quality.set("fill", np.isnan(values).any(axis=0))
+    values[:, unusable] = np.nan
+    return values, quality.values
+
+
+def _coordinates(granule: Granule) -> tuple[tuple[int, int], dict[Any, xr.Variable]]:
+    grid = grid_of(granule)
+    return (grid.sizes["y"], grid.sizes["x"]), {
+        **grid.coords.variables,
+        **band_coordinates(_NAMES, _WAVELENGTHS),
+    }
+
+
+def _load_reflectance(granule: Granule, config: ModisConfig) -> xr.Dataset:
+    fields = [REFLECTANCE_FIELDS[granule.product].format(number) for number in _NUMBERS]
+
+    def read(rows: slice, columns: slice) -> dict[str, NDArray[Any]]:
+        return dict(
+            zip(
+                ("reflectance", "quality"),
+                _read(granule, fields, _BANDS, config, rows, columns),
+                strict=True,
+            )
+        )
+
+    shape, coords = _coordinates(granule)
+    product = reflectance_product(
+        shape, read, coords, FLAGS, _STORAGE[granule.product], granule.dates[0]
+    )
+    return product.assign_attrs(source=f"MODIS {granule.name[:7]}")
+
+
+def _load_albedo(granule: Granule, config: ModisConfig) -> xr.Dataset:
+    """Each variable is read only if it is used. The quality is that of the two broad bands."""
+
+    def read(sky: str, bands: list[str], rows: slice, columns: slice) -> dict[str, NDArray[Any]]:
+        values, quality = _read(
+            granule, [f"Albedo_{sky}_{b}" for b in bands], bands, config, rows, columns
+        )
+        return {"values": values if bands is _BANDS else values[0], "quality": quality}
+
+    (shape, coords), variables = _coordinates(granule), {}
+    for name, (field, sky, bands) in _ALBEDOS.items():
+        leading = (len(bands),) if bands is _BANDS else ()
+        array = lazy_images(shape, {"values": (leading, "float32")}, partial(read, sky, bands))[
+            "values"
+        ]
+        variables[name] = field.on(("band", "y", "x")[-array.ndim :], array)
+    flags = lazy_images(shape, {"quality": ((), "uint16")}, partial(read, "WSA", ["vis", "nir"]))
+    variables["quality"] = Quality({"y": 0, "x": 0}, FLAGS).variable(flags["quality"])
+    return xr.Dataset(
+        variables, coords, {"source": "MODIS MCD43A3", "time_coverage_start": str(granule.dates[0])}
+    )

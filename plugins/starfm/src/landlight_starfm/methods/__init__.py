@@ -1,0 +1,1 @@
+"""The interchangeable methods. Each turns a fusion stack into a reflectance image."""
