@@ -92,6 +92,11 @@ def test_every_lost_pixel_has_its_cause():
     assert flagged(surface, "no_reference").sum() == np.isnan(land).sum() * 16
     assert surface.surface_brf.isnull().sum() == (np.isnan(land).sum() + 3) * 16
     xr.testing.assert_equal(flagged(surface, "negative_brf"), surface.surface_brf < 0)
+    with pytest.raises(LandlightError, match="lies elsewhere"):
+        correct(
+            product.assign_coords(x=np.arange(128), x_coarse=4 * np.arange(32) + 5.5),
+            RegressionConfig(),
+        )
     with pytest.raises(LandlightError, match="no reference_brf"):
         correct(product.drop_vars("reference_brf"), RegressionConfig())
 

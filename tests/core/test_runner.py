@@ -121,6 +121,23 @@ def test_a_finished_product_is_no_input(toy, image_file, refused, tmp_path):
     )
 
 
+@pytest.mark.parametrize("change", ["light.factor=3", "input.scale=0.5"])
+def test_a_change_without_effect_is_refused(toy, image_file, refused, tmp_path, change):
+    (result,) = landlight.run(toy, image_file, tmp_path / "out", until="light")
+    assert "no effect" in refused(
+        "run", toy, result.files["light"], "-o", tmp_path / "b", "--set", change
+    )
+    assert "no effect" in refused(
+        "run", toy, image_file, "-o", tmp_path / "b", "--until", "light", "--set", "green.x=1"
+    )
+
+
+def test_linked_folders_are_searched_once(toy, image_file, tmp_path):
+    (tmp_path / "top").mkdir()
+    (tmp_path / "top" / "up").symlink_to(tmp_path)
+    assert len(landlight.run(toy, tmp_path / "top", dry_run=True)) == 1
+
+
 def test_debug_lets_the_error_through(cli):
     with pytest.raises(LandlightError):
         cli("describe", "nothing", "--debug")

@@ -108,6 +108,7 @@ def test_bands_by_wavelength_and_by_setting(opened):
         ("sza,vza,red\n30,20,0.1\n", "needs the column raa"),
         ("sza,vza,raa,thing\n30,20,0,0.1\n", "input.bands"),
         ("sza,vza,raa,red\n0.5,0.3,3.1,0.1\n", "radians"),
+        ("sza,vza,raa,red\n30,20,3.14,0.1\n", "radians"),
         ("sza,vza,raa,red\n30,-20,0,0.1\n", "negative"),
         ("id,sza,vza,raa,red\na,30,20,0,0.1\n,30,40,0,0.1\n", "line 3: id"),
     ],

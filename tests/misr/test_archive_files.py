@@ -113,6 +113,13 @@ def test_all_blocks_with_data_by_default(folder):
     assert scenes == [f"MISR_2000-08-30_P040_O003734_B0{block}" for block in (55, 56)]
 
 
+def test_a_place_in_the_block_but_beside_the_swath(folder, refused, tmp_path):
+    assert som.from_latlon(40, 44.648, -116.887)[0] == 55
+    assert "no data at that place" in refused(
+        "run", "misr-hr", folder, "--at", "44.648,-116.887", "-o", tmp_path
+    )
+
+
 def test_the_real_geometry_serves_a_run(folder, shared):
     files = [f for f in folder.glob("*.hdf") if "GP_GMP" not in f.name]
     real, synthetic = (

@@ -14,10 +14,9 @@ from landlight_misr.granules import identify
 from landlight_misr.instrument import BANDS, CAMERAS
 from landlight_misr.land import read_land_brf
 
-few_cameras = pytest.mark.filterwarnings("ignore:.*no file for camera")
+pytestmark = pytest.mark.filterwarnings("ignore:.*no file for camera")
 
 
-@few_cameras
 @pytest.mark.parametrize("max_rdqi", [0, 1, 2])
 def test_every_code_and_rdqi(orbit, max_rdqi):
     files, words = orbit(), np.full((512, 2048), 4000, np.uint16)
@@ -100,7 +99,6 @@ def test_azimuths_across_north_and_the_flip_at_the_ground_track(orbit):
     assert np.isfinite(angles.raa[:, 128:-128]).all()
 
 
-@few_cameras
 @pytest.mark.parametrize(("clouds", "cloudy"), [("all", [1, 2]), ("confident", [1]), ("none", [])])
 def test_cloud_and_water_masks(orbit, clouds, cloudy):
     files = orbit()
@@ -117,7 +115,6 @@ def test_cloud_and_water_masks(orbit, clouds, cloudy):
     assert (toa.toa_brf.isnull() == (cloud | water)).all()
 
 
-@few_cameras
 @pytest.mark.parametrize(("mode", "footprint"), [("global", [4, 4, 1, 4]), ("local", [1, 1, 1, 1])])
 def test_local_mode(orbit, mode, footprint):
     files = orbit()
@@ -189,6 +186,23 @@ def test_whole_orbits_in_one_folder_are_separate_scenes(complete, orbit):
 
     assert scenes() == scenes(bbox=(-125, 30, -100, 50)) == ["O003734_B055", "O003967_B056"]
     assert scenes(at=(44.225, -113.358)) == scenes(block=55) == ["O003734_B055"]
+
+
+def test_a_block_beyond_the_nadir_camera_s_last(complete, orbit, run):
+    complete["Df"].rename(complete["Df"].with_name("first.hdf"))
+    orbit(block=56).camera("Df")
+    with pytest.warns(
+        LandlightWarning, match="Block 56 is left out.*AN_F03_0024.hdf holds only blocks 55|no file"
+    ):
+        assert [r.scene[-4:] for r in landlight.run("misr-hr", orbit().folder, dry_run=True)] == [
+            "B055"
+        ]
+    assert "AN_F03_0024.hdf holds only blocks 55, not 56" in run("--block", "56")
+
+
+def test_an_empty_file(complete, run):
+    complete["Df"].write_bytes(b"")
+    assert "DF_F03_0024.hdf is truncated" in run()
 
 
 def test_ellipsoid_files(complete, orbit, run):

@@ -104,6 +104,12 @@ def test_an_obscured_pixel_is_missing_in_every_band(product):
     xr.testing.assert_equal(sharpen_by_ratio(sharp, RatioConfig()), sharp)
 
 
+def test_a_crop_through_the_cells_is_refused(product):
+    product.toa_brf[0, 1, :, 4:] = 0.2
+    with pytest.raises(LandlightError, match="multiples of 4"):
+        sharpen_by_ratio(product.isel(x=slice(2, 10)), RatioConfig())
+
+
 def test_it_needs_a_camera_with_all_bands_fine(product):
     with pytest.raises(LandlightError, match="all bands fine"):
         sharpen_by_ratio(product.isel(camera=[0]), RatioConfig())

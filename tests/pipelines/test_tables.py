@@ -64,6 +64,13 @@ def test_broadband_weights_can_be_replaced(run, views):
     assert fits.quality_flags[0] == "no_broadband"
 
 
+def test_the_fits_can_feed_tip(run, views):
+    fits, _ = run("brdf", views)
+    canopy, _ = run("tip", fits)
+    assert canopy.bhr.tolist() == fits.bhr.tolist()
+    assert canopy.fapar.between(0.2, 0.9).all()
+
+
 def test_four_parameters(run, views):
     fits, _ = run("brdf", views, "--set", "brdf.parameters=4", "--set", "albedo.dhr_sza=0")
     np.testing.assert_allclose(fits.rho_c, fits.rho_0, atol=1e-3)

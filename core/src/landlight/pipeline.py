@@ -38,6 +38,7 @@ class Pipeline:
         steps: In order. Each takes the latest product of the kind that it needs.
         input: Settings for the reader, checked once the reader is known.
         writer: The format of the images that it writes into a folder.
+        changed: The steps, and perhaps ``input``, that the caller's `use` and `settings` touch.
     """
 
     name: str
@@ -45,6 +46,7 @@ class Pipeline:
     steps: tuple[Step, ...]
     input: Mapping[str, Any]
     writer: str = "netcdf"
+    changed: frozenset[str] = frozenset()
 
     @classmethod
     def load(
@@ -73,6 +75,9 @@ class Pipeline:
         for dotted, value in (settings or {}).items():
             _assign(tables, dotted, value, path.stem)
         reader_settings = tables.pop(INPUT)
+        changed = frozenset(
+            key.lower().split(".")[0] for key in {**(use or {}), **(settings or {})}
+        )
         if until is not None:
             names = list(tables)
             last = names.index(_known_step(until, tables, path.stem))
@@ -80,7 +85,9 @@ class Pipeline:
         steps = tuple(_step(name, table, path) for name, table in tables.items())
         _check_fit(steps, path.stem)
         writer = registry.installed().writers.get(str(document.get("writer", "netcdf"))).name
-        return cls(path.stem, str(document.get("description", "")), steps, reader_settings, writer)
+        return cls(
+            path.stem, str(document.get("description", "")), steps, reader_settings, writer, changed
+        )
 
     def starting_from(self, kind: str, after: str | None = None) -> Self | None:
         """The steps left to do for a product of `kind` that the step `after` made, if any."""

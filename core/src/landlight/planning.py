@@ -7,7 +7,7 @@ from pathlib import Path
 from landlight import registry
 from landlight.errors import LandlightError, suggestion
 from landlight.io.atomic import check_writable
-from landlight.pipeline import Pipeline, Step
+from landlight.pipeline import INPUT, Pipeline, Step
 from landlight.scenes import Found, check_format, writer_for
 
 # Given as the output, these are surely meant as files, even if no writer takes them.
@@ -42,6 +42,7 @@ def plan(
         raise LandlightError(f"{output} can hold one scene, not {len(usable)}; name a folder.")
     jobs, suffix = [], registry.installed().writers.get(pipeline.writer).suffixes[0]
     for one, steps in usable:
+        _check_changes(pipeline, one, steps)
         for step in steps:
             for part in step.algorithm.needs:
                 if part in one.scene.lacks:
@@ -70,6 +71,18 @@ def _usable(pipeline: Pipeline, found: Sequence[Found]) -> list[tuple[Found, tup
         raise _unfit(pipeline, found[0])
     most = max(len(steps) for _, steps in candidates)
     return [(one, steps) for one, steps in candidates if one.named or len(steps) == most]
+
+
+def _check_changes(pipeline: Pipeline, found: Found, steps: tuple[Step, ...]) -> None:
+    """A change that has no effect would pass for one that makes no difference."""
+    acting = {step.name for step in steps} | (
+        {INPUT} if found.scene.after is None and found.reader else set()
+    )
+    if idle := sorted(pipeline.changed - acting):
+        raise LandlightError(
+            f"The change to '{idle[0]}' would have no effect: on {found.label}, this run does only "
+            f"{', '.join(step.name for step in steps)}; drop it, or start earlier or stop later."
+        )
 
 
 def _unfit(pipeline: Pipeline, found: Found) -> LandlightError:

@@ -140,7 +140,8 @@ def check(product: object, kind: Kind, origin: str) -> xr.Dataset:
 
 
 def _fault(product: xr.Dataset, expected: Variable) -> str | None:
-    if expected.name not in product:
+    # A table's own columns are coordinates, and may have any name.
+    if expected.name not in product.data_vars:
         return f"it lacks '{expected.name}'" if expected.required else None
     found = product[expected.name]
     leading = [d.rstrip("?") for d in expected.dims if d[-1] != "?" or d[:-1] in found.dims]

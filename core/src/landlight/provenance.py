@@ -58,7 +58,8 @@ def after_step(product: xr.Dataset, source: xr.Dataset, step: pipeline.Step) -> 
 
 
 def _values(config: Config) -> dict[str, Any]:
-    return config.model_dump(mode="json", exclude_none=True)
+    values = config.model_dump(mode="json", exclude_none=True)
+    return {key: value for key, value in values.items() if value != {}}
 
 
 def _versions(attrs: Mapping[Any, Any], plugin: str, more: Mapping[str, int]) -> dict[str, str]:

@@ -55,6 +55,8 @@ def reader_of(path: Path, *, named: bool = True) -> Reader | None:
     readers = registry.installed().readers.items
     try:
         path.open("rb").close()
+        if path.suffix.lower() in _DATA_SUFFIXES and not path.stat().st_size:
+            raise LandlightError(f"{path} is truncated to nothing; get it again or remove it.")
         for reader in sorted(readers.values(), key=lambda reader: reader.generic):
             if (
                 reader.recognises
@@ -76,9 +78,17 @@ def reader_of(path: Path, *, named: bool = True) -> Reader | None:
 
 
 def _walk(folder: Path, skip: Path | None) -> Iterator[Path]:
-    for parent, folders, files in os.walk(folder):
-        folders[:] = sorted(f for f in folders if f[0] != "." and Path(parent, f).resolve() != skip)
-        yield from (Path(parent, name) for name in sorted(files) if name[0] != ".")
+    seen = {skip}
+    for parent, folders, files in os.walk(folder, followlinks=True):
+        seen.add(Path(parent).resolve())
+        folders[:] = sorted(
+            f for f in folders if f[0] != "." and Path(parent, f).resolve() not in seen
+        )
+        for path in (Path(parent, name) for name in sorted(files) if name[0] != "."):
+            if path.is_file():
+                yield path
+            elif not path.exists():
+                warn(f"{path} is passed over: it is a link to nothing.")
 
 
 def find(

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from landlight.builtin import TABLE_FLAGS, TableConfig
 from landlight.errors import LandlightError, suggestion, warn
 from landlight.io.table import Column, key_of, read_table
-from landlight.io.table_values import azimuth, reflectance, zeniths
+from landlight.io.table_values import azimuths, reflectance, zeniths
 from landlight.products import ROLES, Field, band_coordinates
 from landlight.quality import Quality
 from landlight.specs import Request, Scene
@@ -82,7 +82,16 @@ def _carried(columns: Iterable[Column], rows: Any = slice(None)) -> dict[str, xr
             carried[key] = xr.Variable("row", column.numbers(words=True)[rows])
         else:
             name = "id" if key == "id" else column.heading
-            taken = name in {"row", "band", "camera", "wavelength", "role", "quality", "crs"}
+            taken = name in {
+                "row",
+                "band",
+                "camera",
+                "wavelength",
+                "role",
+                "quality",
+                "quality_flags",
+                "crs",
+            }
             carried[f"{name}_input" if taken else name] = xr.Variable("row", column.text()[rows])
     return carried
 
@@ -92,9 +101,7 @@ def _albedo_product(columns: Columns, config: TableConfig) -> xr.Dataset:
     values = {key: reflectance(columns[key], config.scale, (0, 1)) for key in required}
     quality = Quality({"row": len(values["bhr_vis"])}, TABLE_FLAGS)
     quality.set("invalid_input", np.isnan(values["bhr_vis"] + values["bhr_nir"]))
-    for key in columns.keys() & {f"{key}_sigma" for key in required}:
-        values[key] = columns[key].numbers() * config.scale
-    variables = {key: Field(key).on(("row",), values[key]) for key in sorted(values, key=len)}
+    variables = {key: Field(key).on(("row",), values[key]) for key in values}
     others = _carried(column for key, column in columns.items() if key not in values)
     return xr.Dataset({**variables, "quality": quality.variable()}, others)
 
@@ -163,10 +170,10 @@ def _relative_azimuth(path: Path, columns: Columns, config: TableConfig) -> NDAr
                 f"{path} has raa, in which 0 is always backscatter; input.azimuths is for saa "
                 "and vaa, so drop the column or the setting."
             )
-        raa = azimuth(columns["raa"])
+        (raa,) = azimuths(columns["raa"])
     elif "saa" in columns and "vaa" in columns:
-        raa = azimuth(columns["vaa"]) - azimuth(columns["saa"])
-        raa += 180 if config.azimuths == "light-travel" else 0
+        vaa, saa = azimuths(columns["vaa"], columns["saa"])
+        raa = vaa - saa + (180 if config.azimuths == "light-travel" else 0)
     else:
         raise LandlightError(f"{path} needs the column raa, or both saa and vaa.")
     return np.abs((raa + 180) % 360 - 180)

@@ -8,6 +8,7 @@ from landlight.io.table import Column
 
 # Fill values that say nothing about the scale of a column.
 _FILLS = (99, 255, 999, 9999, 32767, 65535)
+_AZIMUTH_FILLS = (-99, -111, -222, -333, -444, -555, -999, -9999)
 
 
 def reflectance(column: Column, scale: float, valid: tuple[float, float]) -> NDArray[np.float64]:
@@ -47,10 +48,22 @@ def zeniths(*columns: Column) -> list[NDArray[np.float64]]:
     return angles
 
 
-def azimuth(column: Column) -> NDArray[np.float64]:
+def azimuths(*columns: Column) -> list[NDArray[np.float64]]:
     """Azimuths in degrees. Fill values become NaN."""
-    values = _degrees(column)
-    return _without(column, values, np.abs(values) > 360, "-360..360 degrees")
+    angles = []
+    for column in columns:
+        values = _degrees(column)
+        fill = np.abs(values) > 360
+        if np.isin(values[values < 0], _AZIMUTH_FILLS).all() and (values > 180).any():
+            fill |= values < 0  # in a column that runs from 0 to 360
+        angles.append(_without(column, values, fill, "one turn"))
+    small = np.pi / 2 < np.nanmax(np.abs(angles), initial=0) <= 2 * np.pi
+    if small and np.nansum(np.mod(angles, 1)) and not columns[0].unit:
+        raise LandlightError(
+            f"{columns[0].path}: no azimuth exceeds 6.28, so they seem to be radians; convert them "
+            "to degrees, or put (deg) or (rad) in the heading."
+        )
+    return angles
 
 
 def _degrees(column: Column) -> NDArray[np.float64]:

@@ -56,4 +56,11 @@ def _cell_size(product: xr.Dataset) -> int:
     n = max(fine[-1] // coarse[-1], 1)
     if "row" in product.dims or fine != (*coarse[:2], coarse[-2] * n, coarse[-1] * n):
         raise LandlightError(f"In {name}, reference_brf {coarse} does not tile toa_brf {fine}.")
+    for axis in {"x", "y"} & set(product.coords):
+        if f"{axis}_coarse" in product.coords:
+            centres = product[axis].values.reshape(-1, n).mean(axis=1)
+            if not np.allclose(centres, product[f"{axis}_coarse"], rtol=1e-10):
+                raise LandlightError(
+                    f"In {name}, {axis}_coarse lies elsewhere than {axis}; crop both alike."
+                )
     return n

@@ -6,8 +6,6 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-import xarray as xr
-
 from landlight import LandlightError, Request, Scene, overlaps, warn
 from landlight_misr import som
 from landlight_misr.blocks import Block, read_ancillary, read_toa
@@ -24,7 +22,7 @@ from landlight_misr.granules import (
     span,
 )
 from landlight_misr.instrument import CAMERAS, NADIR
-from landlight_misr.radiance import has_data
+from landlight_misr.radiance import swath
 
 
 def scenes(files: Sequence[Path], request: Request, config: MisrConfig) -> Iterator[Scene]:
@@ -88,10 +86,31 @@ class _Orbit:
     def by_camera(self, product: str, block: int) -> dict[str, Granule]:
         return {c: granule for c in CAMERAS if (granule := self.pick(product, block, c))}
 
-    def has_data(self, block: int) -> bool:
+    def has_data(self, block: int, bbox: tuple[float, float, float, float] | None) -> bool:
+        """Whether a block has any, in the box if there is one. The nadir swath counts first."""
+        x_0, y_0, x_1, y_1 = som.extent(block)
+        if bbox and not overlaps(som.crs(self.path), (x_0, y_0, x_1, y_1), bbox):
+            return False
         if not self.of(TERRAIN):
             return bool(self.pick(GEOMETRY, block) or self.pick(LAND, block))
-        return any(has_data(granule, block) for granule in self.by_camera(TERRAIN, block).values())
+        cameras = sorted(
+            self.by_camera(TERRAIN, block).values(), key=lambda g: bool(bbox) != (g.camera == NADIR)
+        )
+        seen = next(filter(None, (swath(granule, block) for granule in cameras)), None)
+        return seen is not None and (
+            not bbox or overlaps(som.crs(self.path), (x_0, seen[0], x_1, seen[1]), bbox)
+        )
+
+    def falls_short(self, block: int) -> Granule | None:
+        """A nadir or geometry file that is there but ends before this block."""
+        for product, camera in ((TERRAIN, NADIR), (GEOMETRY, None)):
+            if (
+                self.of(TERRAIN)
+                and self.of(product, camera)
+                and not self.pick(product, block, camera)
+            ):
+                return self.of(product, camera)[0]
+        return None
 
     def scene(self, number: int) -> Scene:
         block = Block(
@@ -105,16 +124,20 @@ class _Orbit:
             clouds=self.by_camera(RCCM, number),
             water=self.pick(AGP, number) if self.config.mask_water else None,
         )
+        if block.radiances:
+            self._warn_of_gaps(block)
         date = next((g.date for g in self.granules if g.date and g.orbit), "undated")
         return Scene(
             name=f"MISR_{date}_P{self.path:03d}_O{self.number:06d}_B{number:03d}",
             kind="toa_brf" if block.radiances else "misr_ancillary",
             files=tuple(granule.file for granule in block.granules),
-            load=partial(self._read, block) if block.radiances else partial(read_ancillary, block),
+            load=partial(read_toa, block, self.config)
+            if block.radiances
+            else partial(read_ancillary, block),
             lacks=self._lacks(block),
         )
 
-    def _read(self, block: Block) -> xr.Dataset:
+    def _warn_of_gaps(self, block: Block) -> None:
         if missing := [camera for camera in CAMERAS if camera not in block.radiances]:
             warn(
                 f"Block {block.number} of {self.name} has no file for camera {', '.join(missing)}"
@@ -122,7 +145,6 @@ class _Orbit:
             )
         if block.land and block.number not in block.land.blocks:
             warn(f"{block.land.file} holds blocks {span(block.land.blocks)}, not {block.number}.")
-        return read_toa(block, self.config)
 
     def _lacks(self, block: Block) -> dict[str, str]:
         all_fine = all(granule.local_mode for granule in block.radiances.values())
@@ -180,15 +202,24 @@ def _claimed_blocks(orbit: _Orbit) -> list[int]:
 
 
 def _wanted_blocks(orbit: _Orbit, request: Request) -> list[int]:
-    return [
-        number
-        for number in _claimed_blocks(orbit)
-        if (request.blocks is None or number in request.blocks)
-        and (
-            request.bbox is None or overlaps(som.crs(orbit.path), som.extent(number), request.bbox)
-        )
-        and orbit.has_data(number)
-    ]
+    """The cameras of an orbit start and stop a block or two apart; such ends are left out."""
+    wanted = []
+    for number in _claimed_blocks(orbit):
+        if (request.blocks is None or number in request.blocks) and orbit.has_data(
+            number, request.bbox
+        ):
+            if not (short := orbit.falls_short(number)):
+                wanted.append(number)
+            elif request.blocks is None:
+                warn(
+                    f"Block {number} is left out: {short.file} holds only blocks "
+                    f"{span(short.blocks)}."
+                )
+            else:
+                raise LandlightError(
+                    f"{short.file} holds only blocks {span(short.blocks)}, not {number}."
+                )
+    return wanted
 
 
 def _nothing_there(orbits: list[_Orbit], request: Request, found: set[int]) -> LandlightError:

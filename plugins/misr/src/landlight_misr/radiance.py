@@ -48,15 +48,19 @@ def read_channels(granule: Granule, block: int) -> list[Channel]:
         ]
 
 
-def has_data(granule: Granule, block: int) -> bool:
-    """Whether a block has any radiance. A file's own flag may say so of a block subset away."""
+def swath(granule: Granule, block: int) -> tuple[float, float] | None:
+    """The least and greatest SOM y with any radiance in a block, if it has any.
+
+    A file's own flag may claim data for a block that was subset away.
+    """
     with open_grid_file(granule.file) as hdf:
-        return any(
-            (
-                read_block(hdf, f"{band} Radiance/RDQI", block, som.FINE, som.COARSE) >> 2 <= MAX_DN
-            ).any()
-            for band in BANDS
-        )
+        for band in BANDS:
+            words = read_block(hdf, f"{band} Radiance/RDQI", block, som.FINE, som.COARSE)
+            if (samples := np.flatnonzero((words >> 2 <= MAX_DN).any(axis=0))).size:
+                edges = [samples[0] - 0.5, samples[-1] + 0.5]
+                low, high = som.to_xy(block, 0, edges, som.BLOCK_LENGTH // len(words))[1]
+                return low, high
+    return None
 
 
 def block_time(granule: Granule, block: int) -> str | None:

@@ -52,10 +52,13 @@ def sharpen_by_ratio(product: xr.Dataset, config: RatioConfig) -> xr.Dataset:
 def _fine_channels(product: xr.Dataset) -> tuple[int, int]:
     """The index of the nadir camera and of the red band, which must be fine throughout."""
     footprint, roles = product["footprint"].values, list(product["role"].values)
-    for n in np.unique(footprint):
-        if n < 1 or product.sizes["y"] % n or product.sizes["x"] % n:
+    for channel in zip(*np.nonzero(footprint != 1), strict=True):
+        n, image = footprint[channel], product["toa_brf"].values[channel]
+        whole = n > 0 and not (image.shape[0] % n or image.shape[1] % n)
+        if not whole or (np.abs(image[::n, ::n] - image[n - 1 :: n, n - 1 :: n]) > 0).any():
             raise LandlightError(
-                f"Cannot sharpen an image that is not made of whole {n} x {n} cells."
+                f"Cannot sharpen an image that is not made of whole {n} x {n} cells; crop it at "
+                f"multiples of {n}."
             )
     cameras = np.flatnonzero((footprint == 1).all(axis=1))
     if "red" not in roles or (footprint[:, roles.index("red")] > 1).any() or not cameras.size:

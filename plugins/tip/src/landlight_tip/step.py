@@ -1,5 +1,6 @@
 """The canopy retrieval step."""
 
+import json
 from dataclasses import replace
 
 import numpy as np
@@ -8,7 +9,7 @@ import xarray as xr
 from landlight import Display, Field, Quality, derive
 from landlight_tip.config import FLAGS, TipConfig
 from landlight_tip.inversion import invert, over_snow
-from landlight_tip.priors import LOWER, PARAMETERS, UPPER
+from landlight_tip.priors import LOWER, PARAMETERS, UPPER, problem_for
 
 _PER_BAND = {
     "omega": "single-scattering albedo of the leaves",
@@ -57,6 +58,20 @@ def retrieve(product: xr.Dataset, config: TipConfig) -> xr.Dataset:
         name: field.on(dims, solution[name].astype(dtype, copy=False))
         for name, field in FIELDS.items()
     }
-    canopy = derive(product, variables, quality).assign_attrs(leaf_prior=config.leaf)
+    canopy = derive(product, variables, quality).assign_attrs(
+        leaf_prior=config.leaf, priors=_priors(config)
+    )
     # CSV has no attributes, and the leaf prior matters too much to go unrecorded.
     return canopy.assign_coords(leaf_prior=config.leaf) if is_table else canopy
+
+
+def _priors(config: TipConfig) -> str:
+    """The means and sigmas in force over each background, as JSON."""
+    soil, snow = problem_for(config, "soil"), problem_for(config, "snow")
+    return json.dumps(
+        {
+            name: dict(zip(PARAMETERS, zip(p.mean, p.sigma, strict=True), strict=True))
+            | {"rg_correlation": p.rg_correlation}
+            for name, p in (("soil", soil), ("snow", snow))
+        }
+    )
