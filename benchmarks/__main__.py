@@ -6,7 +6,7 @@ import platform
 from importlib import import_module
 from pathlib import Path
 
-NAMES = ("rpv", "tip", "regression", "block", "startup")
+NAMES = ("rpv", "tip", "regression", "block", "startup", "fusion", "scene")
 
 
 def main() -> None:
@@ -14,6 +14,8 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("names", nargs="*", metavar="NAME", help=f"any of {', '.join(NAMES)}")
     parser.add_argument("--toolkit", type=Path, help="the shared library of NASA's MISR Toolkit")
+    parser.add_argument("--starfm", type=Path, help="the STARFM C program, version 1.2")
+    parser.add_argument("--boreas", type=Path, help="the folder of the BOREAS sample: tm0524, ...")
     options = parser.parse_args()
     if unknown := set(options.names) - set(NAMES):
         parser.error(f"no benchmark is called {', '.join(unknown)}")

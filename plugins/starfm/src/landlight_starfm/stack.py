@@ -5,11 +5,38 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
-from landlight import Field, lazy_images
+from landlight import Field, band_coordinates, lazy_images
 
 Read = Callable[[slice, slice], NDArray[Any]]
+
+
+def from_arrays(
+    fine: ArrayLike,
+    coarse: ArrayLike,
+    target: ArrayLike,
+    *,
+    bands: Sequence[str] = (),
+    pixel_size: float = 30.0,
+) -> xr.Dataset:
+    """A stack for ``landlight.run("fusion", stack)`` from aligned reflectances, NaN where masked.
+
+    Args:
+        fine: (pair, band, y, x).
+        coarse: (pair, band, y, x), on the fine grid.
+        target: (band, y, x): the coarse image of the day to predict.
+        bands: Their names, such as ``("green", "red", "nir")``, if known.
+        pixel_size: In metres.
+    """
+    dims, images = ("pair", "band", "y", "x"), {"fine": fine, "coarse": coarse, "target": target}
+    variables = {
+        name: (dims[name == "target" :], np.asarray(image, np.float32))
+        for name, image in images.items()
+    }
+    names = bands or [f"b{band + 1}" for band in range(len(variables["target"][1]))]
+    attrs = {"landlight_kind": "fusion_stack", "pixel_size": pixel_size}
+    return xr.Dataset(variables, band_coordinates(names, [np.nan] * len(names)), attrs)
 
 
 def make_stack(

@@ -1,40 +1,44 @@
-"""What the adaptive method learns about one band, from images averaged into cells.
+"""What the adaptive method learns, from images averaged into cells.
 
-The images are split into octaves. In each, a coarse image is h F + e: the fine one, dimmed by the
-sensor's blur, plus an error. A pair shows h and e exactly. Regressing the coarse image of the day
-on F and e then tells three things apart: the fine pattern that persists, the sensor's error that
-persists, and what is new. The new part is trusted as far as it stands out from the errors.
+In each octave of scale, a coarse image is h F + e: the fine one, dimmed by the sensor's blur, plus
+an error. A pair shows h and e exactly. Regressing the coarse image of the day on F, on the shares
+of the covers and on e then tells apart the fine pattern that persists, the covers' own changes,
+the sensor's error that persists, and what is new. The new part is trusted as far as it stands out
+from the errors.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
-from scipy import ndimage
 
-Array = NDArray[np.floating[Any]]
+from landlight import for_strips
+from landlight_starfm.methods._octaves import Array, Octaves
 
-_OCTAVES = (1, 2, 4, 8, 16)  # sigmas of the Gaussians, in cells
 # Priors, which matter only where the images say little: the pattern persists, and the two
 # sensors have the same gain.
 _PERSISTENCE_SIGMA = 0.3
-_GAIN_SIGMA = 0.2
+_GAIN_SIGMA = 0.1
+_COVER_SIGMAS = (0, *np.geomspace(1e-3, 0.3, 16))  # of a cover's change; the evidence picks one
+_STRONG_EVIDENCE = 10  # twice the log Bayes factor: "very strong" for Kass and Raftery 1995
 _MIN_SUPPORT = 0.05  # of valid cells around a gap, to predict into it
+_MAX_GROWTH = 2  # of the novelty from one octave to the next finer
 _TINY = 1e-14  # a variance far below the step of any stored reflectance
 
 
 class Model(NamedTuple):
-    """The prediction is the sum of `weights` x fine images, smoothed a little, plus `field`.
+    """One band's prediction: the weighted fine images and covers, a little smoothed, plus `field`.
 
     Attributes:
         weights: (pair,): how much of each fine pattern persists.
+        changes: (pair, cover): what each cover adds.
         smoothing: The share of the finest detail to leave out, 0..1.
         field: (y, x) in cells: all that the coarse images add; NaN far from any of them.
         novelty: The variance of new pattern over that of the old.
-        variance: (y, x) in cells: of the errors at the scales that the coarse images see.
+        variance: (y, x) in cells: of the errors at the scales of cells and above.
     """
 
     weights: Array
+    changes: Array
     smoothing: float
     field: Array
     novelty: float
@@ -45,68 +49,96 @@ class _Octave(NamedTuple):
     """One scale, over the valid cells."""
 
     F: Array  # (pair, cell)
-    y: Array  # the coarse image of the day without the errors that persist
+    y: Array  # the coarse image of the day, without the errors that persist
+    X: Array  # (pair and cover, sampled cell): what y is regressed on, dimmed by h
     h: float
     r2: float  # how much of the coarse pattern the fine one explains
-    error: float  # variance of e
-    new_error: float  # the part of that expected to be new on the day
-    unexplained: float  # variance of y that no weights explain
-    independent: float  # the number of independent cells
+    error: float  # the variance of e
+    new_error: float  # the part of it that is expected to be new on the day
+    unexplained: float  # the variance of y that no regression explains
 
 
-def fit(fine: Array, coarse: Array, target: Array) -> Model | None:
-    """Learn from (pair, y, x) and (y, x) cell means; None if they have no valid cell in common."""
-    valid = np.isfinite(fine + coarse).all(axis=0) & np.isfinite(target)
-    if not valid.any():
+def fit(fine: Array, coarse: Array, target: Array, covers: Array) -> list[Model] | None:
+    """A model for each band; None if the images have no valid cell in common.
+
+    Args:
+        fine: (pair, band, y, x) cell means.
+        coarse: The same.
+        target: (band, y, x).
+        covers: (pair, cover, y, x): their shares of each cell.
+    """
+    present = np.isfinite(fine + coarse).all(axis=0) & np.isfinite(target)
+    filled = np.flatnonzero(present.any(axis=(1, 2)))
+    if not filled.size or not (valid := present[filled].all(axis=0)).any():
         return None
-    sigmas = [sigma for sigma in _OCTAVES if sigma <= max(np.sqrt(valid.sum()) / 5, 1)]
-    support = [ndimage.gaussian_filter(valid.astype(np.float32), sigma) for sigma in sigmas]
+    scales, flat = Octaves(valid), covers.reshape(-1, *valid.shape)
+    shares = np.empty(
+        (len(scales.sigmas), len(flat), len(range(scales.count)[scales.sample])), np.float32
+    )
 
-    def blur(image: Array, level: int) -> Array:
-        blurred = ndimage.gaussian_filter(
-            np.where(valid, image, 0).astype(np.float32), sigmas[level], axes=(-2, -1)
-        )
-        return blurred / np.maximum(support[level], 1e-12)
+    def split_cover(strip: slice) -> None:
+        shares[:, strip] = scales.split(flat[strip])[0][..., scales.sample]
 
-    def in_place(values: Array) -> Array:
-        image = np.zeros((*values.shape[:-1], *valid.shape), np.float32)
-        image[..., valid] = values
-        return image
+    for_strips(len(flat), split_cover)
+    nothing = np.full(valid.shape, np.nan, np.float32)
+    models = [Model(np.zeros(len(fine)), np.zeros(covers.shape[:2]), 0, nothing, 0, nothing)] * len(
+        target
+    )
 
-    images, n = np.concatenate([fine, coarse, target[None]]), len(fine)
-    levels = [images[:, valid]]
-    for level in range(len(sigmas)):
-        low = blur(images, level)
-        levels.append(low[:, valid])
+    def fit_band(strip: slice) -> None:
+        band = filled[strip.start]
+        images = np.concatenate([fine[:, band], coarse[:, band], target[band][None]])
+        models[band] = _fit_band(scales, images, covers, shares)
+
+    for_strips(len(filled), fit_band)
+    return models
+
+
+def _fit_band(scales: Octaves, images: Array, covers: Array, shares: Array) -> Model:
+    n, valid = len(covers), scales.valid
+    parts, low = scales.split(images)
     octaves = [
-        _octave(a - b, n, sigma) for a, b, sigma in zip(levels, levels[1:], sigmas, strict=False)
+        _octave(part, share, n, scales.sample) for part, share in zip(parts, shares, strict=True)
     ]
-    weights = _persistence(octaves)
-    trusted, residuals = np.array(
-        [_news(octave, weights) for octave in octaves], np.float32
-    ).swapaxes(0, 1)
+    coefficients = _regress(octaves, scales)
+    weights, changes = (
+        coefficients[:n].astype(np.float32),
+        coefficients[n:].reshape(n, -1).astype(np.float32),
+    )
+    cover_parts, cover_low = scales.split(np.tensordot(changes, covers, 2))
+    residuals = np.array(
+        [o.y - o.h * (weights @ o.F + c) for o, c in zip(octaves, cover_parts, strict=True)]
+    )
+    fresh = np.square(residuals).mean(axis=1, dtype=float)
 
     # Beyond the last octave: each pair plus its coarse change, the steadiest pair counting most.
-    gain, low_error = _gain(levels, n, octaves[-1].independent)
+    gain, low_error = _gain(scales, parts[..., scales.sample], low[:, valid][:, scales.sample], n)
     change = low[-1] - low[n:-1]
     level = change[:, valid].mean(axis=1)[:, None, None]
     each = low[:n] + (level + octaves[-1].r2 * (change - level)) / gain
-    steadiness = 1 / (np.var(levels[0][-1] - levels[0][n:-1], axis=1) + _TINY)
-    base = np.tensordot(steadiness / steadiness.sum(), each, 1) - np.tensordot(weights, low[:n], 1)
-    field = np.where(support[-1] > _MIN_SUPPORT, base + in_place(trusted.sum(axis=0)), np.nan)
+    steadiness = 1 / (np.var((images[-1] - images[n:-1])[:, valid], axis=1, dtype=float) + _TINY)
+    base = (
+        np.tensordot(steadiness / steadiness.sum(), each, 1)
+        - np.tensordot(weights, low[:n], 1)
+        - cover_low
+    )
+    field = base + scales.in_place(_trust(octaves, fresh) @ residuals)
 
-    # How much is new, in the octaves that the coarse images see well.
+    # How much is new, in the octaves that the coarse images see well; and so in the others.
     seen = np.array([octave.r2 for octave in octaves]) + _TINY
-    fresh = np.square(residuals).mean(axis=1)
     smoothing = np.average(
         [o.unexplained / (np.square(o.y).mean() + o.error + _TINY) for o in octaves], weights=seen
     )
     pattern = [np.square(o.F).mean() * o.h**2 + o.error + _TINY for o in octaves]
-    novelty = float(np.average(np.divide(fresh, pattern), weights=seen))
-    local = blur(in_place(np.square(residuals).sum(axis=0)), min(2, len(sigmas) - 1))
-    variance = (np.where(valid, local, 2 * fresh.sum()) + fresh.sum()) / 2 + low_error
+    novelty = float(np.average(fresh / pattern, weights=seen))
+    unseen = novelty * np.sum([(1 - o.r2) * np.square(o.F).mean(axis=0) for o in octaves], axis=0)
+    errors = np.square(residuals).sum(axis=0) + unseen
+    local = scales.blur(scales.in_place(errors), min(2, len(octaves) - 1))
+    variance = (np.where(valid, local, 2 * errors.mean()) + errors.mean()) / 2 + low_error
+    field = np.where(scales.support > _MIN_SUPPORT, field, np.nan)
     return Model(
         weights,
+        changes,
         min(float(smoothing), 1),
         field.astype(np.float32),
         novelty,
@@ -114,65 +146,82 @@ def fit(fine: Array, coarse: Array, target: Array) -> Model | None:
     )
 
 
-def _octave(bandpassed: Array, n: int, sigma: float) -> _Octave:
-    F, M, y = (
-        bandpassed[:n].astype(float),
-        bandpassed[n:-1].astype(float),
-        bandpassed[-1].astype(float),
-    )
+def _least_squares(X: Array, y: Array) -> Array:
+    return np.linalg.solve(X @ X.T / y.size + _TINY * np.eye(len(X)), X @ y / y.size)
+
+
+def _octave(parts: Array, shares: Array, n: int, sample: slice) -> _Octave:
+    F, M, y = (part[..., sample].astype(float) for part in (parts[:n], parts[n:-1], parts[-1]))
     FF, FM, MM = ((a * b).mean(axis=1) for a, b in ((F, F), (F, M), (M, M)))
     h = FM / (FF + _TINY)
     e = M - h[:, None] * F
     both = np.concatenate([F, e])
-    coefficients = np.linalg.solve(
-        both @ both.T / y.size + _TINY * np.eye(2 * n), both @ y / y.size
-    )
-    persisting = coefficients[n:] @ e
+    coefficients = _least_squares(both, y)
+    rho, dimming = coefficients[n:], max(float(h.mean()), 0)
     return _Octave(
-        F=F.astype(np.float32),
-        y=(y - persisting).astype(np.float32),
-        h=max(float(h.mean()), 0),
-        r2=float(np.mean(np.maximum(FM, 0) ** 2 / (FF * MM + _TINY**2))),
+        F=parts[:n],
+        y=(parts[-1] - rho @ parts[n:-1] + (rho * h) @ parts[:n]).astype(np.float32),
+        X=dimming * np.concatenate([F, shares]),
+        h=dimming,
+        r2=float(np.mean(np.maximum(FM, 0) ** 2 / ((FF + _TINY) * (MM + _TINY)))),
         error=float(np.square(e).mean()),
-        new_error=max(float(np.square(e).mean() - np.square(persisting).mean()), 0),
+        new_error=max(float(np.square(e).mean() - np.square(rho @ e).mean()), 0),
         unexplained=float(np.square(y - coefficients @ both).mean()),
-        independent=y.size / (2 * np.pi * sigma**2),
     )
 
 
-def _persistence(octaves: list[_Octave]) -> Array:
-    """Least squares of y on h F over all octaves. The sensor's blur, being in h, drops out."""
-    n = len(octaves[0].F)
-    precision = np.eye(n) / _PERSISTENCE_SIGMA**2
-    moment = precision @ np.full(n, 1 / n)
-    for octave in octaves:
-        X = octave.h * octave.F.astype(float)
-        weight = octave.independent / octave.y.size / (octave.unexplained + _TINY)
-        precision, moment = precision + weight * X @ X.T, moment + weight * X @ octave.y
-    return np.linalg.lstsq(precision, moment, rcond=None)[0]
+def _regress(octaves: list[_Octave], scales: Octaves) -> Array:
+    """Bayesian least squares of y on X over all octaves. The sensor's blur, being in h, drops out.
+
+    How much the covers may differ is chosen by the evidence (MacKay 1992), so that they count
+    only where they explain the coarse change.
+    """
+    n, size = len(octaves[0].F), len(octaves[0].X)
+    prior_mean = np.where(np.arange(size) < n, 1 / n, 0)
+    precision, moment = np.zeros((size, size)), np.zeros(size)
+    for level, octave in enumerate(octaves):
+        y = octave.y[scales.sample] - prior_mean @ octave.X
+        weight = scales.independent(level) / y.size / (octave.unexplained + _TINY)
+        precision, moment = (
+            precision + weight * octave.X @ octave.X.T,
+            moment + weight * octave.X @ y,
+        )
+    candidates = []
+    for cover_sigma in _COVER_SIGMAS:
+        sigma = np.where(np.arange(size) < n, _PERSISTENCE_SIGMA, cover_sigma)
+        values, vectors = np.linalg.eigh(precision * np.outer(sigma, sigma))
+        values, projected = 1 + np.maximum(values, 0), vectors.T @ (sigma * moment)
+        evidence = projected @ (projected / values) - np.log(values).sum()
+        evidence -= _STRONG_EVIDENCE if cover_sigma else 0
+        candidates.append((evidence, sigma * (vectors @ (projected / values))))
+    return prior_mean + max(candidates, key=lambda candidate: candidate[0])[1]
 
 
-def _news(octave: _Octave, weights: Array) -> tuple[Array, Array]:
-    """The Wiener estimate of the new pattern, and the residual that it is made from."""
-    residual = octave.y - octave.h * weights @ octave.F
-    signal = max(1 - octave.new_error / (np.square(residual).mean() + _TINY), 0)
-    return residual * (min(signal, octave.r2) / octave.h if octave.h > 0 else 0), residual
+def _trust(octaves: list[_Octave], fresh: Array) -> Array:
+    """The Wiener gain from each octave's residual, of variance `fresh`, to new fine pattern."""
+    gains, strongest = [], None
+    for octave, variance in zip(octaves[::-1], fresh[::-1] + _TINY, strict=True):
+        old = octave.h**2 * np.square(octave.F).mean() + _TINY
+        # The new pattern is no clearer in the coarse image than the old one was.
+        signal = np.clip(variance - octave.new_error, 0, octave.r2 * variance)
+        # Novelty that grows fast towards fine scales is noise in the image of the day.
+        signal = signal if strongest is None else min(signal, _MAX_GROWTH * strongest * old)
+        strongest = max(strongest or 0, signal / old)
+        gains.append(signal / variance / octave.h if octave.h > 0 else 0)
+    return np.array(gains[::-1], np.float32)
 
 
-def _gain(levels: list[Array], n: int, independent: float) -> tuple[float, float]:
+def _gain(scales: Octaves, parts: Array, low: Array, n: int) -> tuple[float, float]:
     """The coarse sensor's gain, and the variance of its error at large scales.
 
-    Fitting the coarse image as a mix of ever more blurred fine ones finds the sensor's blur; the
-    sum of the mix is the gain.
+    With the coarse image fitted as a mix of the fine one's octaves, the blur goes into the shares
+    of the finer octaves, and the share of what lies beyond them is the gain.
     """
-    X, y = np.array([level[:n] for level in levels], float), levels[0][n:-1].astype(float)
-    X, y = (
-        (X - X.mean(axis=2, keepdims=True)).reshape(len(X), -1),
-        (y - y.mean(axis=1, keepdims=True)).ravel(),
-    )
-    mix = np.linalg.solve(X @ X.T / y.size + _TINY * np.eye(len(X)), X @ y / y.size)
-    r2 = max(1 - np.var(y - mix @ X) / (np.var(y) + _TINY), 0)
-    error = float(np.var(levels[-1][n:-1] - mix.sum() * levels[-1][:n], axis=1).mean())
-    doubt = (error + _TINY) / (np.var(X[-1]) + _TINY) / independent
-    shrink = r2 * _GAIN_SIGMA**2 / (_GAIN_SIGMA**2 + doubt)
-    return float(np.clip(1 + (mix.sum() - 1) * shrink, 0.5, 2)), error
+    low = low - low.mean(axis=1, keepdims=True, dtype=float)
+    X = np.concatenate([parts[:, :n], low[None, :n]]).reshape(len(parts) + 1, -1)
+    y = (parts[:, n:-1].sum(axis=0) + low[n:-1]).ravel()
+    mix = _least_squares(X, y)
+    error = float(np.var(low[n:-1] - mix[-1] * low[:n]))
+    doubt = (error + _TINY) / (np.var(X[-1]) + _TINY) / scales.independent(len(parts) - 1)
+    shrink = np.var(mix @ X) / (np.var(y) + _TINY) * _GAIN_SIGMA**2 / (_GAIN_SIGMA**2 + doubt)
+    return float(np.clip(1 + (mix[-1] - 1) * shrink, 0.5, 2)), error

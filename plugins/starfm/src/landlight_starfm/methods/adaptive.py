@@ -3,6 +3,7 @@
 See `_adaptive_fit` for what is learnt. Nothing here is set for a site or a sensor.
 """
 
+from collections.abc import Callable
 from functools import cache, partial
 from typing import Any
 
@@ -13,43 +14,60 @@ from scipy import ndimage
 
 from landlight import Config, for_strips, task
 from landlight_starfm.methods._adaptive_fit import Model, fit
+from landlight_starfm.methods._covers import COUNT, Covers, find_covers
 from landlight_starfm.tiles import Array, Tile, fuse, strips_of
 
 _MIN_CELL = 4  # pixels on a side
 _MAX_CELLS = 1_000_000  # which bounds the memory for a whole scene
-_MARGIN = 12  # the reach of the two Gaussians below
+_SPECTRA = 30_000  # pixels that the covers are found from
+_MARGIN = 16  # the reach of the two Gaussians below
 
 
 def predict(stack: xr.Dataset, config: Config) -> xr.Dataset:
     """Predict every band, with its sigma."""
     pairs, bands, height, width = stack["fine"].shape
     side = max(_MIN_CELL, int(np.ceil(np.sqrt(height * width / _MAX_CELLS))))
+    with task("find the covers"):
+        stride = height * width // _SPECTRA | 1
+        sample = [
+            strip.reshape(pairs, bands, -1)[..., ::stride].copy()
+            for strip in strips_of(stack, "fine")
+        ]
+        covers = [find_covers(spectra) for spectra in np.concatenate(sample, axis=-1)]
     with task("average into cells"):
-        fine, coarse, target = (
+        parts = [_fine_cells(strip, covers, side) for strip in strips_of(stack, "fine", side)]
+        fine, shares = (np.concatenate(part, axis=-2) for part in zip(*parts, strict=True))
+        del parts
+        coarse, target = (
             np.concatenate(
                 [_cell_means(strip, side) for strip in strips_of(stack, name, side)], axis=-2
             )
-            for name in ("fine", "coarse", "target")
+            for name in ("coarse", "target")
         )
 
     @cache
-    def model(band: int, chosen: tuple[int, ...]) -> Model | None:
-        return fit(fine[list(chosen), band], coarse[list(chosen), band], target[band])
-
-    def predict_tile(tile: Tile) -> tuple[Array, Array]:
-        value, sigma = (np.empty_like(tile.target[tile.inner]) for _ in range(2))
-
-        def one_band(strip: slice) -> None:
-            value[strip], sigma[strip] = _predict_band(
-                tile, strip.start, side, partial(model, strip.start)
-            )
-
-        for_strips(bands, one_band)
-        return value, sigma
+    def models(start: int, stop: int) -> list[Model] | None:
+        return fit(fine[start:stop], coarse[start:stop], target, shares[start:stop])
 
     with task("learn from the pairs"):
-        for_strips(bands, lambda strip: model(strip.start, tuple(range(pairs))))
-    return fuse(stack, _MARGIN, predict_tile, with_sigma=True)
+        models(0, pairs)
+    return fuse(stack, _MARGIN, partial(_predict_tile, models, covers, side), with_sigma=True)
+
+
+def _fine_cells(strip: Array, covers: list[Covers], side: int) -> tuple[Array, Array]:
+    """The cell means of (pair, band, y, x) and of its covers' memberships."""
+    means = _cell_means(strip, side)
+    shares = np.empty((len(strip), COUNT, *means.shape[2:]), np.float32)
+
+    def one_row(rows: slice) -> None:
+        for own, image, share in zip(
+            covers, strip[:, :, rows.start * side : rows.stop * side], shares, strict=True
+        ):
+            clear = np.isfinite(image).any(axis=0)
+            share[:, rows] = _cell_means(np.where(clear, own.memberships(image), np.nan), side)
+
+    for_strips(means.shape[2], one_row)
+    return means, shares
 
 
 def _cell_means(image: Array, side: int) -> Array:
@@ -69,45 +87,69 @@ def _cell_means(image: Array, side: int) -> Array:
     return sums(np.where(valid, image, 0)) / count
 
 
-def _predict_band(tile: Tile, band: int, side: int, model: Any) -> tuple[Array, Array]:
+def _predict_tile(
+    models: Callable[[int, int], list[Model] | None], covers: list[Covers], side: int, tile: Tile
+) -> tuple[Array, Array]:
     """From all pairs together; where one is masked, from the others each alone."""
-    fine = tile.fine[:, band]
-    value, variance = _apply(model(tuple(range(len(fine)))), fine, tile, side)
+    pairs = len(covers)
+    value, variance = _apply(models(0, pairs), tile.fine, covers, tile, side)
     if (
-        len(fine) > 1
-        and (gaps := np.isnan(value) & np.isfinite(fine[tile.inner]).any(axis=0)).any()
+        pairs > 1
+        and (gaps := np.isnan(value) & np.isfinite(tile.fine[tile.inner]).any(axis=0)).any()
     ):
-        values, variances = np.array(
-            [_apply(model((k,)), fine[k : k + 1], tile, side) for k in range(len(fine))]
-        ).swapaxes(0, 1)
-        precision = np.nan_to_num(1 / (variances + np.float32(1e-12)))
-        with np.errstate(invalid="ignore"):
-            share = precision / precision.sum(axis=0)
+        total, count, precision = np.zeros((3, gaps.sum()), np.float32)
+        for k in range(pairs):
+            own, own_variance = _apply(
+                models(k, k + 1), tile.fine[k : k + 1], covers[k : k + 1], tile, side
+            )
+            weight = np.nan_to_num(1 / (own_variance[gaps] + np.float32(1e-12)))
+            total, count, precision = (
+                total + weight * np.nan_to_num(own[gaps]),
+                count + (weight > 0),
+                precision + weight,
+            )
         # Their errors are mostly the same new pattern, so averaging does not shrink them.
-        for image, each in ((value, values), (variance, variances)):
-            image[gaps] = (share * np.nan_to_num(each)).sum(axis=0)[gaps]
+        with np.errstate(invalid="ignore"):
+            value[gaps], variance[gaps] = total / precision, count / precision
     return value, np.sqrt(variance)
 
 
-def _apply(model: Model | None, fine: Array, tile: Tile, side: int) -> tuple[Array, Array]:
-    if model is None:
-        return np.full_like(fine[0][tile.inner], np.nan), np.full_like(fine[0][tile.inner], np.nan)
-    pattern = np.sum(
-        [np.float32(weight) * image for weight, image in zip(model.weights, fine, strict=True)],
-        axis=0,
-    )
-    # The finest detail is the least durable: noise, and misregistration between the fine images.
-    detail = pattern - _blur(pattern, 1)
-    value = (pattern - np.float32(model.smoothing) * detail)[tile.inner] + _at_pixels(
-        model.field, tile, side
-    )
-    # New pattern too fine for the coarse sensor is taken to be as much stronger, where the old
-    # pattern is rough, as that which it does see.
-    mean = fine.mean(axis=0)
-    roughness = _blur(np.square(mean - _blur(mean, 1)), 2)[tile.inner]
-    return value, np.float32(model.novelty) * roughness + _at_pixels(
-        model.variance, tile, side
-    ) + 0 * value
+def _apply(
+    models: list[Model] | None, fine: Array, covers: list[Covers], tile: Tile, side: int
+) -> tuple[Array, Array]:
+    value, variance = (np.full_like(tile.target[tile.inner], np.nan) for _ in range(2))
+    if models is None:
+        return value, variance
+    patterns = np.zeros_like(fine[0])
+    changes = np.array([model.changes for model in models])[..., None, None]
+
+    def combine(rows: slice) -> None:
+        for pair, own in enumerate(covers):
+            for cover, share in enumerate(own.memberships(fine[pair, :, rows])):
+                patterns[:, rows] += changes[:, pair, cover] * share
+            for band, model in enumerate(models):
+                patterns[band, rows] += model.weights[pair] * fine[pair, band, rows]
+
+    def finish(bands: slice) -> None:
+        model, pattern, mean = (
+            models[bands.start],
+            patterns[bands.start],
+            fine[:, bands.start].mean(axis=0),
+        )
+        # The finest detail is the least durable: noise, and misregistration of the fine images.
+        pattern -= np.float32(model.smoothing) * (pattern - _blur(pattern, 1))
+        value[bands] = pattern[tile.inner] + _at_pixels(model.field, tile, side)
+        # New pattern within the cells is expected where the old pattern is rough.
+        roughness = _blur(np.square(mean - _blur(mean, 2)), 2)[tile.inner]
+        variance[bands] = (
+            np.float32(model.novelty) * roughness
+            + _at_pixels(model.variance, tile, side)
+            + 0 * value[bands]
+        )
+
+    for_strips(fine.shape[2], combine, 4)
+    for_strips(len(models), finish)
+    return value, variance
 
 
 def _blur(image: Array, sigma: float) -> Array:
