@@ -12,6 +12,7 @@ import numpy as np
 
 import landlight
 from benchmarks.timing import Row, cpu_seconds, duration, faster, wall_seconds
+from landlight_starfm.stack import from_arrays
 
 # The published CPU time of imagefusion's C++ ESTARFM over the C program's, on these files.
 _ESTARFM_OVER_C = 9.7 / 11.2
@@ -82,7 +83,17 @@ def measure(options: Namespace) -> Iterator[Row]:
         fuse(method)
         ours = cpu_seconds(lambda method=method: fuse(method)) / expected.size
         yield faster(f"`{method}`, two pairs, {each}", ours, baseline, theirs * factor)
-    one, two = (wall_seconds(lambda n=n: fuse("starfm", n), 5) for n in (1, 2))
+    # The sample takes a second, too little to show the scaling; so repeat it three times each way.
+    fine, coarse, target = (
+        np.tile([landlight.open(file).reflectance for file in files], (1, 1, 3, 3))
+        for files in (*zip(*pairs, strict=True), [options.boreas / "modis0711"])
+    )
+    stack = from_arrays(fine, coarse, target[0])
+    one, two = (wall_seconds(lambda n=n: landlight.run("fusion", stack, threads=n)) for n in (1, 2))
     yield Row(
-        "`starfm` on two cores", duration(two), "on one", duration(one), f"{one / two:.2f} x faster"
+        "`starfm`, 1200 x 1200, two cores",
+        duration(two),
+        "one core",
+        duration(one),
+        f"{one / two:.2f} x faster",
     )

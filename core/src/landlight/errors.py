@@ -8,6 +8,9 @@ from collections.abc import Iterable
 class LandlightError(Exception):
     """A mistake that the user can mend. The message names the file or setting, and the cause."""
 
+    def __init__(self, message: str) -> None:
+        super().__init__(" ".join(message.splitlines()))
+
 
 class LandlightWarning(UserWarning):
     """Something that the user should know about a run that goes on."""

@@ -1,6 +1,6 @@
 """Deciding what a run will do, and refusing a bad one before any pixel is read."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -121,13 +121,19 @@ def _destinations(
     return {last: output}
 
 
-def _check_files(jobs: Sequence[Job], overwrite: bool) -> None:
+def check_not_input(outputs: Iterable[Path], jobs: Sequence[Job]) -> None:
+    """Inputs are never replaced, whatever the user allows."""
     inputs = {file.resolve() for job in jobs for file in job.found.scene.files}
+    for file in outputs:
+        if file.resolve() in inputs:
+            raise LandlightError(f"{file} is an input of this run; choose another output.")
+
+
+def _check_files(jobs: Sequence[Job], overwrite: bool) -> None:
+    check_not_input([file for job in jobs for file in job.kept.values() if file], jobs)
     makers: dict[Path, Found] = {}
     for job in jobs:
         for file in filter(None, job.kept.values()):
-            if file.resolve() in inputs:
-                raise LandlightError(f"{file} is an input of this run; choose another output.")
             if makers.setdefault(file, job.found) is not job.found:
                 raise LandlightError(
                     f"{makers[file].label} and {job.found.label} would both be written to "

@@ -28,7 +28,10 @@ MAX_SIDE = 200_000
 @contextmanager
 def gdal_session() -> Iterator[None]:
     """GDAL with a small cache, and content with an image that has no place on Earth."""
-    with warnings.catch_warnings(), rasterio.Env(GDAL_CACHEMAX=64 << 20):
+    with (
+        warnings.catch_warnings(),
+        rasterio.Env(GDAL_CACHEMAX=64 << 20, CPL_VSIL_GZIP_WRITE_PROPERTIES=False),
+    ):
         warnings.simplefilter("ignore", NotGeoreferencedWarning)
         yield
 

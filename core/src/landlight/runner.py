@@ -10,7 +10,7 @@ from landlight import lazy, products, provenance, registry, scenes, strips
 from landlight.errors import LandlightError, warn
 from landlight.io import netcdf
 from landlight.pipeline import Pipeline, Step
-from landlight.planning import Job, plan
+from landlight.planning import Job, check_not_input, plan
 from landlight.progress import task
 from landlight.selection import Blocks, make_request
 from landlight.specs import Scene, resolve
@@ -133,6 +133,7 @@ def _execute(job: Job, overwrite: bool) -> dict[str, xr.Dataset]:
         if scene.is_table or file is None:
             in_memory[step.name] = product
         if file is not None:
+            check_not_input(scenes.companions(product, file).values(), [job])
             with task(f"{scene.name}: write {step.name}"):
                 scenes.save(
                     _side_by_side(columns) if columns else product, file, overwrite=overwrite

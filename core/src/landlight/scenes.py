@@ -192,6 +192,13 @@ def check_format(path: Path, is_table: bool) -> Writer:
     return writer
 
 
+def companions(product: xr.Dataset, path: Path) -> dict[str, Path]:
+    """The further files that saving a product to `path` would write."""
+    writer = check_format(path, "row" in product.dims)
+    names = resolve(writer.companions)(product) if writer.companions else ()
+    return {name: path.with_stem(f"{path.stem}_{name}") for name in names}
+
+
 def save(product: xr.Dataset, path: PathLike, *, overwrite: bool = False) -> Path:
     """Write a product in the format that the ending of `path` selects."""
     path = Path(path)
@@ -199,10 +206,8 @@ def save(product: xr.Dataset, path: PathLike, *, overwrite: bool = False) -> Pat
     with ExitStack() as stack:  # the main file gets its name last
         temporary = stack.enter_context(whole_file(path, overwrite=overwrite))
         beside = {
-            name: stack.enter_context(
-                whole_file(path.with_stem(f"{path.stem}_{name}"), overwrite=overwrite)
-            )
-            for name in (resolve(writer.companions)(product) if writer.companions else ())
+            name: stack.enter_context(whole_file(file, overwrite=overwrite))
+            for name, file in companions(product, path).items()
         }
         resolve(writer.write)(product, temporary, **beside)
     return path

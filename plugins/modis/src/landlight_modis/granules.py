@@ -14,12 +14,13 @@ from landlight.hdfeos import is_hdf4, open_grid_file
 
 SINUSOIDAL = "+proj=sinu +R=6371007.181 +units=m"  # a sphere; the ellipsoid would be 19 km off
 
-# The field of band n. MOD09GA's fields that end in _c are extra observations, not images.
+# The field of band n, whose grid is the product's.
+# MOD09GA's fields that end in _c are extra observations, not images.
 REFLECTANCE_FIELDS = {
     "09GA": "sur_refl_b0{}_1",
     "09A1": "sur_refl_b0{}",
     "43A4": "Nadir_Reflectance_Band{}",
-    "43A3": "Albedo_WSA_Band{}",
+    "43A3": "Albedo_WSA_vis",
 }
 _GRANULE_ID = re.compile(
     rf"M[OYC]D({'|'.join(REFLECTANCE_FIELDS)})\.A(\d{{7}})\.h\d\dv\d\d\.\d{{3}}"

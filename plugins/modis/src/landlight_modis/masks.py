@@ -28,7 +28,8 @@ def surface_state(hdf: GridFile, product: str, rows: slice, columns: slice) -> Q
 
     # Overall quality 2 means not produced because of cloud, and 3 for another reason.
     cloud = np.isin(bits(0, 2), (1, 2)) | (bits(10) == 1) | (bits(8, 2) == 3) | (produced & 3 == 2)
-    quality.set("fill", ~known | (produced & 3 == 3))
+    quality.set("fill", ~known)
+    quality.set("not_produced", known & (produced & 3 == 3))
     quality.set("cloud", cloud & known)
     quality.set("cloud_shadow", bits(2) == 1)
     quality.set("near_cloud", bits(13) == 1)

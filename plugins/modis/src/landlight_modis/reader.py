@@ -81,9 +81,10 @@ def _read(
             quality = masks.surface_state(hdf, granule.product, rows, columns)
             values[(numbers < _VALID_09[0]) | (numbers > _VALID_09[1])] = np.nan
     masked = ["fill"] + ["cloud", "cloud_shadow"] * config.mask_clouds + ["snow"] * config.mask_snow
-    unusable = (
-        quality.values & quality.bits(masked + ["backup_inversion"] * config.mask_backup) != 0
-    )
+    masked += ["not_produced"] * config.mask_not_produced + [
+        "backup_inversion"
+    ] * config.mask_backup
+    unusable = quality.values & quality.bits(masked) != 0
     quality.set("fill", np.isnan(values).any(axis=0))
     values[:, unusable] = np.nan
     return values, quality.values

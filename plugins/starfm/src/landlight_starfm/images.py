@@ -42,6 +42,7 @@ def find_images(
     """The reflectance images in some files and folders, in order of date."""
     scenes = landlight.find_scenes(paths, settings)
     extras = {path.resolve() for path in (*config.classes, *(mask for _, mask in config.masks))}
+    extras -= {path.resolve() for path in paths}  # in a folder, they are no images
     groups: dict[Any, list[Scene]] = {}
     for scene in sorted(scenes, key=lambda scene: (scene.dates or (date.min,), scene.name)):
         if scene.kind == "reflectance" and scene.files[0].resolve() not in extras:

@@ -153,10 +153,14 @@ def _sample(read: Read, shape: tuple[int, ...]) -> NDArray[np.float32]:
     )
 
 
+def _level(sample: NDArray[np.float32]) -> float:
+    return float(np.median(sample[sample > 0])) if (sample > 0).sum() > 20 else np.nan
+
+
 def _check_scales(
     first: Image, a: NDArray[np.float32], second: Image, b: NDArray[np.float32]
 ) -> None:
-    levels = [float(np.median(v[v > 0])) if (v > 0).sum() > 20 else np.nan for v in (a, b)]
+    levels = _level(a), _level(b)
     if max(levels) > _MAX_RATIO * min(levels) and max(levels) > 0.02 and np.isfinite(sum(levels)):
         raise LandlightError(
             f"{first.label} reads as reflectance around {levels[0]:.3g} but {second.label} around "
@@ -240,6 +244,15 @@ def _scene(target: Image, pairs: list[Pair], frame: Frame, config: StackConfig) 
 
 def _load(target: Image, pairs: list[Pair], frame: Frame, config: StackConfig) -> xr.Dataset:
     day = target.dates and target.dates[0]
+    levels = [
+        _level(_sample(frame.reader(image, is_coarse=True), frame.shape))
+        for image in (target, pairs[0].coarse)
+    ]
+    if max(levels) > 2 * _MAX_RATIO * min(levels):  # snow could do this, so it is no error
+        warn(
+            f"{target.label} reads as reflectance around {levels[0]:.3g} but "
+            f"{pairs[0].coarse.label} around {levels[1]:.3g}; check their scales."
+        )
     maps = [frame.classes(path) for path in config.classes]
     stack = make_stack(
         [

@@ -51,7 +51,8 @@ class _Octave(NamedTuple):
     F: Array  # (pair, cell)
     y: Array  # the coarse image of the day, without the errors that persist
     X: Array  # (pair and cover, sampled cell): what y is regressed on, dimmed by h
-    h: float
+    own_h: Array  # (pair,)
+    h: float  # their mean
     r2: float  # how much of the coarse pattern the fine one explains
     error: float  # the variance of e
     new_error: float  # the part of it that is expected to be new on the day
@@ -69,7 +70,8 @@ def fit(fine: Array, coarse: Array, target: Array, covers: Array) -> list[Model]
     """
     present = np.isfinite(fine + coarse).all(axis=0) & np.isfinite(target)
     filled = np.flatnonzero(present.any(axis=(1, 2)))
-    if not filled.size or not (valid := present[filled].all(axis=0)).any():
+    valid = np.asarray(present[filled].all(axis=0))
+    if not filled.size or not valid.any():
         return None
     scales, flat = Octaves(valid), covers.reshape(-1, *valid.shape)
     shares = np.empty(
@@ -107,7 +109,10 @@ def _fit_band(scales: Octaves, images: Array, covers: Array, shares: Array) -> M
     )
     cover_parts, cover_low = scales.split(np.tensordot(changes, covers, 2))
     residuals = np.array(
-        [o.y - o.h * (weights @ o.F + c) for o, c in zip(octaves, cover_parts, strict=True)]
+        [
+            o.y - (weights * o.own_h) @ o.F - o.h * c
+            for o, c in zip(octaves, cover_parts, strict=True)
+        ]
     )
     fresh = np.square(residuals).mean(axis=1, dtype=float)
 
@@ -126,8 +131,11 @@ def _fit_band(scales: Octaves, images: Array, covers: Array, shares: Array) -> M
 
     # How much is new, in the octaves that the coarse images see well; and so in the others.
     seen = np.array([octave.r2 for octave in octaves]) + _TINY
-    smoothing = np.average(
-        [o.unexplained / (np.square(o.y).mean() + o.error + _TINY) for o in octaves], weights=seen
+    new = np.maximum(fresh - [octave.new_error for octave in octaves], 0)
+    smoothing = (
+        seen
+        @ (new / [np.square(o.y).mean() + o.error + _TINY for o in octaves])
+        / max(seen.sum(), 1)
     )
     pattern = [np.square(o.F).mean() * o.h**2 + o.error + _TINY for o in octaves]
     novelty = float(np.average(fresh / pattern, weights=seen))
@@ -161,7 +169,8 @@ def _octave(parts: Array, shares: Array, n: int, sample: slice) -> _Octave:
     return _Octave(
         F=parts[:n],
         y=(parts[-1] - rho @ parts[n:-1] + (rho * h) @ parts[:n]).astype(np.float32),
-        X=dimming * np.concatenate([F, shares]),
+        X=np.concatenate([np.maximum(h, 0)[:, None] * F, dimming * shares]),
+        own_h=np.maximum(h, 0).astype(np.float32),
         h=dimming,
         r2=float(np.mean(np.maximum(FM, 0) ** 2 / ((FF + _TINY) * (MM + _TINY)))),
         error=float(np.square(e).mean()),

@@ -37,7 +37,7 @@ class Octaves:
         return blurred / np.maximum(self._weights[level], 1e-12)
 
     def split(self, image: Array) -> tuple[Array, Array]:
-        """The octaves at the valid cells, (octave, ..., cell); and the (..., y, x) rest beyond them."""
+        """The octaves at the valid cells, (octave, ..., cell); and the (..., y, x) rest."""
         finer, parts = image, []
         for level in range(len(self.sigmas)):
             coarser = self.blur(image, level)

@@ -15,6 +15,7 @@ from scipy import ndimage
 from landlight import Config, for_strips, task
 from landlight_starfm.methods._adaptive_fit import Model, fit
 from landlight_starfm.methods._covers import COUNT, Covers, find_covers
+from landlight_starfm.methods._registration import register
 from landlight_starfm.tiles import Array, Tile, fuse, strips_of
 
 _MIN_CELL = 4  # pixels on a side
@@ -44,6 +45,9 @@ def predict(stack: xr.Dataset, config: Config) -> xr.Dataset:
             )
             for name in ("coarse", "target")
         )
+
+    with task("register the coarse images"):
+        coarse, target = register(fine, coarse, target)
 
     @cache
     def models(start: int, stop: int) -> list[Model] | None:

@@ -146,7 +146,7 @@ def _predict_band(setup: _Setup, tile: Tile, band: int, result: Array) -> None:
         lambda rows: _describe(
             setup, tile, band, rows, layers[:, rows, :, :width], limits[:, rows]
         ),
-        16,
+        32,
     )
     thresholds = np.empty((pairs, 2), np.float32)
     thresholds[:] = 0.5 if setup.by_class else setup.thresholds[:, setup.judged_by or [band]]
