@@ -171,8 +171,7 @@ def test_linear_objects(middle_of):
     predicted = middle_of([np.where(line, 0.5, image) for image in pond(1500)])
     np.testing.assert_allclose(predicted[line & (RADIUS < 1000)], 0.5, atol=1e-3)
     road = predicted[line & (RADIUS > 2400)]
-    assert 0.3 < road.min() <= road.max()
-    assert np.abs(road - 0.5).min() > 0.01
+    assert 0.3 < road.min() <= road.max() < 0.49  # visible, but too dark
 
 
 def test_the_6000_m_window_and_the_limit(fuse, middle_of):

@@ -10,6 +10,7 @@ from the errors.
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from landlight import for_strips
 from landlight_starfm.methods._octaves import Array, Octaves
@@ -195,14 +196,16 @@ def _regress(octaves: list[_Octave], scales: Octaves) -> Array:
             precision + weight * octave.X @ octave.X.T,
             moment + weight * octave.X @ y,
         )
-    candidates = []
+    # The prior's root: the sum of the weights is near 1, but how the pairs share it is open.
+    candidates, together = [], np.full((n, n), 1 / n)
+    pairs = _PERSISTENCE_SIGMA / np.sqrt(n) * together + (np.eye(n) - together)
     for cover_sigma in _COVER_SIGMAS:
-        sigma = np.where(np.arange(size) < n, _PERSISTENCE_SIGMA, cover_sigma)
-        values, vectors = np.linalg.eigh(precision * np.outer(sigma, sigma))
-        values, projected = 1 + np.maximum(values, 0), vectors.T @ (sigma * moment)
+        root = block_diag(pairs, cover_sigma * np.eye(size - n))
+        values, vectors = np.linalg.eigh(root @ precision @ root)
+        values, projected = 1 + np.maximum(values, 0), vectors.T @ root @ moment
         evidence = projected @ (projected / values) - np.log(values).sum()
         evidence -= _STRONG_EVIDENCE if cover_sigma else 0
-        candidates.append((evidence, sigma * (vectors @ (projected / values))))
+        candidates.append((evidence, root @ vectors @ (projected / values)))
     return prior_mean + max(candidates, key=lambda candidate: candidate[0])[1]
 
 
