@@ -60,7 +60,9 @@ def test_fills_are_missing_even_if_undeclared(tmp_path):
     assert flagged(image, "out_of_range")[0, 1]
 
 
-@pytest.mark.parametrize("name", ["a_2001-07-11.tif", "x20010711y.tif", "MOD.A2001192.h18.tif"])
+@pytest.mark.parametrize(
+    "name", ["a_2001-07-11.tif", "x20010711y.tif", "MOD.A2001192.h18_20240105.tif"]
+)
 def test_the_date_in_a_name(tmp_path, name):
     (scene,) = landlight.find_scenes(write_raster(tmp_path / name, COUNTS.astype("i2")))
     assert str(scene.dates[0]) == "2001-07-11"

@@ -1,6 +1,7 @@
 """The fuse command and the fusion pipeline, from files to files."""
 
 import json
+from pathlib import Path
 
 import numpy as np
 import pyproj
@@ -79,7 +80,16 @@ ELSEWHERE = UTM | {"transform": rasterio.Affine(480, 0, 600_000, 0, -480, 5e6)}
         ("target", FINE[:1], {}, "target.tif has 1 bands and fine.tif has 2"),
         ("coarse", FINE[:, :9], {}, "different sizes need their georeferencing"),
         ("coarse", FINE / 100, {}, "neither reflectance on 0..1 nor on 0..10000"),
-        ("coarse", FINE // 10, {}, "their scales differ"),
+        ("coarse", FINE // 10, {}, "their scales or band orders differ"),
+        ("coarse", (FINE // [[[1]], [[5]]]).astype("i2"), {}, "Band 2 reads as"),
+        ("target", FINE // 10, {}, "input.check_scales=false"),
+        ("fine", (FINE + 7000).astype("u2"), UTM, "scale and offset"),
+        (
+            "coarse",
+            FINE,
+            UTM | {"transform": rasterio.Affine(9, 0, 5e5, 0, -9, 5e6)},
+            "comes first",
+        ),
         ("fine", FINE * 0 - 9999, {}, "no clear pair"),
     ],
 )
@@ -93,6 +103,7 @@ def test_images_that_do_not_fit(plain, refused, name, values, profile, words):
     [
         (["--mask", "fine.tif", "lost.tif"], "mask lost.tif does not exist"),
         (["--mask", "other.tif", "coarse.tif"], "not an image of this run"),
+        (["--set", "valid_range=1,0"], "low to high"),
         (["--method", "estarfm"], "needs two pairs"),
         (["--method", "adaptiv"], "did you mean 'adaptive'"),
         (["--set", "rule=paper"], "did you mean 'rules'"),
@@ -106,9 +117,43 @@ def test_bad_options(plain, refused, options, words):
     assert words in refused(*plain, *options)
 
 
-def test_a_much_darker_target_draws_a_warning(plain, cli):
-    write_raster("target.tif", FINE // 10)
-    assert "check their scales" in cli(*plain).err
+def test_a_mask_of_255_and_zeros_around_one_band(plain, cli):
+    write_raster("fine.tif", FINE[:1], **UTM)
+    write_raster("coarse.tif", FINE[:1] * 0 + 1500)
+    write_raster("target.tif", np.where(np.arange(64) < 4, 0, FINE[:1] * 0 + 1600).astype("i2"))
+    write_raster("mask.tif", np.full((1, 48, 64), 255, "u1"))
+    assert cli(*plain, "--mask", "fine.tif", "mask.tif", "--method", "difference").status == 0
+    np.testing.assert_array_equal(
+        read_raster("out.tif")[0], np.where(np.arange(64) < 4, -9999, FINE[:1] + 100)
+    )
+
+
+def test_a_shared_date_in_the_names_is_not_the_same_day(plain, cli):
+    names = [
+        Path(f"{name}.tif").rename(f"{name}_20240105.tif") for name in ("fine", "coarse", "target")
+    ]
+    assert (
+        cli(
+            "fuse",
+            "--pair",
+            *names[:2],
+            "--target",
+            names[2],
+            "-o",
+            "out.tif",
+            "--method",
+            "difference",
+        ).status
+        == 0
+    )
+    np.testing.assert_array_equal(read_raster("out.tif")[0], FINE + 100)
+
+
+def test_one_file_for_each_band_is_no_mosaic(plain, refused):
+    Path("days").mkdir()
+    for band in ("red", "nir"):
+        write_raster(f"days/2001-07-11_{band}.tif", FINE[:1], **UTM)
+    assert "stack the bands" in refused("fuse", "--fine", "days", "--coarse", "days", "-o", "out")
 
 
 def test_a_companion_file_never_replaces_an_input(plain, refused):
@@ -160,7 +205,8 @@ def test_a_daily_series_from_two_folders(archive, cli, tmp_path, method):
     status, out, err = cli(
         "fuse", *folders, "--start", "2020-06-02", "--end", "2020-06-17", "--method", method
     )
-    assert (status, "Warning" in err) == (0, False), err
+    assert (status, err.count("Warning")) == (0, 1), err
+    assert "16 days from 2020-06-02 have only 3 coarse images" in err
     assert [line[-19:] for line in out.split()] == [
         f"2020-06-{day:02d}_fuse.tif" for day in (5, 9, 17)
     ]
@@ -195,6 +241,22 @@ def test_the_clouds_of_a_same_day_image_are_filled(archive, tmp_path, method):
     np.testing.assert_array_equal(filled[np.isfinite(observed)], observed[np.isfinite(observed)])
     np.testing.assert_array_equal(flagged(result["fuse"], "observed"), np.isfinite(observed[0]))
     np.testing.assert_allclose(filled, archive(9), atol=0.001 if method == "starfm" else 1.5e-4)
+
+
+def test_a_scene_that_covers_a_sliver_is_no_clear_pair(archive, tmp_path):
+    qa = np.where(np.arange(120) < 20, CLEAR, 1)
+    write_landsat(tmp_path / "landsat", "2020-06-20", archive(20), qa)
+    write_landsat(tmp_path / "landsat", "2019-01-01", archive(1)[:, :9])
+    write_mod09ga(
+        tmp_path / "modis",
+        "A2020174.h18v04",
+        np.full((7, 24, 40), 1500),
+        corner=(1_169_000, 5_025_000),
+    )
+    settings = {"input.fine": [tmp_path / "landsat"], "input.start": "2020-06-22"}
+    (result,) = landlight.run("fusion", tmp_path / "modis", settings=settings)
+    assert "20200617" in result["fuse"].attrs["landlight_inputs"]
+    assert result["fuse"].reflectance.notnull().all()
 
 
 def test_a_box_and_a_season_without_pairs(archive, cli, refused, tmp_path):

@@ -10,7 +10,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from landlight import metrics, scenes
-from landlight.errors import LandlightError, suggestion
+from landlight.errors import LandlightError, suggestion, warn
 from landlight.grid import axis_of, crs_of
 from landlight.lazy import STRIP
 from landlight.progress import task
@@ -100,10 +100,7 @@ def compare(
         pixel_ratio: The fine pixel size over the coarse one, for ERGAS; 30/500 by default.
         settings: For the reader of the files.
     """
-    ours, theirs = (
-        s if isinstance(s, xr.Dataset) else scenes.open(s, settings=settings)
-        for s in (product, reference)
-    )
+    ours, theirs = (_opened(s, settings) for s in (product, reference))
     names = [
         str(s) if not isinstance(s, xr.Dataset) else role
         for s, role in ((product, "the product"), (reference, "the reference"))
@@ -120,6 +117,13 @@ def compare(
     ):
         raise LandlightError(f"{names[0]} and {names[1]} have no valid value in common.")
     return outcome
+
+
+def _opened(source: Source, settings: Mapping[str, Any] | None) -> xr.Dataset:
+    product = source if isinstance(source, xr.Dataset) else scenes.open(source, settings=settings)
+    if "doubtful_scale" in product.attrs:
+        warn(f"{product.attrs['doubtful_scale']} It is compared as plain numbers.")
+    return product
 
 
 def _common_variables(

@@ -100,17 +100,25 @@ def commented_toml(chosen: pipeline.Pipeline) -> str:
         "",
         "# Settings of the reader; 'landlight describe READER' lists them.",
         f"[{pipeline.INPUT}]",
-        *(f"{key} = {_toml(value)}" for key, value in chosen.input.items()),
     ]
+    given = dict(chosen.input)
+    if "reader" in given:
+        reader = registry.installed().readers.get(given.pop("reader"))
+        lines += [f"reader = {_toml(reader.name)}", *_settings(reader.config, given)]
+    else:
+        lines += [f"{key} = {_toml(value)}" for key, value in given.items()]
     for step in chosen.steps:
         algorithm = step.algorithm
         lines += ["", *_comment(f"{algorithm.summary}. {algorithm.citation}")]
         lines += [f"[steps.{_key(step.name)}]", f"algorithm = {_toml(algorithm.name)}"]
-        for key, setting in settings_of(algorithm.config, step.config.model_dump()).items():
-            unset = setting["value"] is None
-            lines += _comment(explain(setting))
-            lines.append(f"# {key} =" if unset else f"{key} = {_toml(setting['value'])}")
+        lines += _settings(algorithm.config, step.config.model_dump())
     return "\n".join(lines) + "\n"
+
+
+def _settings(config: type[Config], values: Mapping[str, Any]) -> Iterator[str]:
+    for key, setting in settings_of(config, values).items():
+        yield from _comment(explain(setting))
+        yield f"# {key} =" if setting["value"] is None else f"{key} = {_toml(setting['value'])}"
 
 
 def _comment(text: str) -> Iterator[str]:

@@ -6,6 +6,7 @@ import time
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 import typer
@@ -19,12 +20,14 @@ def attached() -> Iterator[None]:
     """Show the library's progress and warnings."""
     with warnings.catch_warnings(), progress.listening(_bar if sys.stderr.isatty() else _line):
         warnings.simplefilter("default", LandlightWarning)
-        warnings.showwarning = _show_warning
+        warnings.showwarning = partial(_show_warning, set())
         yield
 
 
-def _show_warning(message: Warning | str, *details: Any, **more: Any) -> None:
-    sys.stderr.write(f"Warning: {message}\n")
+def _show_warning(shown: set[str], message: Warning | str, *details: Any, **more: Any) -> None:
+    if str(message) not in shown:
+        shown.add(str(message))
+        sys.stderr.write(f"Warning: {message}\n")
 
 
 @contextmanager

@@ -83,12 +83,18 @@ def run(
 
 
 def info(
-    file: Annotated[Path, Argument(help="A product, a table or a sensor's file.")],
+    file: Annotated[Path, Argument(help="A product, a table, a sensor's file or a folder.")],
     as_json: JsonOption = False,
 ) -> None:
     """Say what a file holds."""
     from landlight.scenes import reader_of
 
+    if file.is_dir():
+        scenes = {
+            s.name: {"kind": s.kind, "files": len(s.files)} for s in landlight.find_scenes(file)
+        }
+        show({"folder": str(file), "scenes": scenes}, as_json)
+        return
     reader = reader_of(file)
     assert reader is not None  # a named file has a reader, or there was an error
     facts = resolve(reader.describe)(file) if reader.describe else {}

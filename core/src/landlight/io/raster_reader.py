@@ -40,11 +40,8 @@ _NOT_PIXELS = {
     ".hdf",
 }
 _PLAUSIBLE = (-0.2, 1.7)  # reflectance; beyond lie fills such as -9999 and 32767
-_DATES = {
-    r"(?:19|20)\d\d[-_.]\d\d[-_.]\d\d": "%Y%m%d",
-    r"(?:19|20)\d{6}": "%Y%m%d",
-    r"(?:19|20)\d{5}": "%Y%j",
-}
+_DATE = re.compile(r"(?<!\d)(?:19|20)\d\d(?:[-_.]\d\d[-_.]\d\d|\d{3,4})(?!\d)")
+_ZERO_OF_OFFSET_DATA = 6500  # Landsat Collection 2, for one, stores a reflectance of 0 as 7273
 
 
 def _driver(path: Path) -> str | None:
@@ -80,9 +77,7 @@ def scenes(paths: Sequence[Path], request: Request, config: RasterConfig) -> Ite
                 name=path.stem,
                 kind="reflectance",
                 files=(path,),
-                load=partial(
-                    _load, path, storage, day, config, check_range=not doubt and config.scale != 1
-                ),
+                load=partial(_load, path, storage, day, config, doubt),
                 lacks={"scale": doubt} if doubt else {},
                 dates=(day, day) if day else None,
             )
@@ -121,10 +116,10 @@ def _date(path: Path, raster: Any) -> date | None:
         "acquisition_time"
     )
     for text in (tagged or "", path.name):
-        for pattern, form in _DATES.items():
-            for digits in re.findall(rf"(?<!\d){pattern}(?!\d)", text):
-                with suppress(ValueError):
-                    return datetime.strptime(re.sub(r"\D", "", digits), form).date()
+        for spelt in _DATE.findall(text):
+            digits = re.sub(r"\D", "", spelt)
+            with suppress(ValueError):
+                return datetime.strptime(digits, "%Y%j" if len(digits) == 7 else "%Y%m%d").date()
     return None
 
 
@@ -138,6 +133,7 @@ def _storage(path: Path, raster: Any, config: RasterConfig) -> tuple[Storage, st
         if dtype.kind == "f"
         else (-9999 if dtype.kind == "i" and dtype.itemsize > 1 else np.iinfo(dtype).max)
     )
+    usual = np.nan if config.scale == 1 else usual  # plain numbers, such as a mask's 255
     fill = next(value for value in (config.nodata, raster.nodata, usual) if value is not None)
     if len(set(raster.scales)) > 1 or len(set(raster.offsets)) > 1:
         raise LandlightError(f"The bands of {path} have different scales; save them as floats.")
@@ -156,12 +152,13 @@ def _storage(path: Path, raster: Any, config: RasterConfig) -> tuple[Storage, st
     bright = np.percentile(sample, 95) if sample.size else None
     if dtype.kind == "f" and (bright is None or bright <= 2):
         return Storage(dtype.name, fill=fill), None
-    if dtype.itemsize > 1 and (bright is None or 120 < bright <= 16_000):
+    offset = dtype == np.uint16 and bright and np.percentile(sample, 1) > _ZERO_OF_OFFSET_DATA
+    if dtype.itemsize > 1 and not offset and (bright is None or 120 < bright <= 16_000):
         return Storage(dtype.name, 1e-4, fill=fill), None
     doubt = (
-        f"The values of {path} reach about {bright or 0:g}, which is neither reflectance on "
-        "0..1 nor on "
-        "0..10000; give its reader the setting scale."
+        f"The values of {path} run from about {sample.min(initial=bright or 0):g} to "
+        f"{bright or 0:g}, which is neither "
+        "reflectance on 0..1 nor on 0..10000; give its reader the settings scale and offset."
     )
     return Storage(dtype.name, fill=fill), doubt
 
@@ -186,17 +183,13 @@ def _bands(path: Path, raster: Any, config: RasterConfig) -> dict[str, xr.Variab
 
 
 def _load(
-    path: Path, storage: Storage, day: date | None, config: RasterConfig, check_range: bool
+    path: Path, storage: Storage, day: date | None, config: RasterConfig, doubt: str | None
 ) -> xr.Dataset:
-    driver = str(_driver(path))
+    driver, check_range = str(_driver(path)), not doubt and config.scale != 1
     with open_raster(path, driver) as raster:
-        coords, shape, count = (
-            raster_grid(raster) | _bands(path, raster, config),
-            raster.shape,
-            raster.count,
-        )
+        coords, shape = raster_grid(raster) | _bands(path, raster, config), raster.shape
         # Without a declared fill, GIS programs leave zeros around an image.
-        zero_is_fill = check_range and count > 1 and raster.nodata is None and config.nodata is None
+        zero_is_fill = check_range and raster.nodata is None and config.nodata is None
         check_range &= raster.tags().get("landlight_kind", "reflectance") == "reflectance"
 
     def read(rows: slice, columns: slice) -> dict[str, NDArray[Any]]:
@@ -217,4 +210,5 @@ def _load(
         quality.set("out_of_range", outside.any(axis=0))
         return {"reflectance": values, "quality": quality.values}
 
-    return reflectance_product(shape, read, coords, RASTER_FLAGS, storage, day)
+    product = reflectance_product(shape, read, coords, RASTER_FLAGS, storage, day)
+    return product.assign_attrs({"doubtful_scale": doubt} if doubt else {})

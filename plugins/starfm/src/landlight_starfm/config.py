@@ -21,7 +21,8 @@ class StackConfig(Config):
     """Settings of the reader that pairs images. Its inputs are the coarse images to predict."""
 
     pairs: tuple[tuple[Path, Path], ...] = Field(
-        (), description="Pairs of a fine and a coarse image of one day; a folder is mosaicked"
+        (),
+        description='Images of one day each, as [["fine", "coarse"], ...]; a folder is mosaicked',
     )
     fine: tuple[Path, ...] = Field(
         (), description="In place of pairs: files or folders of dated fine images to pick from"
@@ -55,6 +56,7 @@ class StackConfig(Config):
     bands: tuple[str, ...] = Field(
         (), description="The bands of plain rasters in their order, such as green,red,nir"
     )
+    check_scales: bool = Field(True, description="Refuse images whose levels differ fourfold")
     fine_reader: dict[str, Any] = Field(
         {}, description="Settings for the reader of the fine images"
     )
@@ -82,6 +84,12 @@ class WindowConfig(Config):
     valid_range: tuple[float, float] | None = Field(
         None, description="Least and greatest reflectance of a result; if unset, no limits"
     )
+
+    @model_validator(mode="after")
+    def _range_in_order(self) -> Self:
+        if self.valid_range and self.valid_range[0] >= self.valid_range[1]:
+            raise ValueError("valid_range must go from low to high")
+        return self
 
 
 class StarfmConfig(WindowConfig):

@@ -3,6 +3,8 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
+from functools import cached_property
+from itertools import combinations
 from pathlib import Path
 from typing import Any
 
@@ -34,6 +36,22 @@ class Image:
     def label(self) -> str:
         """How messages call it."""
         return str(self.tiles[0].files[0])
+
+    @cached_property
+    def is_archive(self) -> bool:
+        """Whether a sensor's own reader reads it, so that its scale and its fill are sure."""
+        return "source" in self.tiles[0].load().attrs
+
+
+def _check_distinct(image: Image) -> None:
+    """Files of one day on one grid are probably its bands, of which a mosaic would keep one."""
+    grids = [scene.load().coords.to_dataset().drop_dims("band") for scene in image.tiles]
+    for (a, first), (b, second) in combinations(zip(grids, image.tiles, strict=True), 2):
+        if a.equals(b):
+            raise LandlightError(
+                f"{first.files[0]} and {second.files[0]} are of one day and one grid; stack the "
+                "bands of a day into one file, or remove the duplicate."
+            )
 
 
 def find_images(
@@ -85,38 +103,35 @@ class Frame:
             {i.resolve(): m for i, m in config.masks},
         )
         first, partner = (self._open(image.tiles[0]) for image in (fine, coarse))
+        self._first = fine
         self._whole, self._window = first, _window(first, bbox, fine.label)
-        self._roles = None
-        if all(first["role"].values) and any(partner["role"].values):
-            self._roles = [role for role in first["role"].values if role in partner["role"].values]
-            if not self._roles:
-                raise LandlightError(f"{fine.label} and {coarse.label} have no band in common.")
-            if dropped := [role for role in first["role"].values if role not in self._roles]:
-                warn(f"{coarse.label} has no band for {', '.join(dropped)}, which is left out.")
+        self._roles = _shared_roles(first, partner, fine.label, coarse.label)
+        if not config.aligned and (_pixel_size(first) or 0) > 1.5 * (
+            _pixel_size(partner) or np.inf
+        ):
+            raise LandlightError(
+                f"{fine.label} is coarser than {coarse.label}; the fine image comes first."
+            )
+        if len(fine.tiles) > 1:
+            warn(
+                f"The result covers the grid of {fine.label} only, not the other tiles of its day."
+            )
         cut = self._bands(first, fine.label)[(..., *self._window)]
         self.grid, self.shape, self.attrs = cut.coords.to_dataset(), cut.shape[1:], dict(cut.attrs)
 
     @property
     def pixel_size(self) -> float:
         """In metres."""
-        if "crs" not in self.grid.coords or self._whole.sizes["y"] < 2:
-            return self._config.pixel_size
-        crs, step = (
-            pyproj.CRS(self.grid["crs"].attrs["crs_wkt"]),
-            abs(float(self._whole["y"].diff("y")[0])),
-        )
-        return round(
-            step * (111_320 if crs.is_geographic else crs.axis_info[0].unit_conversion_factor), 6
-        )
+        return _pixel_size(self._whole) or self._config.pixel_size
 
     def classes(self, path: Path) -> Read:
         """A class map of the fine grid."""
         return self._as_it_lies(open_layer(path, self._whole.shape[1:], self._label))
 
-    def footprint(self, image: Image) -> Read:
-        """The function that gives (1, y, x) windows: NaN outside a fine image, cloudy or not."""
-        product = image.tiles[0].load()
-        if "source" not in product.attrs or "crs" not in product.coords:  # fill may be a cloud mask
+    def footprint(self) -> Read:
+        """The function that gives (1, y, x) windows: NaN outside the first fine scene."""
+        product = self._first.tiles[0].load()
+        if not self._first.is_archive or "crs" not in product.coords:  # fill may be a cloud mask
             return lambda rows, columns: np.zeros(
                 (1, rows.stop - rows.start, columns.stop - columns.start), np.float32
             )
@@ -131,6 +146,8 @@ class Frame:
 
     def reader(self, image: Image, *, is_coarse: bool) -> Read:
         """The function that gives (band, y, x) windows of an image."""
+        if len(image.tiles) > 1 and not image.is_archive:
+            _check_distinct(image)
         tiles = [tile for scene in image.tiles if (tile := self._place(scene, is_coarse))]
         if not tiles:
             raise NoOverlapError(
@@ -216,6 +233,34 @@ class Frame:
                 "same bands, or name those of plain rasters with --bands."
             )
         return image
+
+
+def _pixel_size(image: xr.DataArray) -> float | None:
+    """In metres, if the image is georeferenced."""
+    if "crs" not in image.coords or image.sizes["y"] < 2:
+        return None
+    crs, step = pyproj.CRS(image["crs"].attrs["crs_wkt"]), abs(float(image["y"].diff("y")[0]))
+    return round(
+        step * (111_320 if crs.is_geographic else crs.axis_info[0].unit_conversion_factor), 6
+    )
+
+
+def _shared_roles(fine: xr.DataArray, coarse: xr.DataArray, *labels: str) -> list[str] | None:
+    """The bands of the result, by which all images with roles are ordered."""
+    own, theirs = list(fine["role"].values), list(coarse["role"].values)
+    if all(own) and any(theirs):
+        if not (shared := [role for role in own if role in theirs]):
+            raise LandlightError(f"{labels[0]} and {labels[1]} have no band in common.")
+        if dropped := [role for role in own if role not in shared]:
+            warn(f"{labels[1]} has no band for {', '.join(dropped)}, which is left out.")
+        return shared
+    known = own if all(own) else theirs if all(theirs) and len(theirs) == len(own) else None
+    if known and len(own) == len(theirs) > 1:
+        warn(
+            f"{labels[all(own)]} does not name its bands and is taken as {','.join(known)}; if it "
+            "is not, give --bands."
+        )
+    return known
 
 
 class NoOverlapError(LandlightError):

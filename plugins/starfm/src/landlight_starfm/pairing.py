@@ -8,14 +8,12 @@ from pathlib import Path
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 
 from landlight import LandlightError, Request, Scene, warn
 from landlight_starfm.config import StackConfig
 from landlight_starfm.images import Frame, Image, NoOverlapError, find_images
-from landlight_starfm.stack import Read, make_stack
-
-_MAX_RATIO = 4  # between the typical fine and coarse reflectance of a pair
+from landlight_starfm.screening import Screen
+from landlight_starfm.stack import make_stack
 
 
 @dataclass(frozen=True)
@@ -42,25 +40,39 @@ def scenes(paths: Sequence[Path], request: Request, config: StackConfig) -> Iter
             f"No coarse image in {paths[0]} is of a day from {config.start or 'any'} to "
             f"{config.end or 'any'}."
         )
-    pairs = _given_pairs(config) if config.pairs else _dated_pairs(coarse, config)
+    pairs = _given_pairs(config) if config.pairs else _dated_pairs(coarse, targets, config)
     _check_masks(
         config, [*coarse, *(image for pair in pairs for image in (pair.fine, pair.coarse))]
     )
     frame = Frame(pairs[0].fine, pairs[0].coarse, config, request.bbox)
-    clear_share = cache(lambda index: _clear_share(pairs[index], frame, strict=bool(config.pairs)))
+    screen = Screen(frame, config.check_scales)
     if config.pairs:
-        if not any([clear_share(index) for index in range(len(pairs))]):  # noqa: C419 (check all)
-            raise LandlightError(
-                f"There is no clear pair: no pixel is valid in both {pairs[0].fine.label} and "
-                f"{pairs[0].coarse.label}."
-            )
+        _check_clear(pairs, screen)
         chosen = [pairs] * len(targets)
     else:
+        clear_share = cache(partial(_share_if_overlapping, pairs, screen))
         chosen = [_bracket(target, pairs, clear_share, config) for target in targets]
         _check_brackets(targets, chosen, config)
     for target, own in zip(targets, chosen, strict=True):
         if own:
+            screen.check_target(target, own[0].coarse)
             yield _scene(target, own, frame, config)
+
+
+def _check_clear(pairs: list[Pair], screen: Screen) -> None:
+    shares = [screen.clear_share(pair.fine, pair.coarse) for pair in pairs]
+    names = f"{pairs[0].fine.label} and {pairs[0].coarse.label}"
+    if not any(shares):
+        raise LandlightError(f"There is no clear pair: no pixel is valid in both {names}.")
+    if max(shares) < 0.5:
+        warn(f"No pair is valid over more than {max(shares):.0%} of the scene; are tiles missing?")
+
+
+def _share_if_overlapping(pairs: list[Pair], screen: Screen, index: int) -> float:
+    try:
+        return screen.clear_share(pairs[index].fine, pairs[index].coarse)
+    except NoOverlapError:
+        return 0.0
 
 
 def _in_range(image: Image, config: StackConfig) -> bool:
@@ -112,17 +124,21 @@ def _given_pairs(config: StackConfig) -> list[Pair]:
     return pairs
 
 
-def _dated_pairs(coarse: Sequence[Image], config: StackConfig) -> list[Pair]:
-    pairs = []
+def _dated_pairs(
+    coarse: Sequence[Image], targets: Sequence[Image], config: StackConfig
+) -> list[Pair]:
+    """The pairs that are near enough in time to serve."""
+    days, pairs = [target.dates[0] for target in targets if target.dates], []
     for fine in find_images(config.fine, config.fine_reader, config):
         if fine.dates is None:
             raise _undated(fine)
-        if partner := _of_day(coarse, fine.dates[0]):
+        near = min(abs(day - fine.dates[0]).days for day in days) <= config.max_days
+        if near and (partner := _of_day(coarse, fine.dates[0])):
             pairs.append(Pair(fine, partner))
     if not pairs:
         raise LandlightError(
-            f"There is no clear pair: no fine image in {config.fine[0]} has a coarse "
-            "one of its day."
+            f"There is no clear pair: no fine image in {config.fine[0]} within {config.max_days} "
+            "days has a coarse one of its own day."
         )
     return pairs
 
@@ -142,50 +158,6 @@ def _check_masks(config: StackConfig, images: Sequence[Image]) -> None:
             raise LandlightError(
                 f"The mask {mask} is for {image}, which is not an image of this run."
             )
-
-
-def _sample(read: Read, shape: tuple[int, ...]) -> NDArray[np.float32]:
-    """Some rows from top to bottom, which tell enough about clouds and scales."""
-    count = shape[0] if shape[0] <= 256 else 1
-    tops = np.linspace(0, shape[0] - count, 1 if count > 1 else 32).astype(int)
-    return np.concatenate(
-        [read(slice(top, top + count), slice(0, shape[1])) for top in tops], axis=1
-    )
-
-
-def _level(sample: NDArray[np.float32]) -> float:
-    return float(np.median(sample[sample > 0])) if (sample > 0).sum() > 20 else np.nan
-
-
-def _check_scales(
-    first: Image, a: NDArray[np.float32], second: Image, b: NDArray[np.float32]
-) -> None:
-    levels = _level(a), _level(b)
-    if max(levels) > _MAX_RATIO * min(levels) and max(levels) > 0.02 and np.isfinite(sum(levels)):
-        raise LandlightError(
-            f"{first.label} reads as reflectance around {levels[0]:.3g} but {second.label} around "
-            f"{levels[1]:.3g}, so their scales differ; set input.fine_reader.scale or "
-            "input.coarse_reader.scale."
-        )
-
-
-def _clear_share(pair: Pair, frame: Frame, strict: bool) -> float:
-    """The share of the fine scene that is valid in both images."""
-    try:
-        fine = _sample(frame.reader(pair.fine, is_coarse=False), frame.shape)
-        coarse = _sample(frame.reader(pair.coarse, is_coarse=True), frame.shape)
-    except NoOverlapError:
-        if strict:
-            raise
-        return 0.0
-    both = np.isfinite(fine + coarse)
-    _check_scales(pair.fine, fine[both], pair.coarse, coarse[both])
-    return float(both.any(axis=0).sum() / max(_footprint(pair.fine, frame).sum(), 1))
-
-
-def _footprint(image: Image, frame: Frame) -> NDArray[np.bool_]:
-    """A satellite's scene lies askew in its rectangle; the corners do not count as cloud."""
-    return np.isfinite(_sample(frame.footprint(image), frame.shape))
 
 
 def _bracket(
@@ -222,16 +194,21 @@ def _check_brackets(targets: list[Image], chosen: list[list[Pair]], config: Stac
     )
     if len(lost) == len(targets):
         raise LandlightError(f"There is {problem}; lower input.min_clear or raise input.max_days.")
+    asked = (config.end - config.start).days + 1 if config.start and config.end else 0
+    if asked > len(targets):
+        warn(
+            f"The {asked} days from {config.start} have only {len(targets)} coarse images, one for "
+            "each result."
+        )
     if lost:
         warn(f"There is {problem}; those days are left out.")
 
 
 def _scene(target: Image, pairs: list[Pair], frame: Frame, config: StackConfig) -> Scene:
-    frame.reader(target, is_coarse=True)  # refuses a target that does not fit
     day = target.dates and target.dates[0]
     images = [target, *(image for pair in pairs for image in (pair.fine, pair.coarse))]
     files = [file for image in images for tile in image.tiles for file in tile.files]
-    lacks = {"two_pairs": f"This method needs two pairs, but {day or target.label} has only one."}
+    lacks = {"two_pairs": f"This method needs two pairs; {day or target.label} has only one."}
     return Scene(
         name=str(day or target.tiles[0].name),
         kind="fusion_stack",
@@ -244,15 +221,6 @@ def _scene(target: Image, pairs: list[Pair], frame: Frame, config: StackConfig) 
 
 def _load(target: Image, pairs: list[Pair], frame: Frame, config: StackConfig) -> xr.Dataset:
     day = target.dates and target.dates[0]
-    levels = [
-        _level(_sample(frame.reader(image, is_coarse=True), frame.shape))
-        for image in (target, pairs[0].coarse)
-    ]
-    if max(levels) > 2 * _MAX_RATIO * min(levels):  # snow could do this, so it is no error
-        warn(
-            f"{target.label} reads as reflectance around {levels[0]:.3g} but "
-            f"{pairs[0].coarse.label} around {levels[1]:.3g}; check their scales."
-        )
     maps = [frame.classes(path) for path in config.classes]
     stack = make_stack(
         [
@@ -265,7 +233,7 @@ def _load(target: Image, pairs: list[Pair], frame: Frame, config: StackConfig) -
         frame.pixel_size,
         classes=maps * len(pairs) if len(maps) == 1 else maps,
         same_day=[
-            pair.day == day if day and pair.day else pair.coarse.label == target.label
+            pair.coarse.label == target.label and (pair.day == day or not (day and pair.day))
             for pair in pairs
         ],
         fine_attrs=frame.attrs,

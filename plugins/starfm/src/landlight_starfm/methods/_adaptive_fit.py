@@ -21,6 +21,7 @@ _PERSISTENCE_SIGMA = 0.3
 _GAIN_SIGMA = 0.1
 _COVER_SIGMAS = (0, *np.geomspace(1e-3, 0.3, 16))  # of a cover's change; the evidence picks one
 _STRONG_EVIDENCE = 10  # twice the log Bayes factor: "very strong" for Kass and Raftery 1995
+_LEAST_NEW_ERROR = 0.1  # a sensor's error never repeats exactly, however well it seems to
 _MIN_SUPPORT = 0.05  # of valid cells around a gap, to predict into it
 _MAX_GROWTH = 2  # of the novelty from one octave to the next finer
 _TINY = 1e-14  # a variance far below the step of any stored reflectance
@@ -170,8 +171,8 @@ def _octave(parts: Array, shares: Array, n: int, sample: slice) -> _Octave:
     return _Octave(
         F=parts[:n],
         y=(parts[-1] - rho @ parts[n:-1] + (rho * h) @ parts[:n]).astype(np.float32),
-        X=np.concatenate([np.maximum(h, 0)[:, None] * F, dimming * shares]),
-        own_h=np.maximum(h, 0).astype(np.float32),
+        X=np.concatenate([h[:, None] * F, dimming * shares]),
+        own_h=h.astype(np.float32),
         h=dimming,
         r2=float(np.mean(np.maximum(FM, 0) ** 2 / ((FF + _TINY) * (MM + _TINY)))),
         error=float(np.square(e).mean()),
@@ -191,7 +192,8 @@ def _regress(octaves: list[_Octave], scales: Octaves) -> Array:
     precision, moment = np.zeros((size, size)), np.zeros(size)
     for level, octave in enumerate(octaves):
         y = octave.y[scales.sample] - prior_mean @ octave.X
-        weight = scales.independent(level) / y.size / (octave.unexplained + _TINY)
+        noise = max(octave.unexplained, _LEAST_NEW_ERROR * octave.error)
+        weight = scales.independent(level) / y.size / (noise + _TINY)
         precision, moment = (
             precision + weight * octave.X @ octave.X.T,
             moment + weight * octave.X @ y,

@@ -5,6 +5,7 @@ See `_adaptive_fit` for what is learnt. Nothing here is set for a site or a sens
 
 from collections.abc import Callable
 from functools import cache, partial
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,8 @@ from landlight_starfm.methods._adaptive_fit import Model, fit
 from landlight_starfm.methods._covers import COUNT, Covers, find_covers
 from landlight_starfm.methods._registration import register
 from landlight_starfm.tiles import Array, Tile, fuse, strips_of
+
+Pairs = tuple[int, ...]
 
 _MIN_CELL = 4  # pixels on a side
 _MAX_CELLS = 1_000_000  # which bounds the memory for a whole scene
@@ -50,11 +53,12 @@ def predict(stack: xr.Dataset, config: Config) -> xr.Dataset:
         coarse, target = register(fine, coarse, target)
 
     @cache
-    def models(start: int, stop: int) -> list[Model] | None:
-        return fit(fine[start:stop], coarse[start:stop], target, shares[start:stop])
+    def models(chosen: Pairs) -> list[Model] | None:
+        index = list(chosen) if len(chosen) < pairs else slice(None)  # which spares a copy
+        return fit(fine[index], coarse[index], target, shares[index])
 
     with task("learn from the pairs"):
-        models(0, pairs)
+        models(tuple(range(pairs)))
     return fuse(stack, _MARGIN, partial(_predict_tile, models, covers, side), with_sigma=True)
 
 
@@ -92,53 +96,42 @@ def _cell_means(image: Array, side: int) -> Array:
 
 
 def _predict_tile(
-    models: Callable[[int, int], list[Model] | None], covers: list[Covers], side: int, tile: Tile
+    models: Callable[[Pairs], list[Model] | None], covers: list[Covers], side: int, tile: Tile
 ) -> tuple[Array, Array]:
-    """From all pairs together; where one is masked, from the others each alone."""
-    pairs = len(covers)
-    value, variance = _apply(models(0, pairs), tile.fine, covers, tile, side)
-    if (
-        pairs > 1
-        and (gaps := np.isnan(value) & np.isfinite(tile.fine[tile.inner]).any(axis=0)).any()
-    ):
-        total, count, precision = np.zeros((3, gaps.sum()), np.float32)
-        for k in range(pairs):
-            own, own_variance = _apply(
-                models(k, k + 1), tile.fine[k : k + 1], covers[k : k + 1], tile, side
-            )
-            weight = np.nan_to_num(1 / (own_variance[gaps] + np.float32(1e-12)))
-            total, count, precision = (
-                total + weight * np.nan_to_num(own[gaps]),
-                count + (weight > 0),
-                precision + weight,
-            )
-        # Their errors are mostly the same new pattern, so averaging does not shrink them.
-        with np.errstate(invalid="ignore"):
-            value[gaps], variance[gaps] = total / precision, count / precision
+    """From all pairs together; where one is masked, from the others; failing that, from one."""
+    count, clear = len(covers), np.isfinite(tile.fine[tile.inner])
+    value, variance = (np.full_like(tile.target[tile.inner], np.nan) for _ in range(2))
+    for size in sorted({count, max(count - 1, 1), 1}, reverse=True):
+        gaps = np.isnan(value)
+        for chosen in combinations(range(count), size):
+            if (gaps & clear[list(chosen)].all(axis=0)).any() and (found := models(chosen)):
+                own, own_variance = _apply(found, {k: covers[k] for k in chosen}, tile, side)
+                better = gaps & np.isfinite(own) & ~(variance <= own_variance)
+                np.copyto(value, own, where=better)
+                np.copyto(variance, own_variance, where=better)
     return value, np.sqrt(variance)
 
 
 def _apply(
-    models: list[Model] | None, fine: Array, covers: list[Covers], tile: Tile, side: int
+    models: list[Model], covers: dict[int, Covers], tile: Tile, side: int
 ) -> tuple[Array, Array]:
-    value, variance = (np.full_like(tile.target[tile.inner], np.nan) for _ in range(2))
-    if models is None:
-        return value, variance
-    patterns = np.zeros_like(fine[0])
+    """The value and variance from the pairs that `covers` has."""
+    value, variance = (np.empty_like(tile.target[tile.inner]) for _ in range(2))
+    fine, patterns = tile.fine, np.zeros_like(tile.target)
     changes = np.array([model.changes for model in models])[..., None, None]
 
     def combine(rows: slice) -> None:
-        for pair, own in enumerate(covers):
+        for index, (pair, own) in enumerate(covers.items()):
             for cover, share in enumerate(own.memberships(fine[pair, :, rows])):
-                patterns[:, rows] += changes[:, pair, cover] * share
+                patterns[:, rows] += changes[:, index, cover] * share
             for band, model in enumerate(models):
-                patterns[band, rows] += model.weights[pair] * fine[pair, band, rows]
+                patterns[band, rows] += model.weights[index] * fine[pair, band, rows]
 
     def finish(bands: slice) -> None:
         model, pattern, mean = (
             models[bands.start],
             patterns[bands.start],
-            fine[:, bands.start].mean(axis=0),
+            fine[list(covers), bands.start].mean(axis=0),
         )
         # The finest detail is the least durable: noise, and misregistration of the fine images.
         pattern -= np.float32(model.smoothing) * (pattern - _blur(pattern, 1))
