@@ -58,13 +58,15 @@ def _write_day(folder: Path, day: int, side: int) -> None:
             patch = (300 * band + 100 * day) * (1 + 3 * pattern[0] + 0.5 * day * pattern[1])
             image = np.tile(patch.astype(np.int16), (side // 780,) * 2)
             image += np.random.default_rng([day, band]).integers(-20, 20, image.shape, np.int16)
-            fine.write(image, band)
             source = {"src_crs": _UTM, "src_transform": transform, "resampling": Resampling.average}
             reproject(image, rasterio.band(coarse, band), **source)
+            if day == 0:
+                image[: side // 8, : side // 8] = -9999  # a cloud
+            fine.write(image, band)
 
 
 def measure(options: Namespace) -> Iterator[Row]:
-    """Two pairs, six bands, a 1500 m window, all cores."""
+    """Two pairs, one with a cloud; six bands, a 1500 m window, all cores."""
     figures = {}
     for side in (SIDE // 10, SIDE):
         with tempfile.TemporaryDirectory() as scratch:

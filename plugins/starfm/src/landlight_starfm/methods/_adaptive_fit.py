@@ -89,12 +89,12 @@ def fit(fine: Array, coarse: Array, target: Array, covers: Array) -> list[Model]
         target
     )
 
-    def fit_band(strip: slice) -> None:
-        band = filled[strip.start]
-        images = np.concatenate([fine[:, band], coarse[:, band], target[band][None]])
-        models[band] = _fit_band(scales, images, covers, shares)
+    def fit_bands(strip: slice) -> None:
+        for band in filled[strip]:
+            images = np.concatenate([fine[:, band], coarse[:, band], target[band][None]])
+            models[band] = _fit_band(scales, images, covers, shares)
 
-    for_strips(len(filled), fit_band)
+    for_strips(len(filled), fit_bands, -(-len(filled) // 2))  # two at a time, to bound the memory
     return models
 
 

@@ -22,7 +22,7 @@ from landlight_starfm.tiles import Array, Tile, fuse, strips_of
 Pairs = tuple[int, ...]
 
 _MIN_CELL = 4  # pixels on a side
-_MAX_CELLS = 1_000_000  # which bounds the memory for a whole scene
+_MAX_CELLS = 500_000  # which bounds the memory for a whole scene
 _SPECTRA = 30_000  # pixels that the covers are found from
 _MARGIN = 16  # the reach of the two Gaussians below
 
