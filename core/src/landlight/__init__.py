@@ -1,7 +1,7 @@
 """From satellite measurements to land-surface products.
 
-The names listed here, and the submodules `cli`, `hdfeos`, `lanes` and `rasters`, are the public
-API. They are imported on first use, so that help does not wait for xarray.
+The names listed here, and the submodules `cli`, `hdfeos`, `lanes`, `pages` and `rasters`, are
+the public API. They are imported on first use, so that help does not wait for xarray.
 """
 
 from importlib import import_module
@@ -11,11 +11,11 @@ if TYPE_CHECKING:
     from landlight.comparison import Comparison, compare
     from landlight.config import Config
     from landlight.errors import LandlightError, LandlightWarning, warn
-    from landlight.grid import covers, grid_coordinates, overlaps
+    from landlight.grid import axis_of, covers, crs_of, grid_coordinates, overlaps
     from landlight.hooks import hookimpl
     from landlight.io.atomic import check_writable, whole_file
     from landlight.io.text import read_text
-    from landlight.lazy import lazy_images
+    from landlight.lazy import in_memory, lazy_images
     from landlight.pipeline import Pipeline
     from landlight.products import Display, Field, band_coordinates, derive, spatial_dims
     from landlight.progress import task
@@ -31,11 +31,11 @@ _NAMES_BY_MODULE = {
     "comparison": ["Comparison", "compare"],
     "config": ["Config"],
     "errors": ["LandlightError", "LandlightWarning", "warn"],
-    "grid": ["covers", "grid_coordinates", "overlaps"],
+    "grid": ["axis_of", "covers", "crs_of", "grid_coordinates", "overlaps"],
     "hooks": ["hookimpl"],
     "io.atomic": ["check_writable", "whole_file"],
     "io.text": ["read_text"],
-    "lazy": ["lazy_images"],
+    "lazy": ["in_memory", "lazy_images"],
     "pipeline": ["Pipeline"],
     "products": ["Display", "Field", "band_coordinates", "derive", "spatial_dims"],
     "progress": ["task"],
@@ -67,16 +67,19 @@ __all__ = [
     "Scene",
     "Variable",
     "Writer",
+    "axis_of",
     "band_coordinates",
     "check_writable",
     "compare",
     "covers",
+    "crs_of",
     "derive",
     "find_scenes",
     "flagged",
     "for_strips",
     "grid_coordinates",
     "hookimpl",
+    "in_memory",
     "lazy_images",
     "open",
     "overlaps",

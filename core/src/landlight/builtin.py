@@ -65,7 +65,7 @@ def landlight_readers() -> Iterable[Reader]:
     """Our own products, tables and rasters."""
     yield Reader(
         name="product",
-        summary="NetCDF files written by landlight",
+        summary="NetCDF and GeoTIFF files written by landlight",
         recognises="landlight.io.product_reader:recognises",
         scenes="landlight.io.product_reader:scenes",
         describe="landlight.io.product_reader:describe",
@@ -98,7 +98,7 @@ def landlight_writers() -> Iterable[Writer]:
     """NetCDF, GeoTIFF and CSV."""
     yield Writer(
         name="geotiff",
-        summary="Cloud-Optimized GeoTIFF, with sigma and quality files beside it",
+        summary="Cloud-Optimized GeoTIFF, with sigma, geometry and quality files beside it",
         suffixes=(".tif", ".tiff"),
         write="landlight.io.geotiff:write",
         companions="landlight.io.geotiff:companions",

@@ -141,7 +141,7 @@ def _common_variables(
             raise LandlightError(
                 f"{names[0]} and {names[1]} do not both have '{name}'; {suggestion(name, common)}"
             )
-    auxiliary = ("sza", "vza", "raa", "_sigma", "_correlation", "cost")
+    auxiliary = ("sza", "saa", "vza", "vaa", "raa", "_sigma", "_correlation", "cost")
     if chosen := list(wanted or (name for name in common if not name.endswith(auxiliary))):
         return chosen
     raise LandlightError(

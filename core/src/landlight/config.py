@@ -1,7 +1,8 @@
 """Settings of algorithms and readers."""
 
 from collections.abc import Iterator, Mapping
-from typing import Any, Literal, TypeVar, get_args, get_origin
+from pathlib import Path
+from typing import Any, Literal, Self, get_args, get_origin
 
 from pydantic import BaseModel, ConfigDict, ValidationError, ValidationInfo, field_validator
 
@@ -31,16 +32,22 @@ class Config(BaseModel):
                 value = [value]
         return value
 
+    @classmethod
+    def checked(cls, values: Mapping[str, Any], owner: str) -> Self:
+        """Build a config, or say in one sentence what is wrong with ``owner.key``."""
+        try:
+            return cls.model_validate(values)
+        except ValidationError as error:
+            raise LandlightError(_explain(cls, error, owner)) from error
 
-AnyConfig = TypeVar("AnyConfig", bound=Config)
 
-
-def validate(config: type[AnyConfig], values: Mapping[str, Any], owner: str) -> AnyConfig:
-    """Build a config, or say in one sentence what is wrong with ``owner.key``."""
-    try:
-        return config.model_validate(values)
-    except ValidationError as error:
-        raise LandlightError(_explain(config, error, owner)) from error
+def named_paths(value: object) -> Iterator[Path]:
+    """The files and folders that some settings name."""
+    if isinstance(value, Path):
+        yield value
+    elif isinstance(value, Config | tuple):
+        for item in value.__dict__.values() if isinstance(value, Config) else value:
+            yield from named_paths(item)
 
 
 def nested_config(annotation: Any) -> type[Config] | None:

@@ -10,7 +10,11 @@ _ANGLES = (
     Variable("raa", ("camera",), "degree"),
 )
 
+ANY = "any"
+"""What an algorithm takes and gives if it keeps the kind of its input."""
+
 KINDS = (
+    Kind(name=ANY, summary="Whatever the step before gave; the kind is kept", variables=()),
     Kind(
         name="toa_brf",
         summary="Multi-angle reflectance at the top of the atmosphere",

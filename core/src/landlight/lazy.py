@@ -15,6 +15,8 @@ from landlight import progress
 STRIP = 256
 """Rows that are read at a time."""
 
+_WIDEST = 8192  # columns that are written at a time
+
 ReadWindow = Callable[[slice, slice], Mapping[str, NDArray[Any]]]
 
 
@@ -93,16 +95,19 @@ def lazy_names(product: xr.Dataset) -> list[str]:
     ]
 
 
-def row_strips(
+def windows(
     product: xr.Dataset, names: list[str]
-) -> Iterator[tuple[slice, dict[str, NDArray[Any]]]]:
-    """Some images of a product, `STRIP` rows at a time, with progress."""
-    height, update = product.sizes["y"] if names else 0, progress.current_task()
+) -> Iterator[tuple[slice, slice, dict[str, NDArray[Any]]]]:
+    """Some images of a product, by rows and columns of bounded size, with progress."""
+    height, width = (product.sizes["y"], product.sizes["x"]) if names else (0, 0)
+    update = progress.current_task()
     for top in range(0, height, STRIP):
         rows = slice(top, min(top + STRIP, height))
-        with progress.unreported():
-            arrays = {name: product.variables[name][..., rows, :].values for name in names}
-        yield rows, arrays
+        for left in range(0, width, _WIDEST):
+            columns = slice(left, min(left + _WIDEST, width))
+            with progress.unreported():
+                arrays = {n: product.variables[n][..., rows, columns].values for n in names}
+            yield rows, columns, arrays
         update(rows.stop / height)
 
 
@@ -110,7 +115,7 @@ def in_memory(product: xr.Dataset) -> xr.Dataset:
     """Like ``product.compute()``, but images that share a source are made in one pass."""
     names = lazy_names(product)
     whole = {name: np.empty(product[name].shape, product[name].dtype) for name in names}
-    for rows, arrays in row_strips(product, names):
+    for rows, columns, arrays in windows(product, names):
         for name in names:
-            whole[name][..., rows, :] = arrays[name]
+            whole[name][..., rows, columns] = arrays[name]
     return product.assign({n: product.variables[n].copy(deep=False, data=whole[n]) for n in names})

@@ -5,13 +5,15 @@ import tomllib
 from collections.abc import Mapping
 from copy import deepcopy
 from dataclasses import dataclass, replace
+from itertools import accumulate
 from pathlib import Path
 from typing import Any, Self
 
 from landlight import registry
-from landlight.config import Config, validate
+from landlight.config import Config
 from landlight.errors import LandlightError, suggestion
 from landlight.io.text import read_text
+from landlight.kinds import ANY
 from landlight.specs import Algorithm
 
 FORMAT = 1
@@ -82,7 +84,7 @@ class Pipeline:
             names = list(tables)
             last = names.index(_known_step(until, tables, path.stem))
             tables = {name: tables[name] for name in names[: last + 1]}
-        steps = tuple(_step(name, table, path) for name, table in tables.items())
+        steps = tuple(accumulate((_step(*item, path) for item in tables.items()), _following))
         _check_fit(steps, path.stem)
         writer = registry.installed().writers.get(str(document.get("writer", "netcdf"))).name
         return cls(
@@ -94,6 +96,7 @@ class Pipeline:
         made_it = [s.name == after and s.algorithm.gives == kind for s in self.steps]
         at_hand, steps = {kind}, []
         for step in self.steps[made_it.index(True) + 1 if any(made_it) else 0 :]:
+            step = _acting_on(step, kind)
             if step.algorithm.takes in at_hand:
                 steps.append(step)
                 at_hand.add(step.algorithm.gives)
@@ -177,13 +180,24 @@ def _step(name: str, table: dict[str, Any], path: Path) -> Step:
     algorithm = registry.installed().algorithms.get(chosen.strip())
     for kind in (algorithm.takes, algorithm.gives):
         registry.installed().kinds.get(kind)
-    return Step(name, algorithm, validate(algorithm.config, settings, name))
+    return Step(name, algorithm, algorithm.config.checked(settings, name))
+
+
+def _following(earlier: Step, step: Step) -> Step:
+    return _acting_on(step, earlier.algorithm.gives)
+
+
+def _acting_on(step: Step, kind: str) -> Step:
+    """Settle the kind of a step that takes any."""
+    if step.algorithm.takes != ANY:
+        return step
+    return replace(step, algorithm=replace(step.algorithm, takes=kind, gives=kind))
 
 
 def _check_fit(steps: tuple[Step, ...], pipeline: str) -> None:
     at_hand = [steps[0].algorithm.takes]
     for step in steps:
-        if step.algorithm.takes not in at_hand:
+        if not {step.algorithm.takes, ANY} & set(at_hand):
             raise LandlightError(
                 f"The steps of '{pipeline}' do not fit together: '{step.name}' "
                 f"({step.algorithm.name}) takes '{step.algorithm.takes}', but what comes before "

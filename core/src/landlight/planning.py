@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from landlight import registry
+from landlight.config import named_paths
 from landlight.errors import LandlightError, suggestion
 from landlight.io.atomic import check_writable
 from landlight.pipeline import INPUT, Pipeline, Step
@@ -21,6 +22,12 @@ class Job:
     found: Found
     steps: tuple[Step, ...]
     kept: dict[str, Path | None]
+
+    @property
+    def inputs(self) -> list[Path]:
+        """The scene's files, and those that the settings name."""
+        configs = (self.found.config, *(step.config for step in self.steps))
+        return [*self.found.scene.files, *named_paths(configs)]
 
 
 def plan(
@@ -123,7 +130,7 @@ def _destinations(
 
 def check_not_input(outputs: Iterable[Path], jobs: Sequence[Job]) -> None:
     """Inputs are never replaced, whatever the user allows."""
-    inputs = {file.resolve() for job in jobs for file in job.found.scene.files}
+    inputs = {file.resolve() for job in jobs for file in job.inputs}
     for file in outputs:
         if file.resolve() in inputs:
             raise LandlightError(f"{file} is an input of this run; choose another output.")

@@ -1,6 +1,7 @@
 """The ``quality`` bit field: why a pixel is missing or doubtful."""
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
+from copy import copy
 from typing import Any, Self
 
 import numpy as np
@@ -38,6 +39,12 @@ class Quality:
                 earlier = earlier.reduce(np.bitwise_or.reduce, dropped)
             quality.values[...] = earlier.set_dims(dims).values
         return quality
+
+    def on(self, values: ArrayLike) -> Self:
+        """The same flags over a copy of other values: one window of a lazy field."""
+        other = copy(self)
+        other.values = np.array(values, self.values.dtype)
+        return other
 
     def bit(self, name: str) -> Any:
         """The value of a flag, in the field's own integer type."""

@@ -1,10 +1,12 @@
 """Parts for readers of reflectance images: raster files, packed numbers, lazy products."""
 
+import re
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass
 from datetime import date
+from html import unescape
 from pathlib import Path
 from typing import Any, Self
 
@@ -13,16 +15,22 @@ import rasterio
 import xarray as xr
 from numpy.typing import NDArray
 from rasterio.errors import NotGeoreferencedWarning, RasterioError
+from rasterio.io import DatasetReader
 
 from landlight.errors import LandlightError, reason
 from landlight.grid import grid_coordinates
+from landlight.io.text import read_text
 from landlight.lazy import ReadWindow, lazy_images
 from landlight.products import Field
 from landlight.quality import Quality
 
-__all__ = ["Storage", "open_raster", "raster_grid", "reflectance_product"]
+__all__ = ["Storage", "gdal_session", "open_raster", "raster_grid", "reflectance_product"]
 
 MAX_SIDE = 200_000
+_REMOTE_DRIVERS = {
+    *("DAAS", "EEDAI", "GTI", "HTTP", "KMLSUPEROVERLAY", "MRF", "NGW", "OGCAPI", "PLMOSAIC"),
+    *("PostGISRaster", "STACIT", "STACTA", "WCS", "WMS", "WMTS"),
+}
 
 
 @contextmanager
@@ -37,15 +45,17 @@ def gdal_session() -> Iterator[None]:
 
 
 @contextmanager
-def open_raster(path: Path, driver: str = "GTiff", member: str | None = None) -> Iterator[Any]:
+def open_raster(
+    path: Path, driver: str | None = "GTiff", member: str | None = None
+) -> Iterator[Any]:
     """Open a file, or a member of a tar file. Within, what GDAL cannot read is a plain error.
 
-    The driver is always named: some of GDAL's formats can point to files on other machines.
+    A `driver` of None takes any format but those that read from other machines.
     """
     name = f"/vsitar/{{{path.absolute()}}}/{member}" if member else path.absolute()
     label = f"{member} in {path}" if member else path
     try:
-        with gdal_session(), rasterio.open(name, driver=driver) as raster:
+        with gdal_session(), _opened(name, driver) as raster:
             if max(raster.shape) > MAX_SIDE or raster.count > 1000:
                 raise LandlightError(
                     f"{label} is past the limit of {MAX_SIDE} pixels a side and 1000 bands."
@@ -54,6 +64,27 @@ def open_raster(path: Path, driver: str = "GTiff", member: str | None = None) ->
     except RasterioError as error:
         cause = reason(error.__cause__ or error)
         raise LandlightError(f"{label} is truncated or damaged ({cause}); get it again.") from error
+
+
+def _opened(name: Path | str, driver: str | None) -> Any:
+    if driver:
+        return rasterio.open(name, driver=driver)
+    _check_local(Path(name), set())
+    with rasterio.Env() as gdal:
+        return DatasetReader(name, driver=sorted(gdal.drivers().keys() - _REMOTE_DRIVERS))
+
+
+def _check_local(path: Path, seen: set[Path]) -> None:
+    """A virtual raster must be made of files of this machine."""
+    with path.open("rb") as file:
+        if path.resolve() in seen or b"<VRTDataset" not in file.read(1024):
+            return
+    seen.add(path.resolve())
+    text = read_text(path, limit=64 << 20)
+    for source in re.findall(r"<Source(?:Filename|Dataset)[^>]*>([^<]*)", text, re.IGNORECASE):
+        if not (part := path.parent / unescape(source.strip())).is_file():
+            raise LandlightError(f"{path} refers to {source}, which is no file of this machine.")
+        _check_local(part, seen)
 
 
 def raster_grid(raster: Any) -> dict[str, xr.Variable]:
@@ -105,6 +136,8 @@ class Storage:
 
     def encode(self, values: NDArray[Any]) -> NDArray[Any]:
         """Values to stored numbers. No valid value becomes the fill."""
+        if self == Storage():
+            return values.astype(np.float32, copy=False)
         numbers = (values - self.offset) * (1 / self.scale)
         if np.dtype(self.dtype).kind != "f":
             limits = np.iinfo(self.dtype)

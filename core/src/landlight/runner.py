@@ -9,6 +9,7 @@ import xarray as xr
 from landlight import lazy, products, provenance, registry, scenes, strips
 from landlight.errors import LandlightError, warn
 from landlight.io import netcdf
+from landlight.kinds import ANY
 from landlight.pipeline import Pipeline, Step
 from landlight.planning import Job, check_not_input, plan
 from landlight.progress import task
@@ -91,7 +92,8 @@ def run(
     elif use or settings or until:
         raise LandlightError("Give use, settings and until to Pipeline.load, not with its result.")
     output = None if output is None else Path(output)
-    request = make_request(tuple(s.algorithm.takes for s in pipeline.steps), block, at, bbox)
+    kinds = tuple(step.algorithm.takes for step in pipeline.steps)
+    request = make_request(() if ANY in kinds else kinds, block, at, bbox)
     if isinstance(inputs, xr.Dataset):
         found = [_in_memory(inputs, pipeline)]
     else:

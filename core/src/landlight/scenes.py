@@ -10,7 +10,7 @@ from typing import Any
 import xarray as xr
 
 from landlight import products, provenance, registry
-from landlight.config import Config, validate
+from landlight.config import Config
 from landlight.errors import LandlightError, reason, suggestion, warn
 from landlight.io.atomic import whole_file
 from landlight.pipeline import INPUT
@@ -98,7 +98,7 @@ def find(
     paths, settings = as_paths(inputs), dict(settings)
     if "reader" in settings:
         chosen = registry.installed().readers.get(str(settings.pop("reader")))
-        config = validate(chosen.config, settings, INPUT)
+        config = chosen.config.checked(settings, INPUT)
         return [
             Found(s, chosen.name, config) for s in resolve(chosen.scenes)(paths, request, config)
         ]
@@ -135,7 +135,7 @@ def _configs(readers: list[Reader], settings: Mapping[str, Any]) -> list[Config]
                 f"There is no setting '{INPUT}.{key}' for these files; {suggestion(key, known)}"
             )
     return [
-        validate(r.config, {k: v for k, v in settings.items() if k in r.config.model_fields}, INPUT)
+        r.config.checked({k: v for k, v in settings.items() if k in r.config.model_fields}, INPUT)
         for r in readers
     ]
 

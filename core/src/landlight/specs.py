@@ -63,7 +63,7 @@ class Algorithm:
     Attributes:
         name: What pipelines and ``--use`` call it.
         summary: One line for listings.
-        takes: The kind of its input.
+        takes: The kind of its input; ``"any"``, also in `gives`, if it keeps whatever it gets.
         gives: The kind of its output.
         run: ``(product, config) -> product``. It must leave its input unchanged.
         config: Its settings.

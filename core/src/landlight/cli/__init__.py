@@ -1,7 +1,7 @@
 """The ``landlight`` command, and the parts that plugins' commands share with it."""
 
 from landlight.cli.app import main
-from landlight.cli.console import show
+from landlight.cli.console import show, show_table
 from landlight.cli.options import (
     DryRunOption,
     JsonOption,
@@ -22,4 +22,5 @@ __all__ = [
     "parse_numbers",
     "parse_settings",
     "show",
+    "show_table",
 ]

@@ -1,5 +1,7 @@
-"""Cloud-Optimized GeoTIFF. Sigmas and quality go into files of their own beside the main one."""
+"""Cloud-Optimized GeoTIFF. Sigmas, geometry and flags go into files beside the main one."""
 
+import json
+import re
 from contextlib import ExitStack
 from itertools import product as combinations
 from pathlib import Path
@@ -15,18 +17,43 @@ from rasterio.windows import Window
 
 from landlight.errors import LandlightError, reason
 from landlight.grid import axis_of, crs_of
-from landlight.lazy import STRIP, row_strips
+from landlight.lazy import STRIP, windows
 from landlight.rasters import Storage, gdal_session
 from landlight.strips import thread_count
+
+LAYOUT = "landlight_layout"
+"""The tag from which `geotiff_reader` puts a product together again."""
+
+_GEOMETRY = {"sza", "saa", "vza", "vaa", "raa", "height", "shift_x", "shift_y"}
 
 
 def _groups(product: xr.Dataset) -> dict[str, list[str]]:
     """The images of the main file (under ``""``) and of each companion."""
     groups: dict[str, list[str]] = {}
     for name in (str(name) for name, v in product.data_vars.items() if v.dims[-2:] == ("y", "x")):
-        part = "quality" if name == "quality" else "sigma" if name.endswith("_sigma") else ""
+        if product[name].dtype.kind != "f":
+            part = re.sub(r"\W", "_", name)
+        else:
+            part = "sigma" if name.endswith("_sigma") else "geometry" if name in _GEOMETRY else ""
         groups.setdefault(part, []).append(name)
     return groups
+
+
+def _layout(product: xr.Dataset, groups: dict[str, list[str]]) -> str:
+    """All that the product holds but its pixels and its grid."""
+    images = {
+        name: {"part": part, "dims": product[name].dims, "shape": product[name].shape[:-2]}
+        | {"dtype": product[name].dtype.name, "attrs": product[name].attrs}
+        for part, names in groups.items()
+        for name in names
+    }
+    coords = {
+        name: {"dims": c.dims, "data": c.values, "attrs": c.attrs}
+        for name, c in product.coords.items()
+        if name != "crs" and not {"y", "x"} & set(c.dims)
+    }
+    layout = {"format": 1, "images": images, "coords": coords, "attrs": product.attrs}
+    return json.dumps(layout, default=lambda value: np.asarray(value).tolist())
 
 
 def companions(product: xr.Dataset) -> list[str]:
@@ -53,7 +80,7 @@ def write(product: xr.Dataset, path: Path, **beside: Path) -> None:
         with gdal_session(), rasterio.Env(GDAL_PAM_ENABLED=False):
             _write_drafts(product, groups, drafts)
             for part, draft in drafts.items():
-                resampling = "NEAREST" if part == "quality" else "AVERAGE"
+                resampling = "AVERAGE" if part in ("", "sigma") else "NEAREST"
                 rasterio.shutil.copy(
                     draft,
                     paths[part],
@@ -82,10 +109,10 @@ def _write_drafts(
             part: stack.enter_context(_create(drafts[part], product, names, storages[part], part))
             for part, names in groups.items()
         }
-        for rows, arrays in row_strips(
-            product, [name for names in groups.values() for name in names]
-        ):
-            window = Window.from_slices(rows, (0, product.sizes["x"]))
+        files[""].update_tags(**{LAYOUT: _layout(product, groups)})
+        images = [name for names in groups.values() for name in names]
+        for rows, columns, arrays in windows(product, images):
+            window = Window.from_slices(rows, columns)
             for part, names in groups.items():
                 planes = (
                     plane for n in names for plane in arrays[n].reshape(-1, *arrays[n].shape[-2:])
@@ -96,8 +123,8 @@ def _write_drafts(
 
 
 def _storage(product: xr.Dataset, names: list[str]) -> Storage | None:
-    """None keeps the integers of the quality field as they are."""
-    if names == ["quality"]:
+    """None keeps the integers of flags as they are."""
+    if product[names[0]].dtype.kind != "f":
         return None
     return Storage.of(product[names[0]].attrs) if len(names) == 1 else Storage()
 
@@ -110,7 +137,7 @@ def _create(
         for name in names
         for index in combinations(*map(range, product[name].shape[:-2]))
     ]
-    profile: dict[str, Any] = {"dtype": storage.dtype if storage else product["quality"].dtype}
+    profile: dict[str, Any] = {"dtype": storage.dtype if storage else product[names[0]].dtype}
     if crs := crs_of(product):
         (y_0, dy), (x_0, dx) = axis_of(product, "y"), axis_of(product, "x")
         profile |= {
@@ -129,6 +156,7 @@ def _create(
         blockxsize=STRIP,
         blockysize=STRIP,
         interleave="band",
+        sparse_ok=True,
         bigtiff="IF_SAFER",
         **profile,
     )

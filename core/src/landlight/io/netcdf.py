@@ -15,14 +15,12 @@ from isal import isal_zlib
 from numpy.typing import NDArray
 
 from landlight.errors import LandlightError, reason
-from landlight.lazy import STRIP, lazy_names, row_strips
+from landlight.lazy import STRIP, lazy_names, windows
 from landlight.progress import current_task
 from landlight.strips import map_in_order
 
 FORMAT_ATTRIBUTE = "landlight_format"
 FORMAT = 1
-
-Chunk = tuple[str, tuple[int, ...], tuple[int, ...]]  # variable, offset, shape
 
 
 def read(path: Path) -> xr.Dataset:
@@ -52,11 +50,11 @@ def write(product: xr.Dataset, path: Path) -> None:
     """Write a product."""
     product, outline = _with_numbered_dims(product), io.BytesIO()
     with h5netcdf.File(outline, "w") as file:
-        chunks = list(_define(file, product))
+        _define(file, product)
     path.write_bytes(outline.getvalue())
     with _Unfailing(path, "r+") as stream:
         with h5py.File(stream, "r+") as file:
-            _fill(file, product, chunks, stream)
+            _fill(file, product, stream)
         stream.check()
 
 
@@ -98,8 +96,8 @@ def _with_numbered_dims(product: xr.Dataset) -> xr.Dataset:
     return product.rename({name: re.sub(r"[\s/]", "_", str(name)) for name in product.variables})
 
 
-def _define(file: Any, product: xr.Dataset) -> Iterator[Chunk]:
-    """Write all but the images' pixels, and yield the chunks that those go into."""
+def _define(file: Any, product: xr.Dataset) -> None:
+    """Write all but the images' pixels."""
     file.attrs.update(_attributes({**product.attrs, "Conventions": "CF-1.11"}))
     file.attrs[FORMAT_ATTRIBUTE] = np.int32(FORMAT)
     file.dimensions = dict(product.sizes)
@@ -116,14 +114,8 @@ def _define(file: Any, product: xr.Dataset) -> Iterator[Chunk]:
             options["data"] = variable.values
         else:
             shape = (*[1] * (variable.ndim - 2), *(min(STRIP, n) for n in variable.shape[-2:]))
-            options |= {
-                "chunks": shape,
-                "compression": "gzip",
-                "compression_opts": 1,
-                "shuffle": True,
-            }
-            starts = (range(0, n, step) for n, step in zip(variable.shape, shape, strict=True))
-            yield from ((str(name), offset, shape) for offset in combinations(*starts))
+            options |= {"chunks": shape, "compression": "gzip", "compression_opts": 1}
+            options["shuffle"] = True
         file.create_variable(name, variable.dims, **options).attrs.update(_attributes(attrs))
 
 
@@ -145,31 +137,33 @@ def _attributes(attrs: dict[Any, Any]) -> dict[Any, Any]:
     }
 
 
-def _fill(file: Any, product: xr.Dataset, chunks: list[Chunk], stream: _Unfailing) -> None:
-    def put(group: list[Chunk], arrays: Mapping[str, NDArray[Any]], top: int) -> Iterator[int]:
-        def compress(chunk: Chunk) -> bytes | None:
-            name, (*leading, y, x), shape = chunk
+def _fill(file: Any, product: xr.Dataset, stream: _Unfailing) -> None:
+    datasets = {str(name): file[name] for name in product.variables if file[name].chunks}
+    shapes = {name: dataset.chunks[-2:] for name, dataset in datasets.items()}
+
+    def put(arrays: Mapping[str, NDArray[Any]], top: int, left: int) -> Iterator[float]:
+        def compress(chunk: tuple[str, tuple[int, ...]]) -> bytes | None:
+            name, (*leading, y, x) = chunk
             plane = arrays[name][tuple(leading)]
-            return _deflate(plane[y - top :, x:][: shape[-2], : shape[-1]], shape[-2:])
+            return _deflate(plane[y : y + STRIP, x : x + STRIP], shapes[name])
 
-        for index, packed in enumerate(map_in_order(compress, group)):
+        chunks = [(name, start) for name, a in arrays.items() for start in _chunk_starts(a.shape)]
+        for index, packed in enumerate(map_in_order(compress, chunks)):
+            name, (*leading, y, x) = chunks[index]
             if packed is not None:
-                datasets[group[index][0]].id.write_direct_chunk(group[index][1], packed)
+                datasets[name].id.write_direct_chunk((*leading, top + y, left + x), packed)
             stream.check()
-            yield index + 1
+            yield (index + 1) / len(chunks)
 
-    datasets, waiting = {name: file[name] for name in {c[0] for c in chunks}}, lazy_names(product)
-    ready, update = [chunk for chunk in chunks if chunk[0] not in waiting], current_task()
-    for done in put(
-        ready, {name: product[name].values for name in datasets if name not in waiting}, 0
-    ):
-        update(done / len(ready))
-    for rows, arrays in row_strips(product, waiting):
-        list(
-            put(
-                [c for c in chunks if c[0] in arrays and c[1][-2] == rows.start], arrays, rows.start
-            )
-        )
+    waiting, update = lazy_names(product), current_task()
+    for done in put({name: product[name].values for name in datasets if name not in waiting}, 0, 0):
+        update(done)
+    for rows, columns, arrays in windows(product, waiting):
+        list(put(arrays, rows.start, columns.start))
+
+
+def _chunk_starts(shape: tuple[int, ...]) -> Iterator[tuple[int, ...]]:
+    return combinations(*map(range, shape[:-2]), *(range(0, n, STRIP) for n in shape[-2:]))
 
 
 def _deflate(values: NDArray[Any], shape: tuple[int, ...]) -> bytes | None:

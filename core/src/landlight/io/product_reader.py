@@ -1,4 +1,4 @@
-"""The reader for landlight's own NetCDF products."""
+"""The reader for landlight's own products."""
 
 import json
 from collections.abc import Iterator, Sequence
@@ -13,7 +13,7 @@ import xarray as xr
 from landlight import provenance, quality
 from landlight.config import Config
 from landlight.grid import covers, crs_name
-from landlight.io import netcdf
+from landlight.io import geotiff_reader, netcdf
 from landlight.products import KIND
 from landlight.specs import Request, Scene
 
@@ -21,9 +21,9 @@ _MAX_LOADED = 1 << 30  # bytes; a larger product is read window by window
 
 
 def recognises(path: Path) -> bool:
-    """Whether this is an HDF5 file that names its kind."""
+    """Whether this is an HDF5 file that names its kind, or one of our GeoTIFFs."""
     if not h5py.is_hdf5(path):
-        return False
+        return geotiff_reader.recognises(path)
     try:
         with h5py.File(path) as file:
             return KIND in file.attrs
@@ -31,10 +31,15 @@ def recognises(path: Path) -> bool:
         raise netcdf.damaged(path, error) from error
 
 
+def read(path: Path) -> xr.Dataset:
+    """Open a product. Its arrays are read when they are used."""
+    return netcdf.read(path) if h5py.is_hdf5(path) else geotiff_reader.read(path)
+
+
 def scenes(paths: Sequence[Path], request: Request, config: Config) -> Iterator[Scene]:
     """One scene for each product that the request covers."""
     for path in paths:
-        with netcdf.read(path) as product:
+        with read(path) as product:
             if _is_wanted(product, request):
                 yield Scene(
                     # The name becomes part of a path, so it must not lead out of the folder.
@@ -54,7 +59,7 @@ def _dates(product: xr.Dataset) -> tuple[date, date] | None:
 
 
 def _load(path: Path) -> xr.Dataset:
-    product = netcdf.read(path)
+    product = read(path)
     if product.nbytes > _MAX_LOADED:
         return product
     with product:
@@ -72,7 +77,7 @@ def _is_wanted(product: xr.Dataset, request: Request) -> bool:
 
 def describe(path: Path) -> dict[str, Any]:
     """What a product holds and how it was made."""
-    with netcdf.read(path) as product:
+    with read(path) as product:
         attrs = product.attrs
         return {
             "kind": attrs[KIND],

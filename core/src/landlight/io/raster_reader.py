@@ -16,12 +16,12 @@ from rasterio.windows import Window
 from landlight.builtin import RASTER_FLAGS, RasterConfig
 from landlight.errors import LandlightError
 from landlight.grid import covers, crs_name
+from landlight.io.geotiff_reader import TIFF_MARKS
 from landlight.products import ROLES, band_coordinates
 from landlight.quality import Quality
 from landlight.rasters import Storage, open_raster, raster_grid, reflectance_product
 from landlight.specs import Request, Scene
 
-_TIFF_MARKS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 _NOT_PIXELS = {
     ".hdr",
     ".xml",
@@ -46,7 +46,7 @@ _ZERO_OF_OFFSET_DATA = 6500  # Landsat Collection 2, for one, stores a reflectan
 
 def _driver(path: Path) -> str | None:
     with path.open("rb") as file:
-        if file.read(4) in _TIFF_MARKS:
+        if file.read(4) in TIFF_MARKS:
             return None if path.suffix.lower() == ".ovr" else "GTiff"
     headers = (
         Path(f"{stem}.{end}") for stem in (path, path.with_suffix("")) for end in ("hdr", "HDR")
@@ -67,7 +67,7 @@ def scenes(paths: Sequence[Path], request: Request, config: RasterConfig) -> Ite
     """One scene for each file, but for the sigma and quality files that accompany our own."""
     for path in paths:
         with open_raster(path, str(_driver(path))) as raster:
-            if "landlight_companion_of" in raster.tags() and len(paths) > 1:
+            if "landlight_companion_of" in raster.tags() and (len(paths) > 1):
                 continue
             _check_size(path, raster)
             grid, day = xr.Dataset(coords=raster_grid(raster)), _date(path, raster)

@@ -11,7 +11,7 @@ import xarray as xr
 
 from landlight import provenance, quality
 from landlight.errors import LandlightError, warn
-from landlight.io import netcdf, product_reader
+from landlight.io import product_reader
 from landlight.products import KIND
 from landlight.progress import task
 from landlight.reporting import html
@@ -65,13 +65,16 @@ def _products(sources: Source | Iterable[Source]) -> Iterator[xr.Dataset]:
         yield from sources.values()
     elif isinstance(sources, str | os.PathLike):
         path = Path(sources)
-        files = sorted(path.glob("[!.]*.nc")) if path.is_dir() else [path]
+        files = (
+            sorted(f for end in ("nc", "tif") for f in path.glob(f"[!.]*.{end}"))
+            if path.is_dir()
+            else [path]
+        )
         if not (files := [file for file in files if product_reader.recognises(file)]):
             raise LandlightError(
-                f"Found no NetCDF product of landlight in {path}; for a table, add --report to "
-                "the run."
+                f"Found no product of landlight in {path}; for a table, add --report to the run."
             )
-        yield from map(netcdf.read, files)
+        yield from map(product_reader.read, files)
     else:
         for source in cast(Iterable[Source], sources):
             yield from _products(source)

@@ -33,7 +33,7 @@ def panels(product: xr.Dataset) -> Iterator[Panel]:
     for name, variable in product.data_vars.items():
         if variable.dims == ("camera", "band", "y", "x") and variable.dtype.kind == "f":
             yield from _colour_panels(product, variable)
-        elif name == "reflectance":
+        elif name in ("reflectance", "toa_reflectance", "radiance") and "band" in variable.dims:
             yield _reflectance_panel(product, variable)
         elif "colormap" in variable.attrs and "camera" not in variable.dims:
             chosen, band = _one_band(variable)
@@ -88,7 +88,7 @@ def _reflectance_panel(product: xr.Dataset, image: xr.DataArray) -> Panel:
         if true
         else [max(count - i, 0) for i in (1, 2, 3)]
     )
-    rgb = image.values[chosen]
+    rgb = image.isel(band=chosen).values
     view = NorthUp(product, *around_data(np.isfinite(rgb[0])))
     note = (
         "true colour"

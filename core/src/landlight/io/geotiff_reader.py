@@ -1,0 +1,79 @@
+"""Putting a product together again from the GeoTIFF files that landlight wrote."""
+
+import json
+from math import prod
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+from numpy.typing import NDArray
+from rasterio.windows import Window
+
+from landlight.errors import LandlightError, warn
+from landlight.io.geotiff import LAYOUT
+from landlight.lazy import lazy_images
+from landlight.products import KIND
+from landlight.rasters import open_raster, raster_grid
+
+TIFF_MARKS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
+
+
+def recognises(path: Path) -> bool:
+    """Whether this is a main file that is as we wrote it. Reflectance is the raster reader's."""
+    with path.open("rb") as file:
+        if file.read(4) not in TIFF_MARKS or path.suffix.lower() == ".ovr":
+            return False
+    with open_raster(path) as raster:
+        tags, count = raster.tags(), raster.count
+    if LAYOUT not in tags or tags.get(KIND, "reflectance") == "reflectance":
+        return False
+    # GIS programs copy the tags when they pick bands.
+    images = _layout(path, tags)["images"].values()
+    return count == sum(prod(image["shape"]) for image in images if not image["part"])
+
+
+def _layout(path: Path, tags: dict[str, str]) -> dict[str, Any]:
+    try:
+        layout: dict[str, Any] = json.loads(tags[LAYOUT])
+    except ValueError as error:
+        raise LandlightError(f"{path} has a damaged {LAYOUT} tag; get it again.") from error
+    if layout["format"] > 1:
+        raise LandlightError(f"{path} was written by a newer landlight; upgrade to read it.")
+    return layout
+
+
+def read(path: Path) -> xr.Dataset:
+    """Open a product. Its arrays are read when they are used."""
+    with open_raster(path) as raster:
+        layout, grid = _layout(path, raster.tags()), raster_grid(raster)
+        shape, transform = raster.shape, raster.transform
+    variables = {}
+    taken: dict[str, int] = {}
+    for name, image in layout["images"].items():
+        part = image["part"]
+        file = path.with_stem(f"{path.stem}_{part}") if part else path
+        if part not in taken and not _matches(file, shape, transform):
+            warn(f"{path} is read without {name}: {file.name} is missing or on another grid.")
+            continue
+        first = taken.get(part, 0)
+        taken[part] = first + prod(image["shape"])
+        data = _image(file, range(first + 1, taken[part] + 1), image, shape)
+        variables[name] = xr.Variable(image["dims"], data, image["attrs"])
+    coords = {name: xr.Variable(**coordinate) for name, coordinate in layout["coords"].items()}
+    return xr.Dataset(variables, coords | grid, layout["attrs"])
+
+
+def _matches(file: Path, shape: tuple[int, int], transform: Any) -> bool:
+    if not file.is_file():
+        return False
+    with open_raster(file) as raster:
+        return bool(raster.shape == shape and raster.transform == transform)
+
+
+def _image(file: Path, bands: range, image: dict[str, Any], shape: tuple[int, int]) -> Any:
+    def window(rows: slice, columns: slice) -> dict[str, NDArray[Any]]:
+        with open_raster(file) as raster:
+            values = raster.read(list(bands), window=Window.from_slices(rows, columns))
+        return {"": values.reshape(*image["shape"], *values.shape[1:])}
+
+    return lazy_images(shape, {"": (tuple(image["shape"]), image["dtype"])}, window)[""]
