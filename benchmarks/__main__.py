@@ -6,7 +6,7 @@ import platform
 from importlib import import_module
 from pathlib import Path
 
-NAMES = ("rpv", "tip", "regression", "block", "startup", "fusion", "scene")
+NAMES = ("rpv", "tip", "regression", "block", "startup", "fusion", "scene", "ortho", "shifts")
 
 
 def main() -> None:
@@ -16,6 +16,7 @@ def main() -> None:
     parser.add_argument("--toolkit", type=Path, help="the shared library of NASA's MISR Toolkit")
     parser.add_argument("--starfm", type=Path, help="the STARFM C program, version 1.2")
     parser.add_argument("--boreas", type=Path, help="the folder of the BOREAS sample: tm0524, ...")
+    parser.add_argument("--fine-image", type=Path, help="at least 3200 x 1300 pixels, for shifts")
     options = parser.parse_args()
     if unknown := set(options.names) - set(NAMES):
         parser.error(f"no benchmark is called {', '.join(unknown)}")

@@ -1,0 +1,1 @@
+"""Orthorectification of swaths, and the assessment of their geolocation."""

@@ -1,0 +1,1 @@
+"""Where each pixel lies on the ground: the work of AMORGOS."""

@@ -1,0 +1,1 @@
+"""Measuring and removing the shifts between images: the work of MEDICIS."""

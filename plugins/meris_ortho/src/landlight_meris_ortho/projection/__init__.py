@@ -1,0 +1,1 @@
+"""From a geolocated swath to a map grid."""
