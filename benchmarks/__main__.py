@@ -6,7 +6,20 @@ import platform
 from importlib import import_module
 from pathlib import Path
 
-NAMES = ("rpv", "tip", "regression", "block", "startup", "fusion", "scene", "ortho", "shifts")
+from landlight.strips import ONE_THREAD_EACH
+
+NAMES = (
+    "rpv",
+    "tip",
+    "regression",
+    "block",
+    "startup",
+    "fusion",
+    "scene",
+    "ortho",
+    "shifts",
+    "obc",
+)
 
 
 def main() -> None:
@@ -22,6 +35,7 @@ def main() -> None:
         parser.error(f"no benchmark is called {', '.join(unknown)}")
     print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}\n")
     print("| Work | landlight | Baseline | Its figure | Ratio |\n|---|---|---|---|---|")
+    os.environ.update(ONE_THREAD_EACH)
     for name in options.names or NAMES:
         for row in import_module(f"benchmarks.{name}").measure(options):
             print(f"| {' | '.join(row)} |", flush=True)

@@ -7,6 +7,9 @@ from hypothesis import HealthCheck, settings
 
 from landlight import registry
 from landlight.cli import main
+from landlight.strips import ONE_THREAD_EACH
+
+os.environ.update(ONE_THREAD_EACH)
 
 settings.register_profile(
     "seeded",

@@ -7,6 +7,7 @@ import xarray as xr
 
 import landlight
 from landlight import LandlightError, LandlightWarning, flagged
+from landlight.io.times import UnreadableTimeError, parse_times
 
 CLEAN = "site,bhr_vis,bhr_nir,snow\nSão Tomé,0.04,0.25,0\nAlps,0.61,0.48,1\n"
 VIEWS = "id,sza,vza,raa,nir,red\na,30,0,0,0.3,0.1\nb,40,10,-170,0.4,0.2\na,31,45,200,0.5,0.15\n"
@@ -130,3 +131,32 @@ def test_text_stays_text_in_a_spreadsheet(opened, tmp_path):
     with landlight.save(table, tmp_path / "out.csv").open() as file:
         header, row = csv.reader(file)
     assert (header[0], row[:3]) == ("'=head", ["'=1+1", "-25.5", "'@x"])
+
+
+@pytest.mark.parametrize(
+    "texts",
+    [
+        ["2005-06-30", "2005-07-01T12:30:00"],
+        ["30/06/2005", "01/07/2005 12:30"],
+        ["6/30/2005", "7/1/2005 12:30 PM"],
+        ["30.06.2005", "1.7.2005 12:30"],
+        ["30-Jun-2005", "July 1, 2005 12:30"],
+        ["20050630", "2005/07/01 14:30+02:00"],
+        ["2005181", "2005-07-01T12:30Z"],
+    ],
+)
+def test_dates_however_they_are_spelt(texts):
+    assert parse_times([*texts, ""]).astype("M8[m]").astype(str).tolist() == [
+        "2005-06-30T00:00",
+        "2005-07-01T12:30",
+        "NaT",
+    ]
+
+
+@pytest.mark.parametrize(
+    "texts",
+    [["01/02/2005"], ["30/06/05"], ["June 2005"], ["38533"], ["13/1/2005", "1/13/2005"], ["12:30"]],
+)
+def test_a_date_is_never_guessed(texts):
+    with pytest.raises(UnreadableTimeError, match="write it as"):
+        parse_times(texts)

@@ -219,3 +219,19 @@ def test_cameras_are_aligned_to_nadir(tmp_path):
         True
     ]
     assert result["brdf"].k.notnull().any()
+
+
+def test_references_in_a_folder_are_not_paired_with_each_other(cli, tmp_path):
+    (tmp_path / "references").mkdir()
+    for name in "abc":
+        utm(tmp_path / "references" / f"{name}.tif", waves(ROW, COLUMN))
+    image = utm(tmp_path / "image.tif", waves(ROW, COLUMN - 0.8))
+    found = json.loads(cli("geocheck", image, tmp_path / "references", "--json").out)
+    assert (len(found["pairs"]), found["passed"]) == (3, False)
+
+
+def test_a_raster_that_is_no_reflectance_keeps_its_values(cli, tmp_path):
+    index = (waves(ROW, COLUMN) - 100) / 40
+    image, reference = utm(tmp_path / "a.tif", index), utm(tmp_path / "b.tif", index - 20)
+    assert cli("coregister", image, reference, "-o", tmp_path / "c.tif").status == 0
+    np.testing.assert_allclose(read_raster(tmp_path / "c.tif")[0][0], index, atol=0.01)

@@ -248,3 +248,8 @@ def test_bad_grids_are_refused(hills, tmp_path, refused):
     assert "no CRS" in message("--crs", "EPSG:99999")
     assert "covers" in message("--bbox", "10,10,11,11")
     assert "--terrain must be" in message("--terrain", "heights")
+
+
+def test_a_break_in_the_record_stays_empty():
+    lat, lon = (np.delete(v, np.s_[60:130], axis=0) for v in track(50, 10, 193, (200, 100)))
+    assert area_in_pixels(projected(swath_of(lat, lon))) == pytest.approx(130 * 100, rel=0.01)

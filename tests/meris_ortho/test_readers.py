@@ -219,3 +219,32 @@ def test_a_damaged_dimap_is_read_or_refused(small, tmp_path, draws):
     )
     target.write_text(text[: field.start()] + value + text[field.end() :])
     assert reads_or_is_refused(path)
+
+
+def test_a_cf_files_ranges_fills_and_units_are_honoured(hills, tmp_path):
+    scene, grid = hills.scene, ("scan", "pixel")
+    lat, lon, numbers = scene.lat.copy(), scene.lon.copy(), np.full(scene.lat.shape, 500, "i2")
+    lat[9, 9] = lon[9, 9] = 0
+    numbers[50:60] = 32767
+    variables = {
+        "lat": (grid, lat, {}),
+        "lon": (grid, lon, {}),
+        "altitude": (grid, scene.h / 1000, {"units": "km"}),
+        "radiance_1": (
+            grid,
+            numbers,
+            {"scale_factor": 0.1, "valid_range": np.int16([0, 1000]), "units": "W m-3 sr-1"},
+        ),
+        "crs": (
+            grid,
+            (numbers > 500).astype("u1"),
+            {"flag_values": np.uint8([0, 1]), "_FillValue": np.uint8(255)},
+        ),
+    }
+    (result,) = landlight.run("ortho", formats.write_netcdf(tmp_path / "a.nc", variables))
+    image = result["project"]
+    assert max(image.sizes.values()) < 300
+    assert image.radiance_1.max() == pytest.approx(50)
+    assert image.height.max() == pytest.approx(scene.h.max(), abs=20)
+    np.testing.assert_array_equal(image.crs_input == 255, flagged(image, "outside_swath"))
+    landlight.report(image, tmp_path / "a.html")

@@ -1,7 +1,7 @@
 """From satellite measurements to land-surface products.
 
-The names listed here, and the submodules `cli`, `hdfeos`, `lanes`, `pages` and `rasters`, are
-the public API. They are imported on first use, so that help does not wait for xarray.
+The names listed here, and the submodules `cli`, `hdfeos`, `lanes`, `pages`, `rasters` and `tables`,
+are the public API. They are imported on first use, so that help does not wait for xarray.
 """
 
 from importlib import import_module
@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from landlight.comparison import Comparison, compare
     from landlight.config import Config
-    from landlight.errors import LandlightError, LandlightWarning, warn
+    from landlight.errors import LandlightError, LandlightWarning, suggestion, warn
     from landlight.grid import axis_of, covers, crs_of, grid_coordinates, overlaps
     from landlight.hooks import hookimpl
     from landlight.io.atomic import check_writable, whole_file
-    from landlight.io.text import read_text
+    from landlight.io.text import read_text, read_toml
     from landlight.lazy import in_memory, lazy_images
     from landlight.pipeline import Pipeline
     from landlight.products import Display, Field, band_coordinates, derive, spatial_dims
@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from landlight.quality import Quality, flagged
     from landlight.regrid import Regridder
     from landlight.reporting.page import report
+    from landlight.robust import finite_median
     from landlight.runner import Result, run
     from landlight.scenes import find_scenes, open, save
     from landlight.specs import Algorithm, Command, Kind, Reader, Request, Scene, Variable, Writer
@@ -30,11 +31,11 @@ if TYPE_CHECKING:
 _NAMES_BY_MODULE = {
     "comparison": ["Comparison", "compare"],
     "config": ["Config"],
-    "errors": ["LandlightError", "LandlightWarning", "warn"],
+    "errors": ["LandlightError", "LandlightWarning", "suggestion", "warn"],
     "grid": ["axis_of", "covers", "crs_of", "grid_coordinates", "overlaps"],
     "hooks": ["hookimpl"],
     "io.atomic": ["check_writable", "whole_file"],
-    "io.text": ["read_text"],
+    "io.text": ["read_text", "read_toml"],
     "lazy": ["in_memory", "lazy_images"],
     "pipeline": ["Pipeline"],
     "products": ["Display", "Field", "band_coordinates", "derive", "spatial_dims"],
@@ -42,6 +43,7 @@ _NAMES_BY_MODULE = {
     "quality": ["Quality", "flagged"],
     "regrid": ["Regridder"],
     "reporting.page": ["report"],
+    "robust": ["finite_median"],
     "runner": ["Result", "run"],
     "scenes": ["find_scenes", "open", "save"],
     "specs": ["Algorithm", "Command", "Kind", "Reader", "Request", "Scene", "Variable", "Writer"],
@@ -75,6 +77,7 @@ __all__ = [
     "crs_of",
     "derive",
     "find_scenes",
+    "finite_median",
     "flagged",
     "for_strips",
     "grid_coordinates",
@@ -84,10 +87,12 @@ __all__ = [
     "open",
     "overlaps",
     "read_text",
+    "read_toml",
     "report",
     "run",
     "save",
     "spatial_dims",
+    "suggestion",
     "task",
     "threads",
     "warn",

@@ -30,6 +30,9 @@ class RasterConfig(Config):
     nodata: float | None = Field(
         None, description="The fill value, if the file does not declare it"
     )
+    any_values: bool = Field(
+        False, description="For what may be no reflectance: guess no scale, and check no range"
+    )
     bands: tuple[str, ...] = Field(
         (), description="The bands in the file's order, such as green,red,nir"
     )

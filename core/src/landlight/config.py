@@ -72,12 +72,13 @@ def _explain(config: type[Config], error: ValidationError, owner: str) -> str:
     if problem["type"] == "extra_forbidden":
         for key in keys[:-1]:
             field = config.model_fields.get(key)
-            config = (field and nested_config(field.annotation)) or config
+            held = [field.annotation, *get_args(field.annotation)] if field else []
+            config = next(filter(None, map(nested_config, held)), config)
         return f"There is no setting '{name}'; {suggestion(keys[-1], config.model_fields)}"
     if problem["type"] == "missing":
-        return f"The setting '{name}' needs a value; give it with --set {name}=VALUE."
+        return f"The setting '{name}' needs a value."
     cause = problem["msg"].removeprefix("Value error, ")
-    cause = cause[0].lower() + cause[1:]
+    cause = cause if problem["type"] == "value_error" else cause[0].lower() + cause[1:]
     if not keys:
         return f"The settings of '{owner}' do not fit together: {cause}."
     return f"The setting '{name}' cannot be {problem['input']!r}: {cause}."

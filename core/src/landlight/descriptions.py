@@ -97,6 +97,7 @@ def commented_toml(chosen: pipeline.Pipeline) -> str:
         f"format = {pipeline.FORMAT}",
         f"description = {_toml(chosen.description)}",
         f"writer = {_toml(chosen.writer)}",
+        *([] if chosen.keep is None else [f"keep = {_toml(list(chosen.keep))}"]),
         "",
         "# Settings of the reader; 'landlight describe READER' lists them.",
         f"[{pipeline.INPUT}]",

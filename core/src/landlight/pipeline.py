@@ -1,7 +1,6 @@
 """Pipelines: named steps, each with an algorithm and its settings."""
 
 import os
-import tomllib
 from collections.abc import Mapping
 from copy import deepcopy
 from dataclasses import dataclass, replace
@@ -12,13 +11,13 @@ from typing import Any, Self
 from landlight import registry
 from landlight.config import Config
 from landlight.errors import LandlightError, suggestion
-from landlight.io.text import read_text
+from landlight.io.text import read_toml
 from landlight.kinds import ANY
 from landlight.specs import Algorithm
 
 FORMAT = 1
 INPUT = "input"
-_KEYS = ("format", "description", "writer", INPUT, "steps")
+_KEYS = ("format", "description", "writer", "keep", INPUT, "steps")
 
 
 @dataclass(frozen=True)
@@ -40,6 +39,7 @@ class Pipeline:
         steps: In order. Each takes the latest product of the kind that it needs.
         input: Settings for the reader, checked once the reader is known.
         writer: The format of the images that it writes into a folder.
+        keep: The steps whose products are kept besides the last, unless a run says; None: all.
         changed: The steps, and perhaps ``input``, that the caller's `use` and `settings` touch.
     """
 
@@ -48,6 +48,7 @@ class Pipeline:
     steps: tuple[Step, ...]
     input: Mapping[str, Any]
     writer: str = "netcdf"
+    keep: tuple[str, ...] | None = None
     changed: frozenset[str] = frozenset()
 
     @classmethod
@@ -87,9 +88,11 @@ class Pipeline:
         steps = tuple(accumulate((_step(*item, path) for item in tables.items()), _following))
         _check_fit(steps, path.stem)
         writer = registry.installed().writers.get(str(document.get("writer", "netcdf"))).name
-        return cls(
-            path.stem, str(document.get("description", "")), steps, reader_settings, writer, changed
-        )
+        keep, description = document.get("keep"), str(document.get("description", ""))
+        if keep is not None:
+            known = [_known_step(str(name), document["steps"], path.stem) for name in keep]
+            keep = tuple(name for name in known if name in tables)
+        return cls(path.stem, description, steps, reader_settings, writer, keep, changed)
 
     def starting_from(self, kind: str, after: str | None = None) -> Self | None:
         """The steps left to do for a product of `kind` that the step `after` made, if any."""
@@ -112,10 +115,7 @@ def locate(source: str | os.PathLike[str]) -> Path:
 
 def read_document(path: Path) -> dict[str, Any]:
     """Parse a pipeline file and check its outline."""
-    try:
-        document: dict[str, Any] = _lower_keys(tomllib.loads(read_text(path, limit=1 << 20)), path)
-    except tomllib.TOMLDecodeError as error:
-        raise LandlightError(f"{path} is not valid TOML: {error}.") from error
+    document = read_toml(path)
     for key in document:
         if key not in _KEYS:
             raise LandlightError(f"{path} has the unknown key '{key}'; {suggestion(key, _KEYS)}")
@@ -133,6 +133,8 @@ def read_document(path: Path) -> dict[str, Any]:
         raise LandlightError(f"{path} needs a table [steps.NAME] for each step.")
     if not isinstance(document.get(INPUT, {}), dict):
         raise LandlightError(f"In {path}, [{INPUT}] must be a table of reader settings.")
+    if not isinstance(document.get("keep", []), list):
+        raise LandlightError(f"In {path}, keep must be a list of steps.")
     for name in steps:
         if name == INPUT or not name.replace("-", "_").isidentifier():
             raise LandlightError(
@@ -140,15 +142,6 @@ def read_document(path: Path) -> dict[str, Any]:
                 f"and not '{INPUT}'."
             )
     return document
-
-
-def _lower_keys(value: Any, path: Path) -> Any:
-    if not isinstance(value, dict):
-        return value
-    lowered = {key.strip().lower(): _lower_keys(item, path) for key, item in value.items()}
-    if len(lowered) < len(value):
-        raise LandlightError(f"{path} has a key twice, in different letter case: {list(value)}.")
-    return lowered
 
 
 def _known_step(name: str, steps: Mapping[str, Any], pipeline: str) -> str:

@@ -44,6 +44,8 @@ def plan(
             raise LandlightError(
                 f"Cannot keep '{name}', which is no step; {suggestion(name, names)}"
             )
+    if keep is None and not (output and is_file(output)):
+        keep = pipeline.keep
     usable = _usable(pipeline, found)
     if output is not None and is_file(output) and len(usable) > 1:
         raise LandlightError(f"{output} can hold one scene, not {len(usable)}; name a folder.")

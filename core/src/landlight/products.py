@@ -145,7 +145,7 @@ def _fault(product: xr.Dataset, expected: Variable) -> str | None:
         return f"it lacks '{expected.name}'" if expected.required else None
     found = product[expected.name]
     leading = [d.rstrip("?") for d in expected.dims if d[-1] != "?" or d[:-1] in found.dims]
-    dims = (*leading, *spatial_dims(product))
+    dims = (*leading, *(spatial_dims(product) if expected.spatial else ()))
     if found.dims != dims:
         return f"'{expected.name}' has the dimensions {found.dims}, not {dims}"
     if (units := found.attrs.get("units", "1")) != expected.units:

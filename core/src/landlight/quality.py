@@ -89,18 +89,20 @@ def flagged(product: xr.Dataset, name: str) -> xr.DataArray:
     return ((product["quality"] & (1 << names.index(name))) != 0).drop_attrs(deep=False)
 
 
+def counted_dims(product: xr.Dataset) -> tuple[Hashable, ...]:
+    """The dimensions of a pixel or row; all those of `quality` if it has neither."""
+    dims = product["quality"].dims
+    return next((own for own in (("row",), ("y", "x")) if set(own) <= set(dims)), dims)
+
+
 def counts(product: xr.Dataset) -> dict[str, int]:
     """For each flag, the pixels that have it in any camera or band."""
     if "quality" not in product:
         return {}
-    dims, totals = (
-        ("row",) if "row" in product.dims else ("y", "x"),
-        dict.fromkeys(meanings(product), 0),
-    )
+    dims, totals = counted_dims(product), dict.fromkeys(meanings(product), 0)
     for start in range(0, product.sizes[dims[0]], 1024):
-        pixels = Quality.inherit(
-            product[["quality"]].isel({dims[0]: slice(start, start + 1024)}), dims, {}
-        )
+        part = product[["quality"]].isel({dims[0]: slice(start, start + 1024)})
+        pixels = Quality.inherit(part, dims, {})
         for name in totals:
             totals[name] += int(np.count_nonzero(pixels.values & pixels.bit(name)))
     return totals

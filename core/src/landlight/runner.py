@@ -6,12 +6,14 @@ from typing import Any
 
 import xarray as xr
 
+import landlight
 from landlight import lazy, products, provenance, registry, scenes, strips
 from landlight.errors import LandlightError, warn
 from landlight.io import netcdf
+from landlight.io.atomic import check_writable
 from landlight.kinds import ANY
 from landlight.pipeline import Pipeline, Step
-from landlight.planning import Job, check_not_input, plan
+from landlight.planning import Job, check_not_input, is_file, plan
 from landlight.progress import task
 from landlight.selection import Blocks, make_request
 from landlight.specs import Scene, resolve
@@ -25,11 +27,13 @@ class Result(Mapping[str, xr.Dataset]):
     Attributes:
         scene: The scene's name.
         files: The files written, by step.
+        page: The run's report, if one was asked for.
     """
 
     def __init__(self, job: Job, in_memory: Mapping[str, xr.Dataset]) -> None:
         self.scene = job.found.scene.name
         self.files = {step: file for step, file in job.kept.items() if file is not None}
+        self.page: Path | None = None
         self._steps, self._in_memory = list(job.kept), in_memory
 
     def __getitem__(self, step: str) -> xr.Dataset:
@@ -61,6 +65,7 @@ def run(
     until: str | None = None,
     keep: Sequence[str] | None = None,
     threads: int | None = None,
+    report: bool = False,
     overwrite: bool = False,
     dry_run: bool = False,
 ) -> list[Result]:
@@ -76,8 +81,9 @@ def run(
         use: Other algorithms, by step.
         settings: Values by ``"step.key"``, or by ``"input.key"`` for the reader.
         until: The last step to run.
-        keep: The steps whose products to keep besides the last. The default is all.
+        keep: The steps whose products to keep besides the last. The default is the pipeline's.
         threads: The default is one per core. Results do not depend on it.
+        report: Also write ``report.html`` in the output folder, or a page beside the file.
         overwrite: Whether existing outputs may be replaced. Inputs never are.
         dry_run: Check everything and name the files, but read no pixel and write nothing.
 
@@ -99,8 +105,22 @@ def run(
     else:
         found = scenes.find(inputs, request, pipeline.input, skip=output)
     jobs = plan(pipeline, found, output, [keep] if isinstance(keep, str) else keep, overwrite)
+    page = _page(output, overwrite) if report else None
     with strips.threads(threads):
-        return [Result(job, {} if dry_run else _execute(job, overwrite)) for job in jobs]
+        results = [Result(job, {} if dry_run else _execute(job, overwrite)) for job in jobs]
+    for result in results:
+        result.page = page
+    if page and not dry_run:
+        landlight.report(results, page, overwrite=overwrite)
+    return results
+
+
+def _page(output: Path | None, overwrite: bool) -> Path:
+    if output is None:
+        raise LandlightError("A report of a run needs an output; or call landlight.report.")
+    page = output.with_suffix(".html") if is_file(output) else output / "report.html"
+    check_writable(page, overwrite=overwrite)
+    return page
 
 
 def _in_memory(product: xr.Dataset, pipeline: Pipeline) -> scenes.Found:

@@ -39,21 +39,32 @@ class Variable:
         dims: The dimensions before ``(y, x)`` or ``(row,)``. One ending in ``?`` may be absent.
         units: As CF spells them.
         required: Whether every product of the kind has it.
+        spatial: False if `dims` are all its dimensions.
     """
 
     name: str
     dims: tuple[str, ...] = ()
     units: str = "1"
     required: bool = True
+    spatial: bool = True
 
 
 @dataclass(frozen=True, kw_only=True)
 class Kind:
-    """A contract between plugins: the least that a product holds. It may hold more."""
+    """A contract between plugins: the least that a product holds. It may hold more.
+
+    Attributes:
+        name: What algorithms and scenes call it.
+        summary: One line for listings.
+        variables: What is checked between steps.
+        page: ``(product) -> parts`` made with `landlight.pages`, for reports to show in place of
+            their maps.
+    """
 
     name: str
     summary: str
     variables: tuple[Variable, ...]
+    page: Function | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

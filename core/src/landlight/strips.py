@@ -17,6 +17,9 @@ from landlight.progress import current_task
 Job = TypeVar("Job")
 Outcome = TypeVar("Outcome")
 
+ONE_THREAD_EACH = dict.fromkeys(("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"), "1")
+"""For processes that we start: libraries' own threads would only fight with ours."""
+
 _threads: ContextVar[int | None] = ContextVar("threads", default=None)
 
 

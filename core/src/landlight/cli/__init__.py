@@ -1,7 +1,7 @@
 """The ``landlight`` command, and the parts that plugins' commands share with it."""
 
 from landlight.cli.app import main
-from landlight.cli.console import show, show_table
+from landlight.cli.console import show, show_files, show_results, show_table
 from landlight.cli.options import (
     DryRunOption,
     JsonOption,
@@ -9,6 +9,7 @@ from landlight.cli.options import (
     SettingsOption,
     ThreadsOption,
     parse_numbers,
+    parse_pairs,
     parse_settings,
 )
 
@@ -20,7 +21,10 @@ __all__ = [
     "ThreadsOption",
     "main",
     "parse_numbers",
+    "parse_pairs",
     "parse_settings",
     "show",
+    "show_files",
+    "show_results",
     "show_table",
 ]

@@ -1,5 +1,6 @@
 """Assembling the commands, and turning errors into sentences."""
 
+import os
 import signal
 import sys
 from collections.abc import Sequence
@@ -11,6 +12,7 @@ from typer.core import TyperCommand
 from landlight import registry
 from landlight.cli import catalogue, console, processing
 from landlight.errors import LandlightError, warn
+from landlight.strips import ONE_THREAD_EACH
 
 _BUILT_IN = (
     processing.run,
@@ -83,6 +85,7 @@ def main(argv: Sequence[str] | None = None) -> NoReturn:
     given = list(sys.argv[1:] if argv is None else argv)
     arguments = [argument for argument in given if argument != "--debug"]  # allowed anywhere
     if argv is None:  # the process is ours: unwind on a kill, so that no temporary file stays
+        os.environ.update({k: v for k, v in ONE_THREAD_EACH.items() if k not in os.environ})
         signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(128 + number))
     try:
         with console.attached():

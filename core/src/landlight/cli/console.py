@@ -1,18 +1,23 @@
 """Results go to stdout; progress and warnings go to stderr."""
 
 import json
+import math
 import sys
 import time
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import partial
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import typer
 
 from landlight import progress
 from landlight.errors import LandlightWarning
+
+if TYPE_CHECKING:
+    from landlight.runner import Result
 
 
 @contextmanager
@@ -62,20 +67,42 @@ def _bar(label: str) -> Iterator[progress.Update]:
 def show(facts: Any, as_json: bool) -> None:
     """Print nested facts, as JSON or as an indented list."""
     if as_json:
-        typer.echo(json.dumps(facts, indent=2, default=_plain))
+        typer.echo(json.dumps(_plain(facts), indent=2))
     else:
         typer.echo("\n".join(_outline(facts, "")))
+
+
+def show_files(files: Sequence[Path], as_json: bool) -> None:
+    """Print what a command wrote."""
+    if as_json:
+        show({"files": files}, as_json)
+    else:
+        typer.echo("\n".join(map(str, files)))
+
+
+def show_results(results: Sequence["Result"], as_json: bool) -> None:
+    """Print what a run wrote."""
+    files = [file for result in results for file in result.files.values()]
+    show_files(files + [result.page for result in results[:1] if result.page], as_json)
 
 
 def show_table(rows: Sequence[Sequence[str]]) -> None:
     """Print a table whose first column holds names and the others numbers."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for name, *cells in rows:
-        typer.echo("  ".join([name.ljust(widths[0]), *map(str.rjust, cells, widths[1:])]))
+        typer.echo("  ".join([name.ljust(widths[0]), *map(str.rjust, cells, widths[1:])]).rstrip())
 
 
 def _plain(value: Any) -> Any:
-    return value.tolist() if hasattr(value, "tolist") else str(value)
+    """As JSON can hold it: null for NaN, and text for what is no number."""
+    value = value.tolist() if hasattr(value, "tolist") else value
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    return value if isinstance(value, int | None) else str(value)
 
 
 def _outline(facts: Mapping[str, Any], indent: str) -> Iterator[str]:

@@ -29,8 +29,13 @@ def parse_pairs(items: list[str] | None, form: str) -> dict[str, str]:
 
 
 def parse_settings(items: list[str] | None, step: str | None = None) -> dict[str, Any]:
-    """The values of ``--set``. Keys that are not the reader's get `step` in front, if given."""
-    pairs = parse_pairs(items, "--set KEY=VALUE" if step else "--set STEP.KEY=VALUE")
+    """The values of ``--set``. Keys that are not the reader's get `step` in front, if given.
+
+    An empty `step` is for a command that has one config and no pipeline.
+    """
+    pairs = parse_pairs(items, "--set STEP.KEY=VALUE" if step is None else "--set KEY=VALUE")
+    if step == "":
+        return {key.lower(): _value(text) for key, text in pairs.items()}
     return {
         key
         if step is None or key.lower().startswith(("input.", f"{step}."))

@@ -7,7 +7,7 @@ import typer
 from typer import Argument, Option
 
 import landlight
-from landlight.cli.console import show, show_table
+from landlight.cli.console import show, show_results, show_table
 from landlight.cli.options import (
     DryRunOption,
     JsonOption,
@@ -18,7 +18,6 @@ from landlight.cli.options import (
     parse_pairs,
     parse_settings,
 )
-from landlight.io.atomic import check_writable
 from landlight.specs import resolve
 
 
@@ -55,11 +54,6 @@ def run(
         settings=parse_settings(settings),
         until=until,
     )
-    from landlight.planning import is_file
-
-    page = output.with_suffix(".html") if is_file(output) else output / "report.html"
-    if with_report:
-        check_writable(page, overwrite=overwrite)
     results = landlight.run(
         chosen,
         inputs,
@@ -69,17 +63,15 @@ def run(
         bbox=parse_numbers(bbox, "--bbox W,S,E,N"),
         keep=None if keep is None else [name.strip().lower() for name in keep.split(",")],
         threads=threads,
+        report=with_report,
         overwrite=overwrite,
         dry_run=dry_run,
     )
-    files = [file for result in results for file in result.files.values()]
-    if with_report:
-        files.append(page if dry_run else landlight.report(results, page, overwrite=overwrite))
     if as_json:
         scenes = {result.scene: result.files for result in results}
-        show({"scenes": scenes, "report": page if with_report else None}, as_json)
+        show({"scenes": scenes, "report": results[0].page}, as_json)
     else:
-        typer.echo("\n".join(map(str, files)))
+        show_results(results, as_json)
 
 
 def info(

@@ -110,13 +110,19 @@ def _define(file: Any, product: xr.Dataset) -> None:
                 options["fillvalue"] = variable.dtype.type(np.nan)
         if variable.dtype.kind in "OUT":
             options = {"dtype": h5py.string_dtype(), "data": variable.values.astype(object)}
-        elif variable.ndim < 2 or "row" in variable.dims:
+        elif not _is_image(variable):
             options["data"] = variable.values
         else:
             shape = (*[1] * (variable.ndim - 2), *(min(STRIP, n) for n in variable.shape[-2:]))
             options |= {"chunks": shape, "compression": "gzip", "compression_opts": 1}
             options["shuffle"] = True
         file.create_variable(name, variable.dims, **options).attrs.update(_attributes(attrs))
+
+
+def _is_image(variable: xr.Variable) -> bool:
+    """Anything else would fall into chunks too small to be worth deflating."""
+    large = variable.ndim >= 2 and variable.shape[-2] * variable.shape[-1] >= 1024
+    return variable.dims[-2:] == ("y", "x") or (large and "row" not in variable.dims)
 
 
 def _links(product: xr.Dataset, variable: xr.DataArray) -> dict[str, str]:

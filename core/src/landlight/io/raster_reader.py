@@ -67,7 +67,7 @@ def scenes(paths: Sequence[Path], request: Request, config: RasterConfig) -> Ite
     """One scene for each file, but for the sigma and quality files that accompany our own."""
     for path in paths:
         with open_raster(path, str(_driver(path))) as raster:
-            if "landlight_companion_of" in raster.tags() and (len(paths) > 1):
+            if "landlight_companion_of" in raster.tags() and len(paths) > 1:
                 continue
             _check_size(path, raster)
             grid, day = xr.Dataset(coords=raster_grid(raster)), _date(path, raster)
@@ -133,12 +133,14 @@ def _storage(path: Path, raster: Any, config: RasterConfig) -> tuple[Storage, st
         if dtype.kind == "f"
         else (-9999 if dtype.kind == "i" and dtype.itemsize > 1 else np.iinfo(dtype).max)
     )
-    usual = np.nan if config.scale == 1 else usual  # plain numbers, such as a mask's 255
+    usual = (
+        np.nan if config.scale == 1 or config.any_values else usual
+    )  # plain numbers, such as a mask's 255
     fill = next(value for value in (config.nodata, raster.nodata, usual) if value is not None)
     if len(set(raster.scales)) > 1 or len(set(raster.offsets)) > 1:
         raise LandlightError(f"The bands of {path} have different scales; save them as floats.")
     declared = float(raster.tags(ns="ENVI").get("reflectance_scale_factor", raster.scales[0])) or 1
-    if config.scale is not None or declared != 1:
+    if config.scale is not None or declared != 1 or config.any_values:
         # Some formats state the divisor where others state the factor.
         scale = config.scale or min(declared, 1 / declared)
         return Storage(
@@ -185,7 +187,8 @@ def _bands(path: Path, raster: Any, config: RasterConfig) -> dict[str, xr.Variab
 def _load(
     path: Path, storage: Storage, day: date | None, config: RasterConfig, doubt: str | None
 ) -> xr.Dataset:
-    driver, check_range = str(_driver(path)), not doubt and config.scale != 1
+    driver = str(_driver(path))
+    check_range = not (doubt or config.scale == 1 or config.any_values)
     with open_raster(path, driver) as raster:
         coords, shape = raster_grid(raster) | _bands(path, raster, config), raster.shape
         # Without a declared fill, GIS programs leave zeros around an image.

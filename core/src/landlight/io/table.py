@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from landlight.errors import LandlightError
 from landlight.io.text import read_text
+from landlight.io.times import UnreadableTimeError, parse_times
 
 MAX_BYTES = 256 << 20
 _MAX_TITLE_LINES = 100
@@ -57,6 +58,13 @@ class Column:
             else:
                 raise self.error(index, "is not a number; correct it or leave the cell empty")
         return values
+
+    def times(self) -> NDArray[np.datetime64]:
+        """The cells as dates, perhaps with times, in UTC; NaT where empty."""
+        try:
+            return parse_times(["" if c.casefold() in _MISSING else c for c in self.cells])
+        except UnreadableTimeError as error:
+            raise self.error(error.index, str(error)) from error
 
     def text(self) -> NDArray[np.object_]:
         """The cells as they are, but with decimal points if all are numbers."""
@@ -104,6 +112,29 @@ def read_table(
     if not records:
         raise LandlightError(f"{path} has a header but no rows.")
     return _columns(path, headings, records, lines)
+
+
+def read_numbers(path: Path) -> NDArray[np.float64]:
+    """Columns of numbers whose headings, if any, do not matter. Returns (column, row)."""
+    lines = [line.strip() for line in read_text(path, limit=MAX_BYTES).split("\n")]
+
+    def cells(line: str, separator: str | None) -> list[str]:
+        found = [cell.strip(' "') for cell in line.split(separator) if cell.strip(' "')]
+        return found if len(found) > 1 and all(map(_NUMBER.fullmatch, found)) else []
+
+    sample = lines[:: len(lines) // 200 + 1]
+    separator = max(
+        (";", None, ",", "|"), key=lambda s: sum(bool(cells(line, s)) for line in sample)
+    )
+    rows: list[list[str]] = []
+    for number, line in enumerate(lines, 1):
+        row = cells(line, separator)
+        if rows and line.strip(",;|") and line[0] != "#" and len(row) != len(rows[0]):
+            raise LandlightError(f"{path}, line {number}: expected {len(rows[0])} numbers.")
+        rows += [row] if row else []
+    if not rows:
+        raise LandlightError(f"{path} has no columns of numbers.")
+    return np.array([[float(cell.replace(",", ".")) for cell in row] for row in rows]).T
 
 
 def _find_header(text: str, is_heading: Callable[[str], bool]) -> tuple[int, str]:

@@ -1,7 +1,9 @@
 """Text files, however they were saved."""
 
 import codecs
+import tomllib
 from pathlib import Path
+from typing import Any
 
 from landlight.errors import LandlightError, reason, warn
 
@@ -35,6 +37,25 @@ def read_text(path: Path, *, limit: int, encoding: str | None = None) -> str:
     if "\0" in text:
         raise LandlightError(f"{path} is not a text file; save it as UTF-8 text.")
     return text.replace("\r\n", "\n").replace("\r", "\n").replace("\ufeff", "")
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    """A TOML file of at most 1 MB, with its keys in lower case."""
+    try:
+        return _lower_keys(tomllib.loads(read_text(path, limit=1 << 20)), path)
+    except tomllib.TOMLDecodeError as error:
+        raise LandlightError(f"{path} is not valid TOML: {error}.") from error
+
+
+def _lower_keys(value: Any, path: Path) -> Any:
+    if isinstance(value, list):
+        return [_lower_keys(item, path) for item in value]
+    if not isinstance(value, dict):
+        return value
+    lowered = {key.strip().lower(): _lower_keys(item, path) for key, item in value.items()}
+    if len(lowered) < len(value):
+        raise LandlightError(f"{path} has a key twice, in different letter case: {list(value)}.")
+    return lowered
 
 
 def _decode(data: bytes, path: Path, encoding: str | None) -> str:

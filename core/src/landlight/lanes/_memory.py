@@ -26,6 +26,13 @@ def _indices(context: Any, builder: Any, index: Any, index_type: Any) -> list[An
     return [context.cast(builder, *pair, types.intp) for pair in pairs]
 
 
+def _stored(array_type: Any) -> Any:
+    """The LLVM vector of `WIDTH` items of an array."""
+    if isinstance(array_type.dtype, types.Float):
+        return llvm_type(LanesType(array_type.dtype))
+    return ir.VectorType(ir.IntType(array_type.dtype.bitwidth), WIDTH)
+
+
 def _locate(context: Any, builder: Any, call: Any, values: Any) -> tuple[Any, Any, Any]:
     """Address of the first lane; which lanes lie inside the last axis; whether all do."""
     array_type = call.args[0]
@@ -35,15 +42,16 @@ def _locate(context: Any, builder: Any, call: Any, values: Any) -> tuple[Any, An
     left = builder.sub(cgutils.unpack_tuple(builder, array.shape)[-1], index[-1])
     lane_numbers = ir.VectorType(_I64, WIDTH)(list(range(WIDTH)))
     return (
-        builder.bitcast(address, llvm_type(LanesType(array_type.dtype)).as_pointer()),
+        builder.bitcast(address, _stored(array_type).as_pointer()),
         builder.icmp_signed("<", lane_numbers, spread(builder, left)),
         builder.icmp_signed(">=", left, _I64(WIDTH)),
     )
 
 
-def _masked(builder: Any, action: str, lanes: LanesType, returns: Any, *args: Any) -> Any:
+def _masked(builder: Any, action: str, array_type: Any, returns: Any, *args: Any) -> Any:
     """LLVM's load or store of only those lanes that have memory behind them."""
-    name = f"llvm.masked.{action}.v{WIDTH}f{lanes.scalar.bitwidth}.p0"
+    letter = "f" if isinstance(array_type.dtype, types.Float) else "i"
+    name = f"llvm.masked.{action}.v{WIDTH}{letter}{array_type.dtype.bitwidth}.p0"
     form = ir.FunctionType(returns, [arg.type for arg in args])
     return builder.call(cgutils.get_or_insert_function(builder.module, form, name), args)
 
@@ -60,23 +68,26 @@ def _is_float_array(array: Any) -> bool:
 def load(typing_context: Any, array: Any, index: Any) -> Any:
     """``load(array, index)``: lanes from `index` onwards along the last axis; NaN past its end.
 
-    The array must be C-contiguous floats. The index itself is not checked.
+    The array must be C-contiguous floats, or uint16 counts, which load as float32 and as 0 past
+    the end. The index itself is not checked.
     """
-    if not _is_float_array(array):
+    counts = isinstance(array, types.Array) and (array.layout, array.dtype) == ("C", types.uint16)
+    if not (counts or _is_float_array(array)):
         return None
-    lanes = LanesType(array.dtype)
+    lanes = LanesType(types.float32 if counts else array.dtype)
 
     def lower(context: Any, builder: Any, call: Any, values: Any) -> Any:
         address, inside, whole = _locate(context, builder, call, values)
-        missing = llvm_type(lanes)([math.nan] * WIDTH)
+        missing = _stored(array)([0 if counts else math.nan] * WIDTH)
         result = cgutils.alloca_once(builder, missing.type)
         with builder.if_else(whole, likely=True) as (body, tail):
             with body:
                 builder.store(builder.load(address, align=1), result)
             with tail:
                 arguments = address, _I32(1), inside, missing
-                builder.store(_masked(builder, "load", lanes, missing.type, *arguments), result)
-        return builder.load(result)
+                builder.store(_masked(builder, "load", array, missing.type, *arguments), result)
+        loaded = builder.load(result)
+        return builder.uitofp(loaded, llvm_type(lanes)) if counts else loaded
 
     return lanes(array, index), lower
 
@@ -105,7 +116,7 @@ def store(typing_context: Any, array: Any, index: Any, value: Any) -> Any:
             with body:
                 builder.store(values[2], address, align=1)
             with tail:
-                _masked(builder, "store", value, ir.VoidType(), values[2], address, _I32(1), inside)
+                _masked(builder, "store", array, ir.VoidType(), values[2], address, _I32(1), inside)
         return context.get_dummy_value()
 
     return types.none(array, index, value), lower

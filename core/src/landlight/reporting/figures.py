@@ -31,7 +31,8 @@ def usual_range(values: NDArray[Any]) -> Limits:
     """The range of all but the extreme values."""
     finite = values[np.isfinite(values)]
     low, high = np.percentile(finite, [0.5, 99.5]) if finite.size else (0, 1)
-    return (float(low), float(high)) if high > low else (float(low) - 0.5, float(low) + 0.5)
+    margin = 0.0 if high - low > 1e-4 * abs(high) else max(0.01 * abs(high), 0.5)
+    return float(low - margin), float(high + margin)
 
 
 def _canvas(view: NorthUp | None, below: float, width: float = _WIDTH) -> tuple[Figure, Any]:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from html import escape
 from pathlib import Path
 
+from matplotlib import rc_context
 from matplotlib.figure import Figure
 
 from landlight.errors import LandlightError
@@ -68,7 +69,8 @@ def write_page(parts: Iterable[str], output: Path, *, overwrite: bool) -> Path:
     """Write one self-contained page."""
     check_page(output, overwrite=overwrite)
     template = Path(__file__).with_name("page.html").read_text("utf-8")
-    page = template.replace("<!-- body -->", "\n".join(parts))
+    with rc_context({"text.parse_math": False}):  # users' names in figures stay text
+        page = template.replace("<!-- body -->", "\n".join(parts))
     with whole_file(output, overwrite=overwrite) as temporary:
         temporary.write_text(page, "utf-8")
     return output

@@ -4,12 +4,13 @@ import json
 import os
 import tomllib
 from collections.abc import Iterable, Iterator, Sequence
+from math import prod
 from pathlib import Path
 from typing import Any, cast
 
 import xarray as xr
 
-from landlight import provenance, quality
+from landlight import provenance, quality, registry
 from landlight.errors import LandlightError, warn
 from landlight.io import product_reader
 from landlight.products import KIND
@@ -18,6 +19,7 @@ from landlight.reporting import html
 from landlight.reporting.panels import against_truth, panels
 from landlight.runner import Result
 from landlight.scenes import PathLike
+from landlight.specs import resolve
 
 MAX_SCENES = 6
 
@@ -92,7 +94,10 @@ def _scene(name: str, products: Sequence[xr.Dataset], truth: xr.Dataset | None) 
     for product in products:
         step = product.attrs.get(provenance.STEP, product.attrs.get(KIND, "product"))
         yield html.heading(3, step, str(product.attrs.get("title", "")).removeprefix(f"{name}: "))
-        yield html.gallery(panels(product))
+        kind = registry.installed().kinds.items.get(product.attrs.get(KIND, ""))
+        yield from (
+            resolve(kind.page)(product) if kind and kind.page else [html.gallery(panels(product))]
+        )
     if truth is not None:
         yield html.heading(3, "Retrieved against true values")
         yield html.gallery(
@@ -111,9 +116,9 @@ def _quality_rows(products: Sequence[xr.Dataset]) -> Iterable[tuple[str, ...]]:
     """Flags pass from step to step, so the latest count of each tells all."""
     rows: dict[str, tuple[str, ...]] = {}
     for product in reversed(products):
-        total = product.sizes.get("row") or product.sizes["y"] * product.sizes["x"]
         meanings = quality.meanings(product)
         if not meanings.keys() <= rows.keys():
+            total = prod(product.sizes[dim] for dim in quality.counted_dims(product))
             for flag, count in quality.counts(product).items():
                 rows.setdefault(flag, (flag, f"{count:,}", f"{count / total:.1%}", meanings[flag]))
     return rows.values()

@@ -49,7 +49,8 @@ def _roles(variable: xr.DataArray) -> list[str]:
 
 
 def _one_band(variable: xr.DataArray) -> tuple[xr.DataArray, str]:
-    """The red band, or else the first."""
+    """The red band, or else the first; and the first along any other dimension."""
+    variable = variable.isel({d: 0 for d in variable.dims if d not in ("band", "y", "x", "row")})
     if "band" not in variable.dims:
         return variable, ""
     chosen = variable.isel(band=_roles(variable).index("red") if "red" in _roles(variable) else 0)

@@ -17,11 +17,10 @@ from landlight.cli import (
     parse_numbers,
     parse_settings,
     show,
+    show_results,
     show_table,
 )
 from landlight_meris_ortho.config import MatchConfig
-
-_GEOLOCATION = {"rays": "terrain", "heights": "ellipsoid", "none": "ellipsoid"}
 
 OutputOption = Annotated[Path, Option("--output", "-o", help="A .tif or .nc file, or a folder.")]
 FormatOption = Annotated[
@@ -66,6 +65,7 @@ def ortho(
         raise LandlightError("--terrain must be rays; or heights, with --dem; or none, without.")
     if reference and terrain != "rays":
         raise LandlightError("--reference moves the rays, so it needs --terrain rays.")
+    algorithm = "terrain-matched" if reference else "ellipsoid" * (terrain != "rays")
     step = "project" if terrain == "heights" else "geolocate"
     given = {f"{step}.dem": dem, f"{step}.geoid": geoid, "geolocate.orbit": orbit}
     options: dict[str, Any] = given | {"input.bands": bands, "input.tiles": tiles}
@@ -77,7 +77,7 @@ def ortho(
     options |= {"input.quantity": reflectance and "reflectance", "geolocate.reference": reference}
     pipeline = Pipeline.load(
         "ortho",
-        use={"geolocate": "terrain-matched" if reference else _GEOLOCATION[terrain]},
+        use={"geolocate": algorithm} if algorithm else {},
         settings={key: value for key, value in options.items() if value} | parse_settings(settings),
     )
     box = parse_numbers(bbox, "--bbox W,S,E,N")
@@ -109,8 +109,11 @@ def coregister(
     as_json: JsonOption = False,
 ) -> None:
     """Warp an image onto a reference, or the cameras of a product onto nadir."""
-    given = {"coregister.reference": reference, "coregister.band": band}
+    from landlight_meris_ortho.matching.images import reader_settings
+
+    given: dict[str, Any] = {"coregister.reference": reference, "coregister.band": band}
     chosen = {key: value for key, value in given.items() if value}
+    chosen |= {f"input.{key}": value for key, value in reader_settings(image).items()}
     pipeline = Pipeline.load("coregister", settings=chosen | parse_settings(settings, "coregister"))
     _run(
         pipeline,
@@ -132,20 +135,14 @@ def _run(
     as_json: bool,
     **options: Any,
 ) -> None:
-    last = pipeline.steps[-1].name
-    results = landlight.run(
-        replace(pipeline, writer=file_format), inputs, output, keep=[last], **options
-    )
-    files = [result.files[last] for result in results]
-    if as_json:
-        show({"files": files}, as_json)
-    else:
-        echo("\n".join(map(str, files)))
+    results = landlight.run(replace(pipeline, writer=file_format), inputs, output, **options)
+    show_results(results, as_json)
 
 
 def geocheck(
     images: Annotated[
-        list[Path], Argument(help="IMAGE REFERENCE; with more images, or a folder, all pairs.")
+        list[Path],
+        Argument(help="IMAGE REFERENCE; or one folder, or three or more images, for all pairs."),
     ],
     reference: Annotated[list[Path] | None, Option(help="Check every image against this.")] = None,
     output: Annotated[Path | None, Option("--output", "-o", help="An HTML page of plots.")] = None,
@@ -153,7 +150,9 @@ def geocheck(
     band: BandOption = None,
     dem: Annotated[Path | None, Option(help="Heights for the plots. Default: the image's.")] = None,
     requirement: Annotated[float, Option(min=0, help="On the total RMSE, in metres.")] = 150.0,
-    settings: SettingsOption = None,
+    settings: Annotated[
+        list[str] | None, Option("--set", metavar="KEY=VALUE", help="See 'describe coregister'.")
+    ] = None,
     threads: ThreadsOption = None,
     overwrite: OverwriteOption = False,
     as_json: JsonOption = False,
@@ -164,9 +163,7 @@ def geocheck(
     from landlight import pages
     from landlight_meris_ortho.matching import assessment, page
 
-    values = {
-        k.removeprefix("geocheck."): v for k, v in parse_settings(settings, "geocheck").items()
-    }
+    values = parse_settings(settings, "")
     config = MatchConfig.checked(({"band": band} if band else {}) | values, "geocheck")
     if output is not None:
         pages.check_page(output, overwrite=overwrite)
@@ -174,6 +171,8 @@ def geocheck(
         if points.suffix.lower() != ".csv":
             raise LandlightError(f"Cannot write the points to {points}; its name must end in .csv.")
         landlight.check_writable(points, overwrite=overwrite)
+    if len(images) == 2 and not reference:
+        images, reference = images[:1], images[1:]
     with landlight.threads(threads):
         pairs = assessment.assess_all(_scenes_in(images), _scenes_in(reference or []), config, dem)
     found = assessment.summary(pairs, requirement)

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Option, echo
+from typer import Option
 
 import landlight
 from landlight.cli import (
@@ -14,7 +14,7 @@ from landlight.cli import (
     ThreadsOption,
     parse_numbers,
     parse_settings,
-    show,
+    show_files,
 )
 
 
@@ -104,10 +104,7 @@ def fuse(
             dry_run=dry_run,
         )
         files = [result.files["fuse"] for result in results]
-    if as_json:
-        show({"files": files}, as_json)
-    else:
-        echo("\n".join(map(str, files)))
+    show_files(files, as_json)
 
 
 def _in_twos(words: list[str] | None) -> list[list[str]]:

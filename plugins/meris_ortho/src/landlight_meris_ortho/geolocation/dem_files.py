@@ -58,8 +58,14 @@ def find_tiles(path: Path, finest: float, config: DemConfig) -> list[Tile]:
         raise LandlightError(
             f"Cannot read the heights in {path} ({error}); get them again."
         ) from error
-    if any((tile.crs, tile.datum) != (tiles[0].crs, tiles[0].datum) for tile in tiles):
-        raise LandlightError(f"The tiles in {path} differ in CRS or datum; keep one sort there.")
+    first = tiles[0]
+    for tile in tiles:
+        if (tile.crs, tile.datum) != (first.crs, first.datum) or abs(
+            tile.step[0] / first.step[0] - 1
+        ) > 0.01:
+            raise LandlightError(
+                f"The tiles in {path} differ in CRS, datum or resolution; keep one sort there."
+            )
     return tiles
 
 

@@ -52,7 +52,12 @@ def read_orbit(path: Path, start: float, stop: float) -> CubicHermiteSpline:
 
 
 def _records(file: Path) -> tuple[Array, Array]:
-    lines = read_text(file, limit=16 << 20).splitlines()
+    try:
+        lines = read_text(file, limit=16 << 20, encoding="ascii").splitlines()
+    except LandlightError as error:
+        raise (
+            error if not file.is_file() else LandlightError(f"{file} is no DORIS orbit file.")
+        ) from None
     found = [match for line in lines if (match := _RECORD.fullmatch(line))]
     try:
         times = np.array([seconds(match[1]) for match in found])

@@ -36,7 +36,10 @@ def on_ellipsoid(swath: xr.Dataset, config: OrbitConfig) -> xr.Dataset:
     """Refine the positions, and leave the parallax in."""
     name = swath.attrs.get("landlight_scene", "The swath")
     if is_corrected(swath):
-        raise LandlightError(f"{name} is terrain-corrected already; use the algorithm terrain.")
+        raise LandlightError(
+            f"{name} is terrain-corrected already; leave out --terrain, or use the "
+            "algorithm terrain."
+        )
     sight = Sight(swath, config, name)
 
     def locate(rows: slice, columns: slice) -> Block:

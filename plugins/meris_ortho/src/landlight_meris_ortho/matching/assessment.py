@@ -12,7 +12,7 @@ import xarray as xr
 
 from landlight import Field, LandlightError, axis_of, task, warn
 from landlight_meris_ortho.config import DemConfig, MatchConfig
-from landlight_meris_ortho.ellipsoid import Array
+from landlight_meris_ortho.ellipsoid import Array, wrapped
 from landlight_meris_ortho.geolocation.dem import Terrain
 from landlight_meris_ortho.matching.images import Image, NoOverlapError, Source, map_crs, pair
 from landlight_meris_ortho.matching.shifts import Shifts, measure
@@ -216,7 +216,7 @@ def _in_metres(image: xr.Dataset, shifts: Shifts) -> dict[str, Array]:
         there = to_degrees(x - dx * shifts.across, y - dy * shifts.down)
         azimuth, _, distance = pyproj.Geod(ellps="WGS84").inv(*there, longitude, latitude)
         east, north = distance * np.sin(np.radians(azimuth)), distance * np.cos(np.radians(azimuth))
-    return {"latitude": latitude, "longitude": longitude, "east": east, "north": north}
+    return {"latitude": latitude, "longitude": wrapped(longitude), "east": east, "north": north}
 
 
 def _heights(

@@ -5,6 +5,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from scipy.ndimage import binary_dilation, gaussian_filter, map_coordinates
 
+from landlight import finite_median
 from landlight_meris_ortho.config import FieldConfig
 from landlight_meris_ortho.ellipsoid import Array
 from landlight_meris_ortho.matching.shifts import Shifts
@@ -55,13 +56,6 @@ class ShiftField:
         return ~map_coordinates(self._near, self._nodes(row, column), order=0, mode="nearest")
 
 
-def _median(values: Array) -> Array:
-    """Of the finite values along the last axis; NaN if there are none."""
-    ordered, count = np.sort(values), np.isfinite(values).sum(axis=-1, keepdims=True)
-    middle = np.concatenate([np.maximum(count - 1, 0) // 2, count // 2], axis=-1)
-    return np.take_along_axis(ordered, middle, axis=-1).mean(axis=-1)
-
-
 def _blunders(measured: Array, stride: int) -> NDArray[np.bool_]:
     """The normalised median test (Westerweel and Scarano 2005, Exp. Fluids 39, 1096, eq. 2).
 
@@ -73,8 +67,8 @@ def _blunders(measured: Array, stride: int) -> NDArray[np.bool_]:
         around = sliding_window_view(padded, (6 * stride + 1,) * 2)[..., ::stride, ::stride]
         for row, own in enumerate(values):
             others = np.delete(around[row].reshape(len(own), -1), 24, axis=-1)
-            usual = _median(others)
-            scatter = _median(np.abs(others - usual[:, None]))
+            usual = finite_median(others, axis=-1)
+            scatter = finite_median(np.abs(others - usual[:, None]), axis=-1)
             # A lone match has nothing to vouch for it, and fails too.
             blunders[row] |= ~(np.abs(own - usual) <= _BLUNDER * (scatter + _NOISE))
     return blunders

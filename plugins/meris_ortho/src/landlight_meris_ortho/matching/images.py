@@ -32,7 +32,8 @@ class Image:
         if isinstance(source, xr.Dataset):
             self.product, self.name = source, source.attrs.get("landlight_scene", name)
         else:
-            self.product, self.name = _open(Path(source)), str(source)
+            self.product = landlight.open(source, settings=reader_settings(Path(source)))
+            self.name = str(source)
         if "latitude" in self.product.data_vars:
             raise LandlightError(f"{self.name} is a swath; run 'landlight ortho' on it first.")
         if not {"y", "x"} <= set(self.product.dims):
@@ -93,11 +94,12 @@ class Image:
         return values
 
 
-def _open(path: Path) -> xr.Dataset:
-    product = landlight.open(path)
-    # Correlation needs no scale, and a wrong guess at one would mask good values.
-    is_plain = "out_of_range" in product.get("quality", product).attrs.get("flag_meanings", "")
-    return landlight.open(path, settings={"scale": 1}) if is_plain else product
+def reader_settings(path: Path) -> dict[str, Any]:
+    """For an image of any quantity. A wrong guess at a raster's scale would mask good values."""
+    if len(scenes := landlight.find_scenes(path)) > 1:
+        raise LandlightError(f"{path} holds {len(scenes)} images; name one of them.")
+    flags = scenes[0].load().get("quality", xr.DataArray()).attrs.get("flag_meanings", "")
+    return {"any_values": True} if "out_of_range" in flags else {}
 
 
 def wavelengths(variable: xr.DataArray) -> Array:
@@ -131,6 +133,14 @@ def pair(image: Image, reference: Image, config: MatchConfig) -> tuple[Array, Ar
             raise LandlightError(
                 f"{item.name} is not georeferenced, so its shifts have no meaning."
             )
+    flags = " ".join(
+        str(i.product.get("quality", i.product).attrs.get("flag_meanings"))
+        for i in (image, reference)
+    )
+    if unknown := set(config.exclude) - {"", *flags.split(), *MatchConfig().exclude}:
+        raise LandlightError(
+            f"Neither {image.name} nor {reference.name} has the flag '{min(unknown)}' to exclude."
+        )
     ours = image.band(image.variable(config), config.band)
     wavelength = float(np.nan_to_num(wavelengths(ours)[0], nan=_NIR))
     theirs = reference.variable(config, required=False)

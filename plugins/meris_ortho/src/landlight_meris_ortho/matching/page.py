@@ -54,7 +54,15 @@ def _field(assessment: Assessment) -> pages.Panel:
     length = np.hypot(east, north)
     usual = max(float(np.percentile(length, 95)), 1.0)
     arrows = axes.quiver(
-        x, y, east, north, length, clim=(0, usual), scale=usual * squeeze / cell, scale_units="x"
+        x,
+        y,
+        east,
+        north,
+        length,
+        clim=(0, 1.3 * usual),
+        cmap="plasma",
+        scale=usual * squeeze / cell,
+        scale_units="x",
     )
     axes.set_aspect(1 / squeeze, "datalim")
     axes.margins(0.08)

@@ -9,13 +9,14 @@ import pyproj
 import xarray as xr
 from scipy.interpolate import make_interp_spline
 
-from landlight import Field, LandlightError, grid_coordinates
+from landlight import Field, LandlightError, grid_coordinates, warn
 from landlight_meris_ortho import ellipsoid
 from landlight_meris_ortho.config import ProjectionConfig
 from landlight_meris_ortho.ellipsoid import Array
 from landlight_meris_ortho.lattice import Lattice
 
 MAX_SIDE, MAX_CELLS = 200_000, 2_000_000_000
+_FINEST_DEFAULT = 8  # cells along a pixel
 _WGS84 = pyproj.CRS(4326)
 
 
@@ -67,6 +68,12 @@ class Grid:
             raise LandlightError(
                 f"A cell of {cell:g} is larger than the scene; the unit of the resolution is the "
                 f"{crs.axis_info[0].unit_name}."
+            )
+        metres = cell * per_unit * (ellipsoid.R_E if crs.is_geographic else 1)
+        if config.resolution is None and lattice.pixel_size > _FINEST_DEFAULT * metres:
+            warn(
+                f"The swath's pixels are {lattice.pixel_size / metres:.0f} times as large as the "
+                "default cells; a coarser resolution would be faster and lose nothing."
             )
         x, y = ((f + 0.5 - shift + np.arange(n)) * cell for f, n in zip(first, sizes, strict=True))
         return cls(crs, x, y[::-1])

@@ -17,6 +17,7 @@ from landlight_meris_ortho.resampling import Taps
 _MAX_NODES = 4000  # more than this, and the places are taken in parts
 _MAX_RADIUS = 0.06  # radians
 _MARGINS = np.array([4, 12])  # rows and columns that a 4 x 4 neighbourhood with copies can span
+_GAP = 3.5  # usual steps
 _COPY = 0.03  # of the usual step
 
 
@@ -118,6 +119,7 @@ class Locator:
         _locate.refine(
             east, north, targets, usual.astype(np.float32).ravel(), self._tolerance, pixels
         )
+        _skip_gaps(positions, pixels[0])
         return window, Taps(pixels.reshape(cells.shape), sample, columns, unplaced)
 
     def _window(
@@ -186,6 +188,15 @@ def _usual_slopes(positions: Array) -> Array:
     return np.column_stack([np.median(span, axis=1) for span in spans]) / np.subtract(
         positions.shape[1:], 1
     )
+
+
+def _skip_gaps(positions: Array, rows: Array) -> None:
+    """Between rows that lie far apart, as where a record is broken, nothing was seen."""
+    steps = np.median(np.hypot(*np.diff(positions[..., ::32], axis=1)), axis=1)
+    for row in np.flatnonzero(steps > _GAP * np.median(steps)):
+        across, reach = (rows > row) & (rows < row + 1), 0.5 * np.median(steps) / steps[row]
+        nearest = np.rint(rows[across])
+        rows[across] = np.where(np.abs(rows[across] - nearest) < reach, nearest, np.nan)
 
 
 def _fill_unplaced(positions: Array) -> NDArray[np.bool_] | None:

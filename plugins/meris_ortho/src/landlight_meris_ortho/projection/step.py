@@ -88,6 +88,9 @@ def _block(
         height, void, outside = terrain.heights(*np.broadcast_arrays(*places))
         arrays = warp.at(*places, height)
         arrays["height"] = np.where(arrays[FOUND], height, np.nan)
+    for name, image in warp.stepped.items():
+        if "no_data" in image.attrs:
+            arrays[name][..., ~arrays[FOUND]] = image.attrs["no_data"]
     quality = flags.on(arrays.get("quality", np.zeros(arrays[FOUND].shape)))
     quality.set("outside_swath", ~arrays[FOUND])
     if terrain is not None:

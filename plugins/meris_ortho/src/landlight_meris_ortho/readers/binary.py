@@ -31,9 +31,14 @@ def mapped(path: Path, offset: int, shape: tuple[int, int], dtype: str, row_byte
 
 
 def scaled(
-    read: Read, scale: float, offset: float = 0.0, fill: Any = None, dtype: Any = np.float32
+    read: Read,
+    scale: float,
+    offset: float = 0.0,
+    fill: Any = None,
+    dtype: Any = np.float32,
+    valid: Any = None,
 ) -> Read:
-    """Reads number x scale + offset, and NaN for the fill."""
+    """Reads number x scale + offset, and NaN for the fill and outside the `valid` numbers."""
 
     def physical(rows: slice, columns: slice) -> NDArray[Any]:
         numbers = read(rows, columns)
@@ -44,6 +49,8 @@ def scaled(
         for missing in () if fill is None else np.atleast_1d(fill):
             if missing == missing:
                 values[numbers == missing] = np.nan
+        if valid is not None:
+            values[(numbers < valid[0]) | (numbers > valid[1])] = np.nan
         return values
 
     return physical
@@ -56,10 +63,11 @@ def positions(latitude: Read, longitude: Read) -> dict[str, Read]:
         def read(rows: slice, columns: slice) -> NDArray[Any]:
             values = own(rows, columns)
             values[np.abs(values) > limit] = np.nan
-            if (zero := values == 0).sum() > 1:
-                empty = zero & (other(rows, columns) == 0)
-                # One pixel may truly lie there.
-                values[empty & (empty.sum() > 1)] = np.nan
+            if (values == 0).any():
+                away = np.abs(values) + np.abs(other(rows, columns))
+                # One pixel may truly lie there, if its neighbours are near.
+                if (away == 0).sum() > 1 or not ((away > 0) & (away < 0.5)).any():
+                    values[away == 0] = np.nan
             return values
 
         return read

@@ -100,7 +100,23 @@ class File:
         fill = np.hstack(fills or [9.969209968386869e36] * (stored.kind == "f") or [[]])
         scale, offset = float(attrs.get("scale_factor", 1)), float(attrs.get("add_offset", 0))
         fill = fill.astype(stored).astype(self.dtype(name))
-        return scaled(self.numbers(name), scale, offset, fill, dtype)
+        return scaled(self.numbers(name), scale, offset, fill, dtype, self._valid(name))
+
+    def _valid(self, name: str) -> list[Any] | None:
+        attrs = self.variable(name).attrs
+        ends = attrs.get("valid_range", (attrs.get("valid_min"), attrs.get("valid_max")))
+        if len(ends := list(ends)) != 2 or all(end is None for end in ends):
+            return None
+        stored, wanted = self.variable(name).dtype, self.dtype(name)
+        valid = []
+        for end, default in zip(ends, (-np.inf, np.inf), strict=True):
+            if end is not None and np.asarray(end).dtype.kind == "f" and stored.kind != "f":
+                # Some files state the range of packed numbers in physical units.
+                end = (end - attrs.get("add_offset", 0)) / attrs.get("scale_factor", 1)
+            elif end is not None:
+                end = np.asarray(end).astype(stored).astype(wanted)
+            valid.append(default if end is None else end)
+        return valid
 
     def whole(self, name: str) -> NDArray[np.float64]:
         """The physical values of a small variable of two dimensions."""

@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from landlight import LandlightError, Request, Scene, band_coordinates
+from landlight import LandlightError, Request, Scene, band_coordinates, warn
 from landlight_meris_ortho.config import SwathConfig
 from landlight_meris_ortho.readers import beam, subsets
-from landlight_meris_ortho.readers.binary import positions
-from landlight_meris_ortho.readers.level1 import Band, Level1
+from landlight_meris_ortho.readers.binary import positions, scaled
+from landlight_meris_ortho.readers.level1 import Band, Level1, Read
 from landlight_meris_ortho.readers.netcdf import File, is_netcdf
 
 _STANDARD_NAMES = {
@@ -27,6 +27,10 @@ _STANDARD_NAMES = {
     "sensor_zenith_angle": "vza",
     "sensor_azimuth_angle": "vaa",
 }
+_FACTORS = {"km": 1000, "ft": 0.3048, "feet": 0.3048} | dict.fromkeys(
+    ("rad", "radian"), 180 / np.pi
+)
+_RESERVED = ("quality", "height", "detector", "crs", "x", "y")
 _UNITS = {"degrees_north": "latitude", "degrees_east": "longitude"}
 
 
@@ -76,7 +80,7 @@ def read(path: Path, config: SwathConfig) -> Level1:
     file = File(path)
     variables, attrs = file.contents.variables, file.contents.attrs
     pixels, ties = _geometry(file, ties=False), _geometry(file, ties=True)
-    radiances = [str(name) for name in variables if beam.band_of(str(name))]
+    radiances = [str(name) for name, v in variables.items() if _is_level_1(str(name), v)]
     if not radiances and "latitude" not in pixels:
         raise LandlightError(f"{path} has tie points but no Level-1 radiances; is it Level 2?")
     dims = variables[pixels.get("latitude") or radiances[0]].dims
@@ -106,8 +110,23 @@ def read(path: Path, config: SwathConfig) -> Level1:
     taken |= {name for ours in ("latitude", "longitude") for name in beam.GEOMETRY[ours]}
     others = [str(n) for n, v in variables.items() if v.dims[-2:] == dims and n not in taken]
     _add_images(source, file, others, config.variables or (() if radiances else others))
+    if turned := [
+        n for n, v in variables.items() if set(dims) <= set(v.dims) and v.dims[-2:] != dims
+    ]:
+        warn(f"In {path}, '{turned[0]}' is left out: its last dimensions are not {dims}.")
     _add_times(source, file)
     return source
+
+
+def _is_level_1(name: str, variable: xr.Variable) -> bool:
+    """By its name, and a unit that equals MERIS's."""
+    unit = str(variable.attrs.get("units", "mW nm"))
+    return bool(beam.band_of(name) and re.match(r"mW.*nm|W.*(um|µm|micro)", unit))
+
+
+def _in_our_units(file: File, name: str) -> Read:
+    unit = str(file.variable(name).attrs.get("units", "")).lower()
+    return scaled(file.values(name, float), _FACTORS.get(unit.rstrip("s"), 1), dtype=float)
 
 
 def _holds_our_flags(file: File, name: str, dims: tuple[Any, ...]) -> bool:
@@ -123,7 +142,7 @@ def _holds_our_flags(file: File, name: str, dims: tuple[Any, ...]) -> bool:
 
 
 def _add_geometry(source: Level1, file: File, pixels: dict[str, str], ties: dict[str, str]) -> None:
-    source.pixels = {ours: file.values(name, float) for ours, name in pixels.items()}
+    source.pixels = {ours: _in_our_units(file, name) for ours, name in pixels.items()}
     if {"latitude", "longitude"} <= pixels.keys():
         source.pixels |= positions(source.pixels["latitude"], source.pixels["longitude"])
     for ours, name in ties.items():
@@ -149,12 +168,15 @@ def _add_images(source: Level1, file: File, known: list[str], wanted: Sequence[s
                 f"{source.path} has no image '{name}'; choose from {', '.join(known) or 'none'}."
             )
         variable, attrs = file.variable(name), file.plain_attrs(name)
-        is_flags = "flag_meanings" in attrs and file.dtype(name).kind in "iu"
+        is_flags = any(key.startswith("flag_") for key in attrs) and file.dtype(name).kind in "iu"
         dtype = file.dtype(name) if is_flags else np.dtype(np.float32)
         read = file.numbers(name) if is_flags else file.values(name)
-        attrs |= {} if is_flags else {"colormap": "viridis"}
+        if not is_flags:
+            attrs["colormap"] = "viridis"
+        elif "_FillValue" in variable.attrs:
+            attrs["no_data"] = np.asarray(variable.attrs["_FillValue"]).astype(dtype)[()]
         data = source.lazy(read, dtype, variable.shape[:-2])
-        ours = f"{name}_input" if name in ("quality", "height", "detector") else name
+        ours = f"{name}_input" if name in _RESERVED else name
         source.images[ours] = xr.Variable((*variable.dims[:-2], "y", "x"), data, attrs)
         for dim in variable.dims[:-2]:
             source.coords |= _coordinates(file, str(dim))
@@ -173,7 +195,9 @@ def _coordinates(file: File, dim: str) -> dict[str, xr.Variable]:
     count = file.contents.sizes[dim]
     named = dim in own and own[dim].dtype.kind in "OUT"
     names = own[dim].values.astype(str).tolist() if named else [f"b{n + 1}" for n in range(count)]
-    wavelengths = own["wavelength"].values if "wavelength" in own else np.full(count, np.nan)
+    spectral = dim in own and own[dim].attrs.get("units") in ("nm", "um")
+    known = own.get("wavelength", own[dim] if spectral else None)
+    wavelengths = np.full(count, np.nan) if known is None else known.values
     return band_coordinates(names, list(np.where(wavelengths < 20, 1000, 1) * wavelengths))
 
 

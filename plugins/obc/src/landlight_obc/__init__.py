@@ -1,0 +1,1 @@
+"""On-board calibration of cameras by a sunlit panel and photodiodes."""

@@ -1,0 +1,150 @@
+"""Registration."""
+
+from collections.abc import Iterable
+from functools import partial
+from pathlib import Path
+
+from landlight import Algorithm, Command, Kind, Reader, Variable, hookimpl
+from landlight_obc import commands, config
+from landlight_obc.config import RADIANCE
+
+_PAPER = "Chrien et al. 2002, IEEE TGRS 40, 1493"
+_ARRAY, _SAMPLES = ("camera", "band"), ("sample", "diode", "band")
+
+
+@hookimpl
+def landlight_kinds() -> Iterable[Kind]:
+    """Each step of the chain adds to the sequence, until the last gives the gains."""
+    plain = partial(Variable, spatial=False)
+    held: tuple[Variable, ...] = (Variable("dn", _ARRAY),)
+    yield Kind(
+        name="obc_counts",
+        summary="Camera counts, with y for lines and x for pixels",
+        variables=held,
+    )
+    for name, summary, variable in (
+        ("sequence", "Counts and diode currents on sunlit panels", plain("current", _SAMPLES, "A")),
+        (
+            "measured",
+            "A sequence with the diodes' radiance",
+            plain("diode_radiance", _SAMPLES, RADIANCE),
+        ),
+        (
+            "predicted",
+            "A sequence with the predicted radiance",
+            plain("predicted", _SAMPLES, RADIANCE),
+        ),
+        ("factors", "A sequence with the diodes' factors", plain("k", ("diode", "band"))),
+        (
+            "transfer",
+            "A sequence with each pixel's radiance over its diode's",
+            plain("transfer", (*_ARRAY, "knot", "x")),
+        ),
+    ):
+        held += (variable,)
+        yield Kind(name=f"obc_{name}", summary=summary, variables=held)
+    yield Kind(
+        name="obc_gains",
+        summary="The gains of each pixel, and how the calibrator did",
+        variables=(plain("G1", (*_ARRAY, "pixel"), f"({RADIANCE})-1"),),
+        page="landlight_obc.page:of_gains",
+    )
+    yield Kind(
+        name="obc_radiance",
+        summary="Radiance, with y for lines and x for pixels",
+        variables=(Variable("radiance", _ARRAY, RADIANCE),),
+    )
+
+
+@hookimpl
+def landlight_readers() -> Iterable[Reader]:
+    """Sequences and plain counts."""
+    yield Reader(
+        name="obc",
+        summary="Calibration sequences and camera counts, in NetCDF or HDF5",
+        recognises="landlight_obc.inputs.sequence:recognises",
+        scenes="landlight_obc.inputs.sequence:scenes",
+        describe="landlight_obc.inputs.sequence:describe",
+        config=config.SequenceConfig,
+    )
+
+
+@hookimpl
+def landlight_algorithms() -> Iterable[Algorithm]:
+    """The chain, and the use of its gains."""
+    yield Algorithm(
+        name="diode-radiance",
+        summary="Radiance from the diodes' currents",
+        takes="obc_sequence",
+        gives="obc_measured",
+        run="landlight_obc.steps.diodes:measure",
+        config=config.DiodeConfig,
+        citation=f"{_PAPER}, eq. 1",
+    )
+    yield Algorithm(
+        name="panel-radiance",
+        summary="The radiance that the sunlit panel should have",
+        takes="obc_measured",
+        gives="obc_predicted",
+        run="landlight_obc.steps.diodes:predict",
+        config=config.PredictionConfig,
+        citation=f"{_PAPER}, eq. 4",
+    )
+    yield Algorithm(
+        name="diode-transfer",
+        summary="Diode factors tied to the standard",
+        takes="obc_predicted",
+        gives="obc_factors",
+        run="landlight_obc.steps.factors:transfer",
+        config=config.TransferConfig,
+        citation=f"{_PAPER}, eqs. 5-7",
+    )
+    yield Algorithm(
+        name="preflight",
+        summary="The diodes' preflight factors, without any transfer",
+        takes="obc_predicted",
+        gives="obc_factors",
+        run="landlight_obc.steps.factors:preflight",
+        citation=f"{_PAPER}, section IV.A",
+    )
+    yield Algorithm(
+        name="brf-transfer",
+        summary="From a diode's view of the panel to each pixel's",
+        takes="obc_factors",
+        gives="obc_transfer",
+        run="landlight_obc.steps.panels:transfer",
+        config=config.PanelConfig,
+        citation=f"{_PAPER}, eq. 2",
+    )
+    yield Algorithm(
+        name="gain-fit",
+        summary="Gains of each pixel by robust weighted regression",
+        takes="obc_transfer",
+        gives="obc_gains",
+        run="landlight_obc.steps.gains:fit",
+        config=config.FitConfig,
+        citation=f"{_PAPER}, eq. 3",
+        flags=config.GAIN_FLAGS,
+    )
+    yield Algorithm(
+        name="apply-gains",
+        summary="Counts to radiance, with its uncertainty",
+        takes="obc_counts",
+        gives="obc_radiance",
+        run="landlight_obc.steps.radiance:apply",
+        config=config.ApplyConfig,
+        citation=f"{_PAPER}, eq. 3",
+        flags=config.RADIANCE_FLAGS,
+    )
+
+
+@hookimpl
+def landlight_pipelines() -> Iterable[Path]:
+    """What ``obc calibrate`` and ``obc apply`` run."""
+    return [Path(__file__).with_name(f"{name}.toml") for name in ("obc", "obc-apply")]
+
+
+@hookimpl
+def landlight_commands() -> Iterable[Command]:
+    """The group ``obc``."""
+    yield Command(name="obc", run=commands.app)
