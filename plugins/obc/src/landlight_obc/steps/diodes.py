@@ -28,7 +28,7 @@ def diode_radiance(
 
 def panel_radiance(sun_zenith: ArrayLike, brf: ArrayLike, e_0: ArrayLike, distance: float) -> Array:
     """W m-2 sr-1 um-1, from degrees, W m-2 um-1 and AU (Chrien et al. 2002, eq. 4)."""
-    return np.cos(np.radians(sun_zenith)) * brf * e_0 / (np.pi * distance**2)
+    return np.cos(np.radians(sun_zenith)) * np.multiply(brf, e_0) / (np.pi * distance**2)
 
 
 def by_band(instrument: Instrument, name: str) -> Array:
