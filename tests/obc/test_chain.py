@@ -81,11 +81,14 @@ def test_the_sigmas_match_the_scatter(made, calibrate):
 def test_diode_samples_are_aligned_and_their_spikes_left_out(usual, calibrate):
     late = usual.sequence.assign(sample_time=usual.sequence.sample_time + 1.5).copy(deep=True)
     late.current[::97] *= 1.5
-    assert np.nanmax(np.abs(errors(calibrate(late), usual.truth))) > 2
+    with pytest.warns(LandlightWarning, match="eq. 3 does not fit 36 arrays"):
+        assert flagged(calibrate(late), "poor_fit").mean() > 0.9
     assert np.nanmax(np.abs(errors(calibrate(late, gains__delay=1.5), usual.truth)[1:])) < 0.3
 
 
 def test_saturated_lines_are_left_out(usual, calibrate):
+    with pytest.warns(LandlightWarning, match="does not fit 36 arrays"):
+        calibrate(usual.sequence.assign(dn=usual.sequence.dn.clip(max=6000)))
     gains = calibrate(
         usual.sequence.assign(dn=usual.sequence.dn.clip(max=6000)), gains__saturation=6000
     )

@@ -140,7 +140,7 @@ def test_eqs_2_and_5_to_7_on_a_sequence_worked_by_hand(narrow, tmp_path):
     """The BRF is 1 + view zenith / 200 + band / 50, and currents are whole multiples of one."""
     south = [0, 58.1]
     angles = np.array([*south, *south, 0, -58.1, -40, -40])
-    current = np.broadcast_to(6e-8 * np.arange(10, 34).reshape(6, 4) ** 0.1, (8, 6, 4)).copy()
+    current = np.broadcast_to(8.7e-8 * np.arange(10, 34).reshape(6, 4) ** 0.1, (8, 6, 4)).copy()
     current[np.abs(angles) > 50, 5] *= 0.8
     current[4:, 5] *= 1.07  # the goniometer sees more on the north panel
     current[:, 3:5] *= 0.9

@@ -65,6 +65,27 @@ def test_plain_hdf5_in_any_order_of_names_is_read(usual, calibrate, narrow, tmp_
     )
 
 
+def test_each_time_has_its_own_epoch_and_fills_are_left_out(usual, calibrate):
+    sequence = usual.sequence.copy(deep=True)
+    sequence["line_time"] = ((sequence.line_time - 5) * 1e3).assign_attrs(
+        units="milliseconds since 2000-06-11 00:00:05"
+    )
+    sequence.current[::10] = -999e-9
+    sequence.dn_0[..., ::10] = -999
+    np.testing.assert_allclose(
+        calibrate(sequence).G1, usual.truth.G1.where(usual.truth.G1 > 0), rtol=0.02
+    )
+
+
+def test_a_first_panel_unlike_its_table_is_named(usual, calibrate):
+    turned = usual.sequence.assign(sun_azimuth=usual.sequence.sun_azimuth + 180)
+    with pytest.warns(LandlightWarning) as caught:
+        calibrate(turned)
+    assert all(
+        any(w in str(c.message) for c in caught) for w in ("backscatter", "south panel departs")
+    )
+
+
 def clear_only(s):
     clear = np.interp(s.line_time, s.sample_time, s.atmosphere_free) == 1
     return s.assign(line_time=s.line_time.where(clear))
@@ -109,7 +130,7 @@ def test_a_bad_sequence_is_refused(usual, calibrate, change, cause):
 
 
 def test_faults_of_a_part_are_flagged(usual, calibrate, tmp_path):
-    with pytest.warns(LandlightWarning, match="PIN-1 blue. No camera depends"):
+    with pytest.warns(LandlightWarning, match="PIN-1 blue. It is left out"):
         assert calibrate(usual.sequence.drop_sel(diode="PIN-1")).k.isnull().sum() == 4
     one_dim = usual.sequence.copy(deep=True)
     one_dim["line_time"][0] = clear_only(usual.sequence).line_time[0]

@@ -5,7 +5,7 @@ from math import hypot, isnan
 from pathlib import Path
 from typing import Any
 
-from landlight import LandlightError, read_toml, suggestion
+from landlight import LandlightError, read_toml, suggestion, warn
 from landlight_obc.instrument import BUILT_IN, COLUMNS, Budget, key
 
 
@@ -32,6 +32,7 @@ def load(path: Path | None = None, changes: Mapping[str, Any] | None = None) -> 
                 f"Cannot set '{dotted}'; write TERM.COLUMN, and {suggestion(column, COLUMNS)}"
             )
         if not any(key(term["term"]) == key(name) for term in terms):
+            warn(f"The budget has no term '{name}', so it is added.")
             terms.append({"term": name})
         next(term for term in terms if key(term["term"]) == key(name))[column.lower()] = value
     return Budget.checked(values | {"budget": terms}, "budget")

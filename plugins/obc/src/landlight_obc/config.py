@@ -14,6 +14,7 @@ GAIN_FLAGS = {
     "dead": "the pixel hardly responds to light; no gains",
     "low_range": "its usable lines span too little radiance for the fit; no gains",
     "outside_brf": "it views the panel at an angle outside the BRF table; no gains",
+    "poor_fit": "eq. 3 does not fit its array: the gains are kept, but are not to be trusted",
     "noisy": "it scatters much more than its array",
     "many_outliers": "more than 2 % of its lines were left out as outliers",
 }
@@ -94,6 +95,9 @@ class FitConfig(Config):
         gt=0,
         lt=0.5,
         description="Least standard deviation of a pixel's radiances, over the highest",
+    )
+    max_misfit: float = Field(
+        0.0015, gt=0, description="Of a whole array's counts, over its brightest; more is poor_fit"
     )
     dead: float = Field(0.2, gt=0, lt=1, description="A dead pixel's G1, over its array's median")
     noisy: float = Field(3.0, gt=1, description="A noisy pixel's scatter, over its array's median")

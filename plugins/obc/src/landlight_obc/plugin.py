@@ -147,4 +147,4 @@ def landlight_pipelines() -> Iterable[Path]:
 @hookimpl
 def landlight_commands() -> Iterable[Command]:
     """The group ``obc``."""
-    yield Command(name="obc", run=commands.app)
+    yield Command(name="obc", run=commands.app, config=config.SimulationConfig)

@@ -13,6 +13,7 @@ from landlight_obc.geometry import Array
 from landlight_obc.steps.radiance import radiance_of
 
 _YEAR = 365.25
+_REPEATABILITY = 0.03  # per cent: the least scatter of a ratio, which few dates cannot show
 _TIME_CONSTANTS = np.geomspace(5, 20_000, 400)  # days
 
 
@@ -58,7 +59,7 @@ def drift(days: Array, ratios: Array) -> tuple[float, float]:
         return np.nan, np.nan
     solver, values = np.linalg.pinv(terms), 100 * np.log(ratios[time, panel])
     residual, spare = values - terms @ (solver @ values), len(values) - terms.shape[1]
-    variance = residual @ residual / spare if spare else 0.0
+    variance = max(residual @ residual / max(spare, 1), _REPEATABILITY**2)
     return float(solver[0] @ values), float(np.sqrt(variance * (solver[0] @ solver[0])))
 
 

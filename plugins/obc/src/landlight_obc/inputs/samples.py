@@ -43,11 +43,7 @@ def checked(read: Mapping[str, NDArray[Any]], instrument: Instrument, path: Path
     if read["sun_zenith"].max() < 1.6:
         raise LandlightError(f"In {path}, sun_zenith seems to be in radians; give it in degrees.")
     whole = {name: read[name].astype(np.int8) for name in ("sample_panel", "atmosphere_free")}
-    # Fill values such as -999 or 9999 A are no photocurrents, in whatever unit.
-    current = np.where(
-        np.isin(np.abs(read["current"]), (999, 9999, 32767, 32768)), np.nan, read["current"]
-    )
-    values = {**read, **whole, "current": current}
+    values = {**read, **whole}
     variables = {
         name: field.on(("sample", "diode", "band")[: values[name].ndim], values[name])
         for name, field in _FIELDS.items()

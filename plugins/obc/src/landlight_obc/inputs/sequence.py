@@ -19,6 +19,7 @@ from landlight_obc.inputs import samples, tables
 from landlight_obc.instrument import Instrument, key
 
 FORMAT_ATTRIBUTE, FORMAT = "obc_format", 1
+_ORDER = ("sample", "panel", "diode", "camera", "band", "line", "pixel")
 MAX_LINES, MAX_VALUES = 200_000, 100_000_000
 
 
@@ -35,6 +36,10 @@ def recognises(path: Path) -> bool:
 def scenes(paths: Sequence[Path], request: Request, config: SequenceConfig) -> Iterator[Scene]:
     """A file with diode samples is a sequence, unless only its counts are asked for."""
     instrument = instruments.load(config.instrument, config.solar_spectrum)
+    if config.currents and len(paths) > 1:
+        raise LandlightError(
+            f"{config.currents} can serve one sequence, not {len(paths)}; name one."
+        )
     for path in paths:
         with _File(path).hdf5() as file:
             start, has_samples = _start(file.attrs, path), "current" in file or config.currents
@@ -63,7 +68,7 @@ def _text(value: Any) -> str:
 
 
 def _start(attrs: Any, path: Path) -> datetime:
-    if attrs.get(FORMAT_ATTRIBUTE, FORMAT) > FORMAT:
+    if _text(np.ravel(attrs.get(FORMAT_ATTRIBUTE, FORMAT))[0]).strip() not in ("1", "1.0"):
         raise LandlightError(f"{path} has a newer format than this landlight reads; upgrade.")
     try:
         start = datetime.fromisoformat(_text(attrs.get("time_coverage_start", "")).strip())
@@ -102,13 +107,22 @@ class _File:
         if name not in self.contents.variables:
             raise LandlightError(f"{self.path} lacks the variable '{name}'; see docs/obc.md.")
         found = self.contents.variables[name]
+        named = [dim for dim in map(str, found.dims) if dim.rstrip("s") in _ORDER]
+        if named != sorted(named, key=lambda dim: _ORDER.index(dim.rstrip("s"))):
+            raise LandlightError(
+                f"In {self.path}, the dimensions {found.dims} of '{name}' are out of order; see "
+                "docs/obc.md."
+            )
         for shape in shapes:
             if len(shape) == found.ndim and all(
                 n in (None, m) for n, m in zip(shape, found.shape, strict=True)
             ):
                 return found
         wanted = " x ".join(str(size or "any") for size in shapes[0])
-        raise LandlightError(f"In {self.path}, '{name}' has the shape {found.shape}, not {wanted}.")
+        raise LandlightError(
+            f"In {self.path}, '{name}' has the shape {found.shape}, not {wanted}; is "
+            "--instrument right?"
+        )
 
     def values(self, name: str, *shapes: tuple[int | None, ...]) -> NDArray[Any]:
         found = self.variable(name, *shapes)
@@ -126,10 +140,15 @@ class _File:
         return np.degrees(values) if _text(found.attrs.get("units")).startswith("rad") else values
 
     def seconds(self, name: str, *shapes: tuple[int | None, ...]) -> NDArray[Any]:
-        unit = _text(self.variable(name, *shapes).attrs.get("units", "s")).split()[:1]
-        if unit not in (["s"], ["sec"], ["second"], ["seconds"]):
-            raise LandlightError(f"In {self.path}, '{name}' must be in seconds.")
-        return self.values(name, *shapes)
+        """After the file's start, whatever the variable's own unit and epoch."""
+        unit, _, epoch = _text(self.variable(name, *shapes).attrs.get("units", "s")).partition(
+            " since "
+        )
+        values = self.values(name, *shapes) * tables.seconds(unit, self.path)
+        if epoch:
+            own = _start({"time_coverage_start": epoch.removesuffix("UTC")}, self.path)
+            values += (own - _start(self.contents.attrs, self.path)).total_seconds()
+        return values
 
     def places(self, part: str, instrument: Instrument) -> list[int]:
         """Where the file's cameras, bands, diodes or panels are in the instrument."""
@@ -145,6 +164,14 @@ class _File:
                     raise LandlightError(
                         f"{self.path} does not fit {instrument.name}: {error}."
                     ) from error
+        if part == "band" and part in self.contents.variables and self.contents[part].min() > 100:
+            centres = np.array([band.centre for band in instrument.bands])
+            nearest = [int(np.abs(centres - own).argmin()) for own in self.contents[part].values]
+            if len(set(nearest)) < len(nearest):
+                raise LandlightError(
+                    f"The band wavelengths of {self.path} are not those of {instrument.name}."
+                )
+            return nearest
         return list(range(len(instrument.names(part))))
 
 
@@ -164,13 +191,14 @@ def _load(path: Path, instrument: Instrument, config: SequenceConfig, whole: boo
         )
     start, order = _start(file.contents.attrs, path), np.argsort(bands)
     chosen = [instrument.bands[index] for index in sorted(bands)]
-    dims = ("camera", "band", "y", "x")
+    dims, offsets = ("camera", "band", "y", "x"), file.values("dn_0", dn.shape[:3])[:, order]
     fill = {"no_count": dn.attrs["_FillValue"]} if "_FillValue" in dn.attrs else {}
     product = xr.Dataset(
         {
             "dn": xr.Variable(dims, dn._data, {"long_name": "counts", **fill})[:, order],
             "dn_0": Field("offset of a line").on(
-                dims[:3], file.values("dn_0", dn.shape[:3])[:, order]
+                dims[:3],
+                np.where((offsets >= 0) & (offsets < instrument.saturation), offsets, np.nan),
             ),
         },
         {"camera": [instrument.cameras[index].name for index in cameras]}

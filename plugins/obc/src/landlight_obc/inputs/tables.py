@@ -14,6 +14,13 @@ from landlight_obc.instrument import Instrument, key
 
 _SAMPLE_COLUMNS = ("time", "panel", "sun_zenith", "sun_azimuth", "atmosphere_free")
 _BRF_COLUMNS = (("sunzenith", "sza"), ("viewzenith", "vza"), ("relativeazimuth", "azimuth", "raa"))
+_SECONDS = {
+    ",s,sec,second,seconds": 1.0,
+    "ms,milliseconds": 1e-3,
+    "microseconds": 1e-6,
+    "nanoseconds": 1e-9,
+    "min,minutes": 60.0,
+}
 _PREFIXES = {"": 1, "m": 1e-3, "u": 1e-6, "\N{GREEK SMALL LETTER MU}": 1e-6, "n": 1e-9, "p": 1e-12}
 
 
@@ -25,6 +32,14 @@ def amperes(unit: str, path: Path) -> float:
     if word[-1] != "a" or word[:-1] not in _PREFIXES:
         raise LandlightError(f"In {path}, '{unit}' is no unit of current; use A, mA, uA, nA or pA.")
     return _PREFIXES[word[:-1]]
+
+
+def seconds(unit: str, path: Path) -> float:
+    """The factor from a unit of time."""
+    for names, factor in _SECONDS.items():
+        if unit.strip().casefold() in names.split(","):
+            return factor
+    raise LandlightError(f"In {path}, '{unit}' is no unit of time that is known; use seconds.")
 
 
 def _columns(path: Path, known: list[str]) -> dict[str, Column]:
@@ -55,9 +70,9 @@ def read_samples(path: Path, instrument: Instrument, start: np.datetime64) -> di
     time, panel, zenith, azimuth, free = (_needed(table, (name,), path) for name in _SAMPLE_COLUMNS)
     missing = np.full(len(time.cells), np.nan)
     if any(":" in cell for cell in time.cells):
-        seconds = (time.times() - start) / np.timedelta64(1, "s")
+        times = (time.times() - start) / np.timedelta64(1, "s")
     else:
-        seconds = time.numbers() * (1e-3 if time.unit == "ms" else 1)
+        times = time.numbers() * seconds(time.unit, path)
     panels = list(map(key, instrument.names("panel")))
     for index, cell in enumerate(panel.cells):
         if key(cell) not in panels:
@@ -69,7 +84,7 @@ def read_samples(path: Path, instrument: Instrument, start: np.datetime64) -> di
 
     goniometer = table.get("goniometerangle") or table.get("goniometer")
     return {
-        "sample_time": seconds,
+        "sample_time": times,
         "sample_panel": np.array([panels.index(key(cell)) for cell in panel.cells]),
         "sun_zenith": _degrees(zenith),
         "sun_azimuth": _degrees(azimuth),

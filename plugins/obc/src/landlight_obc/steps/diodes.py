@@ -88,7 +88,14 @@ def predict(sequence: xr.Dataset, config: PredictionConfig) -> xr.Dataset:
             )
     ratio = _mean_ratio(sequence, predicted)
     _check(sequence, instrument, ratio, config.tolerance)
+    # Fill values such as -999 are no photocurrents, in whatever unit.
+    measured = sequence["diode_radiance"]
+    wild = (measured.values > 2 * config.tolerance * predicted) | (
+        measured.values < -0.2 * predicted
+    )
+    wild |= np.isnan(ratio)[sequence["sample_panel"].values]
     return sequence.assign(
+        diode_radiance=measured.where(~wild),
         predicted=Field("predicted radiance", RADIANCE).on(_DIMS, predicted),
         diode_ratio=Field("preflight over predicted radiance").on(
             ("panel", "diode", "band"), ratio
@@ -130,13 +137,31 @@ def _check(sequence: xr.Dataset, instrument: Instrument, ratio: Array, tolerance
                 f"In {name_of(sequence)}, {diode.name} {instrument.bands[band].name} gives "
                 f"{ratio[panel, index, band]:.3g} times the predicted radiance; check the "
                 "unit of its "
-                "current (A), its etendue and response, and atmosphere_free."
+                "current (A), its etendue and response; or else the BRF table, the angles, the "
+                "panel numbers and atmosphere_free."
             )
         elif absent.any() and diode.angle is not None:
             band = instrument.bands[absent.argmax()].name
             fault = f"{name_of(sequence)} has no atmosphere-free current of {diode.name} {band}."
         else:
             continue
-        if index in needed or diode.angle is None:
+        if index in needed:
             raise LandlightError(fault)
-        warn(f"{fault} No camera depends on it.")
+        ratio[:, index][far] = np.nan
+        warn(f"{fault} It is left out; no camera depends on it directly.")
+    standard = (
+        instrument.index("diode", instrument.standard.diode),
+        instrument.index("band", instrument.standard.band),
+    )
+    level = typical[standard] * by_band(instrument, "k")[standard] / instrument.standard.k
+    if abs(np.log(level)) > 0.2:
+        warn(
+            f"In {name_of(sequence)}, the standard gives {level:.2f} times the predicted radiance, "
+            "and all gains "
+            "rest on it; check its etendue, response and k."
+        )
+    if np.cos(np.radians(sequence["sun_azimuth"].values)).mean() < 0:
+        warn(
+            f"By the sun_azimuth of {name_of(sequence)}, the diodes see backscatter; 0 means "
+            "forward scatter."
+        )

@@ -152,10 +152,18 @@ def _in_clear_light(
 def _check(sequence: xr.Dataset, quality: Quality) -> None:
     causes = {
         "low_range": "too little dynamic range: the usable lines must run from dark to bright, "
-        "unsaturated and at times that have diode samples",
+        "unsaturated, with an offset, and between diode samples at most gains.max_gap apart",
         "outside_brf": "view angles outside the BRF table",
         "dead": "no response to the light that the diode sees",
     }
+    if len(poor := np.argwhere((quality.values & quality.bit("poor_fit")).any(axis=-1))):
+        warn(
+            f"In {name_of(sequence)}, eq. 3 does not fit {len(poor)} arrays, first "
+            f"{sequence['camera'].values[poor[0, 0]]} {sequence['band'].values[poor[0, 1]]} (flag "
+            "poor_fit); the "
+            "clocks of lines and diodes may differ (gains.delay), counts may clip below "
+            "gains.saturation, or a diode may clip."
+        )
     failed = quality.values & quality.bits(causes) != 0
     lost = np.argwhere(failed.mean(axis=-1) > 0.1)
     if not len(lost):

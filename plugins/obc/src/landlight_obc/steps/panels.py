@@ -18,7 +18,7 @@ from landlight_obc.steps.goniometer import at_zero
 _KNOT_STEP = 0.25  # degrees of the sun's path between the times at which eq. 2 is evaluated
 _MAX_KNOTS = 400
 _SWEEP = np.arange(-60.0, 61, 2)
-_DISAGREEMENT = 0.005
+_DISAGREEMENT, _FIRST_PANEL = 0.005, 0.015
 
 Scales = Array  # on (panel, camera of the instrument); NaN where there is no factor
 
@@ -89,6 +89,22 @@ class _Check:
                 )
         return scales
 
+    def warn_of_first_panel(self, name: str, cameras: list[int]) -> None:
+        """The factors cannot mend this one, since they hold the others to it."""
+        instrument = self._instrument
+        band = instrument.index("band", instrument.standard.band)
+        for camera in (instrument.cameras[index] for index in cameras):
+            diode = instrument.diodes[instrument.index("diode", camera.diode)]
+            off = self.at(0, camera.angle, band) / self.at(0, diode.angle or 0, band) - 1
+            if 0 in instrument.panels_of(camera) and abs(off) > _FIRST_PANEL:
+                warn(
+                    f"By the goniometer of {name}, the {instrument.panels[0].name} panel departs "
+                    "from the BRF table by "
+                    f"{off:+.1%} between {diode.name} and {camera.name}, and so do the gains; give "
+                    "a better table."
+                )
+                return
+
     def curves(self, laboratory: Laboratory) -> dict[str, xr.Variable]:
         """The measured and the laboratory BRF over those at nadir (the paper's Figs. 4-5)."""
         shape = len(self._instrument.panels), len(self._instrument.bands), len(_SWEEP)
@@ -125,6 +141,7 @@ def transfer(sequence: xr.Dataset, config: PanelConfig) -> xr.Dataset:
     }
     correction = corrections(instrument, scales[config.scale])
     _check_scales(sequence, instrument, config, correction, derived, cameras)
+    check.warn_of_first_panel(name_of(sequence), cameras)
     knots = _knots(sequence)
     at_knots = sequence.drop_dims("y").isel(sample=knots)
     ratios = [

@@ -87,6 +87,10 @@ def apply(scene: xr.Dataset, config: ApplyConfig) -> xr.Dataset:
         gains = gains.sel(camera=scene["camera"].values, band=scene["band"].values)
     except KeyError as error:
         raise LandlightError(f"The gains lack a camera or band of {name_of(scene)}.") from error
+    if not np.allclose(gains["wavelength"], scene["wavelength"]):
+        raise LandlightError(
+            f"The gains are of other wavelengths than the bands of {name_of(scene)}."
+        )
     if gains.sizes["pixel"] != scene.sizes["x"]:
         raise LandlightError(
             f"The gains have {gains.sizes['pixel']} pixels, and {name_of(scene)} "

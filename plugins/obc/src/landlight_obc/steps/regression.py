@@ -146,7 +146,19 @@ def fit_array(
         fit.limit, fit.lines[:, WEIGHT] = config.clip**2 * np.fmax(own, 1), 1 / variance
         common = _set_common(fit, kept, mean)
         fit.improve(kept)
-        return _gains(fit, noise, common, transfer, config)
+        gains = _gains(fit, noise, common, transfer, config)
+        gains.flags["poor_fit"] = np.isfinite(gains.values[1]) & _is_poor(fit, kept, config)
+        return gains
+
+
+def _is_poor(fit: _Fit, kept: NDArray[np.bool_], config: FitConfig) -> bool:
+    """A wrong clock or a clipped signal leaves residuals that last, or lines that are refused."""
+    residual = fit.lines[kept, COMMON]
+    lasting = [part.mean() for part in np.array_split(residual, 40) if part.size]
+    misfit = max(np.hypot.reduce(r) / np.sqrt(max(len(r), 1)) for r in (lasting, residual / 5))
+    signal = np.median(fit.coefficients[1:, : fit.pixels].sum(axis=0))
+    shares = fit.sums[KEPT, : fit.pixels] / np.maximum(fit.sums[USABLE, : fit.pixels], 1)
+    return bool(misfit > config.max_misfit * abs(signal) or kept.mean() * np.median(shares) < 0.9)
 
 
 def _noise(
