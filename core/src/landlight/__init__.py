@@ -11,6 +11,8 @@ if TYPE_CHECKING:
     from landlight.comparison import Comparison, compare
     from landlight.config import Config
     from landlight.errors import LandlightError, LandlightWarning, suggestion, warn
+    from landlight.experiments.results import Experiment
+    from landlight.experiments.run import experiment
     from landlight.grid import axis_of, covers, crs_of, grid_coordinates, overlaps
     from landlight.hooks import hookimpl
     from landlight.io.atomic import check_writable, whole_file
@@ -32,6 +34,8 @@ _NAMES_BY_MODULE = {
     "comparison": ["Comparison", "compare"],
     "config": ["Config"],
     "errors": ["LandlightError", "LandlightWarning", "suggestion", "warn"],
+    "experiments.results": ["Experiment"],
+    "experiments.run": ["experiment"],
     "grid": ["axis_of", "covers", "crs_of", "grid_coordinates", "overlaps"],
     "hooks": ["hookimpl"],
     "io.atomic": ["check_writable", "whole_file"],
@@ -56,6 +60,7 @@ __all__ = [
     "Comparison",
     "Config",
     "Display",
+    "Experiment",
     "Field",
     "Kind",
     "LandlightError",
@@ -76,6 +81,7 @@ __all__ = [
     "covers",
     "crs_of",
     "derive",
+    "experiment",
     "find_scenes",
     "finite_median",
     "flagged",

@@ -22,6 +22,10 @@ _MAP_SIDE = 1000
 Source = scenes.Inputs | xr.Dataset
 
 
+class NothingInCommonError(LandlightError):
+    """No pixel is valid in both."""
+
+
 @dataclass(frozen=True)
 class Comparison:
     """The outcome of `compare`.
@@ -88,6 +92,7 @@ def compare(
     variables: Sequence[str] | None = None,
     aligned: bool = False,
     pixel_ratio: float = 0.06,
+    ssim: bool = True,
     settings: Mapping[str, Any] | None = None,
 ) -> Comparison:
     """Measure a product against a reference, where both are valid.
@@ -98,6 +103,7 @@ def compare(
         variables: The default is all that both have, but for angles, sigmas and quality.
         aligned: Compare pixel for pixel, whatever the georeferencing says.
         pixel_ratio: The fine pixel size over the coarse one, for ERGAS; 30/500 by default.
+        ssim: False leaves out the one metric that is slow.
         settings: For the reader of the files.
     """
     ours, theirs = (_opened(s, settings) for s in (product, reference))
@@ -110,12 +116,17 @@ def compare(
         values, known = _match_bands(ours[name], theirs[name], names)
         with task(f"compare {name}") as update:
             _measure(
-                values, _on_grid_of(values, known, aligned, names), pixel_ratio, outcome, update
+                values,
+                _on_grid_of(values, known, aligned, names),
+                pixel_ratio,
+                ssim,
+                outcome,
+                update,
             )
     if not any(
         band["count"] for found in outcome.metrics.values() for band in found["bands"].values()
     ):
-        raise LandlightError(f"{names[0]} and {names[1]} have no valid value in common.")
+        raise NothingInCommonError(f"{names[0]} and {names[1]} have no valid value in common.")
     return outcome
 
 
@@ -124,6 +135,13 @@ def _opened(source: Source, settings: Mapping[str, Any] | None) -> xr.Dataset:
     if "doubtful_scale" in product.attrs:
         warn(f"{product.attrs['doubtful_scale']} It is compared as plain numbers.")
     return product
+
+
+def is_main(variable: xr.DataArray) -> bool:
+    """Whether it is an image or a column of results, and not of angles or diagnostics."""
+    auxiliary = ("sza", "saa", "vza", "vaa", "raa", "_angle", "_sigma", "_correlation", "cost")
+    spatial = variable.dims[-1:] in (("x",), ("row",))
+    return spatial and variable.dtype.kind == "f" and not str(variable.name).endswith(auxiliary)
 
 
 def _common_variables(
@@ -141,8 +159,7 @@ def _common_variables(
             raise LandlightError(
                 f"{names[0]} and {names[1]} do not both have '{name}'; {suggestion(name, common)}"
             )
-    auxiliary = ("sza", "saa", "vza", "vaa", "raa", "_sigma", "_correlation", "cost")
-    if chosen := list(wanted or (name for name in common if not name.endswith(auxiliary))):
+    if chosen := list(wanted or (name for name in common if is_main(ours[name]))):
         return chosen
     raise LandlightError(
         f"{names[0]} and {names[1]} have no variable in common: one has {next(iter(ours), None)}, "
@@ -172,7 +189,11 @@ def _match_bands(
         raise LandlightError(
             f"{names[0]} has {dict(values.sizes)}, but {names[1]} has {dict(known.sizes)}."
         )
-    return values, known
+    if "footprint" not in values.coords or "footprint" not in known.coords:
+        return values, known
+    # A channel that the reference has only in coarser cells tells nothing about the detail.
+    coarser = known["footprint"].variable > values["footprint"].variable
+    return values, known.where(~coarser) if coarser.any() else known
 
 
 def _on_grid_of(
@@ -182,7 +203,8 @@ def _on_grid_of(
     if aligned or crs_of(values) is None or crs_of(known) is None:
         if values.shape != known.shape:
             raise LandlightError(
-                f"{names[0]} has the shape {values.shape}, but {names[1]} has {known.shape}."
+                f"{names[1]} is on another grid than {names[0]}: its shape is {known.shape}, not "
+                f"{values.shape}."
             )
         return lambda rows: _rows(known, rows)
     for axis in "xy":
@@ -213,6 +235,7 @@ def _measure(
     values: xr.DataArray,
     reference: Callable[[slice], NDArray[Any]],
     pixel_ratio: float,
+    ssim: bool,
     outcome: Comparison,
     update: Callable[[float], None],
 ) -> None:
@@ -234,7 +257,8 @@ def _measure(
         span = span or _span(t)
         for band, p_band, t_band in zip(bands, p, t, strict=True):
             band.add(p_band[own], t_band[own])
-            band.add_structure(p_band, t_band, span or 1)
+            if ssim:
+                band.add_structure(p_band, t_band, span or 1)
         if leading == ("band",) and len(labels) > 1:
             found = metrics.spectral_angles(p[:, own], t[:, own])
             angles += found.sum(dtype=float), found.size

@@ -46,13 +46,16 @@ def _facts(item: Any) -> dict[str, Any]:
             return {"summary": item.summary, "settings": settings, "flags": dict(item.flags)}
         case Kind():
             variables = {
-                v.name: f"({', '.join([*v.dims, 'y', 'x'])}), units {v.units}"
+                v.name: f"({', '.join([*v.dims, *'yx' * v.spatial])}), units {v.units}"
                 + ("" if v.required else ", optional")
                 for v in item.variables
             }
             return {"summary": item.summary, "variables": variables}
         case Command():
-            return {"summary": f"See: landlight {item.name} --help"}
+            return {
+                "summary": f"See: landlight {item.name} --help",
+                "settings": settings_of(item.config),
+            }
     return {"summary": item.summary, "suffixes": item.suffixes}
 
 

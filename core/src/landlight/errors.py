@@ -33,3 +33,10 @@ def reason(error: BaseException) -> str:
     """The cause of a library's error, on one line."""
     text = error.strerror if isinstance(error, OSError) and error.strerror else str(error)
     return " ".join(text.split()) or type(error).__name__
+
+
+def explained(error: BaseException) -> str:
+    """Any error as a sentence for the user."""
+    if isinstance(error, LandlightError):
+        return str(error)
+    return f"Unexpected {type(error).__name__}: {reason(error)}."

@@ -1,6 +1,6 @@
 """Parts for a plugin's own HTML pages, in the look of the core's. Every text is escaped."""
 
-from landlight.reporting.figures import map_with_histogram, usual_range
+from landlight.reporting.figures import map_of
 from landlight.reporting.html import (
     Panel,
     banner,
@@ -11,18 +11,15 @@ from landlight.reporting.html import (
     verbatim,
     write_page,
 )
-from landlight.reporting.north_up import NorthUp
 
 __all__ = [
-    "NorthUp",
     "Panel",
     "banner",
     "check_page",
     "gallery",
     "heading",
-    "map_with_histogram",
+    "map_of",
     "table",
-    "usual_range",
     "verbatim",
     "write_page",
 ]

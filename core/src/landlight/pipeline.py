@@ -94,6 +94,12 @@ class Pipeline:
             keep = tuple(name for name in known if name in tables)
         return cls(path.stem, description, steps, reader_settings, writer, keep, changed)
 
+    @property
+    def kinds(self) -> tuple[str, ...]:
+        """Those that the steps take; none if any will do."""
+        kinds = tuple(step.algorithm.takes for step in self.steps)
+        return () if ANY in kinds else kinds
+
     def starting_from(self, kind: str, after: str | None = None) -> Self | None:
         """The steps left to do for a product of `kind` that the step `after` made, if any."""
         made_it = [s.name == after and s.algorithm.gives == kind for s in self.steps]

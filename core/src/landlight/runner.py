@@ -11,14 +11,12 @@ from landlight import lazy, products, provenance, registry, scenes, strips
 from landlight.errors import LandlightError, warn
 from landlight.io import netcdf
 from landlight.io.atomic import check_writable
-from landlight.kinds import ANY
 from landlight.pipeline import Pipeline, Step
 from landlight.planning import Job, check_not_input, is_file, plan
 from landlight.progress import task
 from landlight.selection import Blocks, make_request
-from landlight.specs import Scene, resolve
-
-_MAX_IN_MEMORY = 256 << 20  # bytes; a larger lazy product is made strip by strip as it is written
+from landlight.specs import Scene
+from landlight.steps import apply
 
 
 class Result(Mapping[str, xr.Dataset]):
@@ -98,8 +96,7 @@ def run(
     elif use or settings or until:
         raise LandlightError("Give use, settings and until to Pipeline.load, not with its result.")
     output = None if output is None else Path(output)
-    kinds = tuple(step.algorithm.takes for step in pipeline.steps)
-    request = make_request(() if ANY in kinds else kinds, block, at, bbox)
+    request = make_request(pipeline.kinds, block, at, bbox)
     if isinstance(inputs, xr.Dataset):
         found = [_in_memory(inputs, pipeline)]
     else:
@@ -144,7 +141,7 @@ def _execute(job: Job, overwrite: bool) -> dict[str, xr.Dataset]:
     in_memory = {}
     for index, step in enumerate(job.steps):
         with task(f"{scene.name}: {step.name}"):
-            product = latest[step.algorithm.gives] = _apply(step, latest[step.algorithm.takes])
+            product = latest[step.algorithm.gives] = apply(step, latest[step.algorithm.takes])
         still_needed = {later.algorithm.takes for later in job.steps[index + 1 :]}
         latest = {kind: held for kind, held in latest.items() if kind in still_needed}
         if step.name not in job.kept:
@@ -162,16 +159,6 @@ def _execute(job: Job, overwrite: bool) -> dict[str, xr.Dataset]:
                 )
     _warn_if_empty(product, step, scene)
     return in_memory
-
-
-def _apply(step: Step, source: xr.Dataset) -> xr.Dataset:
-    algorithm = step.algorithm
-    product = resolve(algorithm.run)(source, step.config)
-    kind = registry.installed().kinds.get(algorithm.gives)
-    product = products.check(product, kind, f"The output of '{step.name}' ({algorithm.name})")
-    if product.nbytes < _MAX_IN_MEMORY:
-        product = lazy.in_memory(product)
-    return provenance.after_step(product, source, step)
 
 
 def _side_by_side(tables: Mapping[str, xr.Dataset]) -> xr.Dataset:

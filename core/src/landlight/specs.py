@@ -192,7 +192,9 @@ class Command:
     """A subcommand: a function with typer's annotations, or a `typer.Typer` of several.
 
     In a function, an option whose metavar is two words takes two values at a time, as one list.
+    `config` holds the settings of its ``--set``, if they are no step's, for ``describe`` to list.
     """
 
     name: str
     run: Callable[..., Any]
+    config: type[Config] = Config

@@ -22,6 +22,7 @@ _BUILT_IN = (
     processing.info,
     processing.report,
     processing.compare,
+    processing.experiment,
 )
 
 

@@ -1,7 +1,5 @@
 """Results go to stdout; progress and warnings go to stderr."""
 
-import json
-import math
 import sys
 import time
 import warnings
@@ -15,6 +13,7 @@ import typer
 
 from landlight import progress
 from landlight.errors import LandlightWarning
+from landlight.io import json_text
 
 if TYPE_CHECKING:
     from landlight.runner import Result
@@ -67,7 +66,7 @@ def _bar(label: str) -> Iterator[progress.Update]:
 def show(facts: Any, as_json: bool) -> None:
     """Print nested facts, as JSON or as an indented list."""
     if as_json:
-        typer.echo(json.dumps(_plain(facts), indent=2))
+        typer.echo(json_text.as_json(facts))
     else:
         typer.echo("\n".join(_outline(facts, "")))
 
@@ -91,18 +90,6 @@ def show_table(rows: Sequence[Sequence[str]]) -> None:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for name, *cells in rows:
         typer.echo("  ".join([name.ljust(widths[0]), *map(str.rjust, cells, widths[1:])]).rstrip())
-
-
-def _plain(value: Any) -> Any:
-    """As JSON can hold it: null for NaN, and text for what is no number."""
-    value = value.tolist() if hasattr(value, "tolist") else value
-    if isinstance(value, Mapping):
-        return {str(key): _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    if isinstance(value, float):
-        return value if math.isfinite(value) else None
-    return value if isinstance(value, int | None) else str(value)
 
 
 def _outline(facts: Mapping[str, Any], indent: str) -> Iterator[str]:

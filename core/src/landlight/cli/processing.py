@@ -145,3 +145,23 @@ def compare(
     for name in outcome.metrics:
         typer.echo(f"{name}: {outcome.overall(name)}")
         show_table(outcome.table(name))
+
+
+def experiment(
+    file: Annotated[Path, Argument(help="A TOML file of variants.")],
+    output: Annotated[Path, Option("--output", "-o", help="A folder for the table and the page.")],
+    inputs: Annotated[list[Path] | None, Argument(help="In place of the file's inputs.")] = None,
+    threads: ThreadsOption = None,
+    overwrite: OverwriteOption = False,
+    as_json: JsonOption = False,
+) -> None:
+    """Run several variants of a pipeline, and set them side by side."""
+    result = landlight.experiment(file, output, inputs=inputs, threads=threads, overwrite=overwrite)
+    if as_json:
+        show({"against": result.against, "rows": result.rows, "files": result.files}, as_json)
+    else:
+        typer.echo(f"Against {result.against}:")
+        show_table(result.table())
+        typer.echo("\n".join(map(str, [*result.failures(), *result.files])))
+    if all(row["error"] for row in result.rows):
+        raise landlight.LandlightError(f"No variant finished; {result.failures()[0]}")

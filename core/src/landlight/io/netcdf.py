@@ -31,7 +31,7 @@ def read(path: Path) -> xr.Dataset:
         raise damaged(path, error) from error
     if product.attrs.get(FORMAT_ATTRIBUTE, FORMAT) > FORMAT:
         product.close()
-        raise LandlightError(f"{path} was written by a newer landlight; upgrade to read it.")
+        raise _too_new(path)
     named = product
     for dim in product.dims:
         if f"{dim}_name" in product.coords:
@@ -39,6 +39,35 @@ def read(path: Path) -> xr.Dataset:
             named = named.assign_coords({dim: labels}).drop_vars(f"{dim}_name")
     named.set_close(product.close if named is not product else product._close)
     return named
+
+
+def header(path: Path, *, grid: bool) -> xr.Dataset:
+    """What `product_reader.header` gives, a hundred times faster than `read`."""
+    try:
+        with h5py.File(path) as file:
+            attrs = _decoded(file.attrs)
+            attrs["dims"] = tuple({"row", "y", "x"} & file.keys())
+            coords = {}
+            if grid and {"x", "y", "crs"} <= file.keys():
+                coords = {axis: (axis, file[axis][:]) for axis in "xy"}
+                coords["crs"] = (), 0, _decoded(file["crs"].attrs)  # type: ignore[assignment]
+    except (OSError, KeyError) as error:
+        raise damaged(path, error) from error
+    if attrs.get(FORMAT_ATTRIBUTE, FORMAT) > FORMAT:
+        raise _too_new(path)
+    return xr.Dataset(coords=coords, attrs=attrs)
+
+
+def _decoded(attrs: Mapping[str, Any]) -> dict[str, Any]:
+    arrays = {key: np.asarray(value) for key, value in attrs.items() if key[0] != "_"}
+    values = {key: array.item() if array.size == 1 else array for key, array in arrays.items()}
+    return {
+        key: v.decode(errors="replace") if isinstance(v, bytes) else v for key, v in values.items()
+    }
+
+
+def _too_new(path: Path) -> LandlightError:
+    return LandlightError(f"{path} was written by a newer landlight; upgrade to read it.")
 
 
 def damaged(path: Path, error: Exception) -> LandlightError:

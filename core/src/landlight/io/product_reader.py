@@ -36,21 +36,29 @@ def read(path: Path) -> xr.Dataset:
     return netcdf.read(path) if h5py.is_hdf5(path) else geotiff_reader.read(path)
 
 
+def header(path: Path, *, grid: bool = False) -> xr.Dataset:
+    """The attributes, the names of the dimensions under ``dims``, and perhaps the grid."""
+    if h5py.is_hdf5(path):
+        return netcdf.header(path, grid=grid)
+    product = geotiff_reader.read(path)
+    return product.drop_vars(product.data_vars).assign_attrs(dims=tuple(product.dims))
+
+
 def scenes(paths: Sequence[Path], request: Request, config: Config) -> Iterator[Scene]:
     """One scene for each product that the request covers."""
     for path in paths:
-        with read(path) as product:
-            if _is_wanted(product, request):
-                yield Scene(
-                    # The name becomes part of a path, so it must not lead out of the folder.
-                    name=Path(product.attrs.get(provenance.SCENE, path.stem)).name,
-                    kind=product.attrs[KIND],
-                    files=(path,),
-                    load=partial(_load, path),
-                    after=product.attrs.get(provenance.STEP),
-                    is_table="row" in product.dims,
-                    dates=_dates(product),
-                )
+        product = header(path, grid=request.bbox is not None)
+        if _is_wanted(product, request):
+            yield Scene(
+                # The name becomes part of a path, so it must not lead out of the folder.
+                name=Path(product.attrs.get(provenance.SCENE, path.stem)).name,
+                kind=product.attrs[KIND],
+                files=(path,),
+                load=partial(_load, path),
+                after=product.attrs.get(provenance.STEP),
+                is_table="row" in product.attrs["dims"],
+                dates=_dates(product),
+            )
 
 
 def _dates(product: xr.Dataset) -> tuple[date, date] | None:

@@ -1,9 +1,10 @@
 """Compiled kernels that work on 16 pixels at a time. Needs ``landlight-core[kernels]``.
 
 Inside a `kernel`, `load` gives a *lanes* value: 16 floats in vector registers. Operators and
-``np.exp``, ``log``, ``sin``, ``cos``, ``sqrt``, ``abs``, ``floor``, ``minimum``, ``maximum``,
-``where``, ``isfinite``, ``full_like`` and ``any`` act on all of them, and Python numbers take the
-lanes' precision. So a formula marked `inline` is written once and runs on NumPy arrays too.
+``np.exp``, ``log``, ``sin``, ``cos``, ``arccos``, ``sqrt``, ``abs``, ``floor``, ``minimum``,
+``maximum``, ``where``, ``isfinite``, ``full_like`` and ``any`` act on all of them, and Python
+numbers take the lanes' precision. So a formula marked `inline` is written once and runs on NumPy
+arrays too.
 
 Unlike a loop left to the auto-vectoriser, this cannot silently turn scalar, and a pixel's result
 never depends on its neighbours or on its place in a strip.

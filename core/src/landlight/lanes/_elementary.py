@@ -80,6 +80,19 @@ class Emitter:
         """cos(x) = sin(pi/2 - x)."""
         return self.sin(self.builder.fsub(self._float(math.pi / 2), x))
 
+    def arccos(self, x: Any) -> Any:
+        """arccos|x| = 4 arcsin(s), by halving the angle twice; s <= sin(pi/8). NaN past 1."""
+        b, half = self.builder, self._float(0.5)
+        squared = b.fmul(half, b.fsub(self._float(1), self.call("fabs", x)))  # sin^2 of half
+        cosine = self.call("sqrt", b.fsub(self._float(1), squared))
+        squared = b.fdiv(squared, self._fma(self._float(2), cosine, self._float(2)))
+        series = [
+            4 * math.comb(2 * i, i) / 4**i / (2 * i + 1) for i in range(7 if self.single else 17)
+        ]
+        angle = b.fmul(self.call("sqrt", squared), self._polynomial(squared, series))
+        negative = b.fcmp_ordered("<", x, self._float(0))
+        return b.select(negative, b.fsub(self._float(math.pi), angle), angle)
+
     def _nearest_integer(self, x: Any, factor: float) -> tuple[Any, Any]:
         """Round x * factor; as a float, and as the low bits of an integer."""
         shifter = self._float(1.5 * 2**self.mantissa)  # adding it pushes the fraction out

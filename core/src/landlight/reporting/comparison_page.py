@@ -8,8 +8,8 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from landlight.comparison import Comparison
+from landlight.products import Display
 from landlight.reporting import figures, html
-from landlight.reporting.north_up import NorthUp, around_data
 
 _MAX_BANDS = 12
 
@@ -43,10 +43,6 @@ def _scatter(sample: NDArray[Any]) -> Figure:
 
 def _difference_map(comparison: Comparison, name: str, label: str) -> html.Panel:
     difference = comparison.differences[name].sel(plane=label)
-    view = NorthUp(
-        difference.coords.to_dataset().assign(d=difference),
-        *around_data(np.isfinite(difference.values)),
-    )
     reach = figures.usual_range(np.abs(difference.values))[1]
-    figure = figures.map_with_histogram(view, difference.values, "RdBu_r", (-reach, reach))
+    figure = figures.map_of(difference, Display("RdBu_r", (-reach, reach)))
     return html.Panel(label, "value minus reference", figure)

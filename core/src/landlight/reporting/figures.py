@@ -5,13 +5,15 @@ import io
 from typing import Any
 
 import numpy as np
+import xarray as xr
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from landlight.reporting.north_up import NorthUp
+from landlight.products import Display
+from landlight.reporting.north_up import NorthUp, around_data
 
 _WIDTH = 6.4  # inches
 _BINS = 120
@@ -94,6 +96,13 @@ def map_with_histogram(
     for part in (bar, histogram):
         part.tick_params(labelsize=8)
     return figure
+
+
+def map_of(image: xr.DataArray, display: Display) -> Figure:
+    """A (y, x) image with its coordinates as a north-up map, above its histogram."""
+    values = image.values
+    view = NorthUp(image.to_dataset(name="image"), *around_data(np.isfinite(values)))
+    return map_with_histogram(view, values, display.colormap, display.limits or usual_range(values))
 
 
 def scatter(

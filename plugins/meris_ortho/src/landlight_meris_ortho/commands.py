@@ -151,7 +151,8 @@ def geocheck(
     dem: Annotated[Path | None, Option(help="Heights for the plots. Default: the image's.")] = None,
     requirement: Annotated[float, Option(min=0, help="On the total RMSE, in metres.")] = 150.0,
     settings: Annotated[
-        list[str] | None, Option("--set", metavar="KEY=VALUE", help="See 'describe coregister'.")
+        list[str] | None,
+        Option("--set", metavar="KEY=VALUE", help="See 'landlight describe geocheck'."),
     ] = None,
     threads: ThreadsOption = None,
     overwrite: OverwriteOption = False,

@@ -112,5 +112,6 @@ def landlight_pipelines() -> Iterable[Path]:
 @hookimpl
 def landlight_commands() -> Iterable[Command]:
     """The three commands."""
-    for function in (commands.ortho, commands.geocheck, commands.coregister):
-        yield Command(name=function.__name__, run=function)
+    yield Command(name="ortho", run=commands.ortho)
+    yield Command(name="geocheck", run=commands.geocheck, config=config.MatchConfig)
+    yield Command(name="coregister", run=commands.coregister)

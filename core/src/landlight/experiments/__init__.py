@@ -1,0 +1,1 @@
+"""Several variants of a pipeline, run on the same input and set side by side."""

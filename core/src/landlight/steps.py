@@ -1,0 +1,20 @@
+"""Doing one step."""
+
+import xarray as xr
+
+from landlight import lazy, products, provenance, registry
+from landlight.pipeline import Step
+from landlight.specs import resolve
+
+_MAX_IN_MEMORY = 256 << 20  # bytes; a larger lazy product is made strip by strip as it is written
+
+
+def apply(step: Step, source: xr.Dataset) -> xr.Dataset:
+    """Run the algorithm, check what it gives, and record it."""
+    algorithm = step.algorithm
+    product = resolve(algorithm.run)(source, step.config)
+    kind = registry.installed().kinds.get(algorithm.gives)
+    product = products.check(product, kind, f"The output of '{step.name}' ({algorithm.name})")
+    if product.nbytes < _MAX_IN_MEMORY:
+        product = lazy.in_memory(product)
+    return provenance.after_step(product, source, step)
