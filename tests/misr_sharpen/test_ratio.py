@@ -9,7 +9,7 @@ import landlight
 from landlight import LandlightError, Quality, flagged
 from landlight_misr_sharpen.config import RatioConfig
 from landlight_misr_sharpen.ratio import sharpen_channel
-from landlight_misr_sharpen.step import sharpen_by_ratio
+from landlight_misr_sharpen.step import by_ratio
 
 SHAPE = (8, 20)
 
@@ -97,19 +97,19 @@ def product(fine):
 
 
 def test_an_obscured_pixel_is_missing_in_every_band(product):
-    sharp = sharpen_by_ratio(product, RatioConfig())
+    sharp = by_ratio(product, RatioConfig())
     assert np.argwhere(sharp.toa_brf.isnull().values).tolist() == [[0, 0, 0, 0], [0, 1, 0, 0]]
     xr.testing.assert_equal(flagged(sharp, "obscured"), sharp.toa_brf.isnull())
     assert sharp.toa_brf[0, 1, :4, :4].mean() == pytest.approx(0.3, rel=2e-5)
-    xr.testing.assert_equal(sharpen_by_ratio(sharp, RatioConfig()), sharp)
+    xr.testing.assert_equal(by_ratio(sharp, RatioConfig()), sharp)
 
 
 def test_a_crop_through_the_cells_is_refused(product):
     product.toa_brf[0, 1, :, 4:] = 0.2
     with pytest.raises(LandlightError, match="multiples of 4"):
-        sharpen_by_ratio(product.isel(x=slice(2, 10)), RatioConfig())
+        by_ratio(product.isel(x=slice(2, 10)), RatioConfig())
 
 
 def test_it_needs_a_camera_with_all_bands_fine(product):
     with pytest.raises(LandlightError, match="all bands fine"):
-        sharpen_by_ratio(product.isel(camera=[0]), RatioConfig())
+        by_ratio(product.isel(camera=[0]), RatioConfig())

@@ -1,5 +1,7 @@
 """The whole chain, on the simulated block and on the synthetic orbit."""
 
+import json
+
 import numpy as np
 import pandas as pd
 import pyproj
@@ -10,6 +12,7 @@ import xarray as xr
 import landlight
 from landlight import flagged
 from landlight_misr import som
+from landlight_misr_sharpen.assessment import assess
 
 MAIN = {
     "sharpen": "toa_brf",
@@ -104,6 +107,29 @@ def test_sharpening_against_local_mode(folder, block_55):
     error = sharp.toa_brf / local.toa_brf.sel(camera="Da", band="nir") - 1
     error = error.where(~flagged(sharp, "not_sharpened"))  # beside the nadir camera's swath
     assert np.nanquantile(np.abs(error), 0.9) == pytest.approx(0.083, abs=0.002)
+
+
+def assert_halved(found):
+    ours, paper = found["local-regression"], found["ratio"]
+    assert ours["Da nir"]["absolute_p90"] < paper["Da nir"]["absolute_p90"] / 2
+    for channel in paper:
+        assert ours[channel]["absolute_p90"] <= paper[channel]["absolute_p90"], channel
+
+
+def test_local_regression_halves_the_error_against_local_mode(folder, cli):
+    names = "--algorithm", "ratio", "--algorithm", "local-regression"
+    found = json.loads(cli("check-sharpening", folder, "--block", 55, *names, "--json").out)
+    assert found["against"] == "Local Mode"
+    assert found["algorithms"]["ratio"]["Da nir"]["absolute_p90"] == pytest.approx(8.3, abs=0.2)
+    assert_halved(found["algorithms"])
+
+
+def test_local_regression_halves_the_error_with_noise_and_cloud(simulated):
+    middle = {"y": slice(768, 1280)}
+    scene, truth = landlight.open(simulated[0]).isel(middle), simulated[1].isel(middle)
+    found = assess(scene, truth, ["ratio", "local-regression"])
+    assert len(found["ratio"]) == 24
+    assert_halved(found)
 
 
 def test_the_regression_equals_the_toolkit(shared, block_55):

@@ -19,3 +19,28 @@ class RatioConfig(Config):
         description="A nadir red pixel this many times darker than its cell gives no pattern, "
         "if it also makes the ratio of the two reds this many times the cell's",
     )
+
+
+class PatternConfig(Config):
+    """Settings of the methods that copy one fine channel's pattern."""
+
+    min_brf: float = Field(
+        0.002, gt=0, le=0.1, description="A fine channel below this BRF gives no pattern"
+    )
+
+
+class LocalRegressionConfig(Config):
+    """Settings of the local regression."""
+
+    reach: float = Field(
+        1.5, ge=0.5, le=50, description="Sigma of the Gaussian neighbourhood, in coarse cells"
+    )
+    noise: float = Field(
+        0.001,
+        ge=1e-4,
+        le=0.1,
+        description="Where cells differ by less than this BRF, the scene's slopes take over",
+    )
+    contrast: float = Field(
+        0.02, ge=1e-3, le=10, description="Steps larger than this BRF all count alike"
+    )

@@ -1,11 +1,16 @@
 """The sharpening step."""
 
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
+
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
-from landlight import Field, LandlightError, Quality, derive, for_strips
-from landlight_misr_sharpen.config import FLAGS, RatioConfig
-from landlight_misr_sharpen.ratio import sharpen_channel
+from landlight import Config, Field, LandlightError, Quality, derive, for_strips
+from landlight_misr_sharpen.config import FLAGS, LocalRegressionConfig, PatternConfig, RatioConfig
+from landlight_misr_sharpen.local_regression import sharpen_channels
+from landlight_misr_sharpen.ratio import Fine, sharpen_channel
 
 TOA_BRF = Field("bidirectional reflectance factor at the top of the atmosphere")
 
@@ -13,7 +18,70 @@ TOA_BRF = Field("bidirectional reflectance factor at the top of the atmosphere")
 _UNSEEN = ("obscured", "outside_swath", "ocean")
 
 
-def sharpen_by_ratio(product: xr.Dataset, config: RatioConfig) -> xr.Dataset:
+Image = NDArray[np.float32]
+
+
+class View(NamedTuple):
+    """What one camera has to go on: its own red on (y, x), and all bands at nadir."""
+
+    red: Image
+    nadir: Image
+    nadir_red: Image
+
+
+Method = Callable[[Image, list[int], View, int], Iterable[tuple[Image, Any]]]
+"""``(coarse, bands, view, n)`` gives each band, fine, and where it has its cell's value."""
+
+
+def by_ratio(product: xr.Dataset, config: RatioConfig) -> xr.Dataset:
+    """The paper's method."""
+    return _by_pattern(
+        product,
+        lambda v, band: (v.red, v.nadir[band], v.nadir_red),
+        config.min_brf,
+        config.max_ratio,
+    )
+
+
+def by_nadir_pattern(product: xr.Dataset, config: PatternConfig) -> xr.Dataset:
+    """Eq. 1 without the ratio of the reds."""
+    one = np.ones(product["toa_brf"].shape[-2:], np.float32)
+    return _by_pattern(product, lambda v, band: (one, v.nadir[band], one), config.min_brf)
+
+
+def by_red_pattern(product: xr.Dataset, config: PatternConfig) -> xr.Dataset:
+    """Eq. 1 without the nadir camera."""
+    one = np.ones(product["toa_brf"].shape[-2:], np.float32)
+    return _by_pattern(product, lambda v, band: (v.red, one, one), config.min_brf)
+
+
+def by_replication(product: xr.Dataset, config: Config) -> xr.Dataset:
+    """No pattern at all."""
+    return _sharpen(product, lambda coarse, *_: ((image, np.isfinite(image)) for image in coarse))
+
+
+def by_local_regression(product: xr.Dataset, config: LocalRegressionConfig) -> xr.Dataset:
+    """On the camera's red and all the bands at nadir."""
+
+    def method(coarse: Image, bands: list[int], view: View, n: int) -> Iterable[tuple[Image, Any]]:
+        present = [image for image in view.nadir if np.isfinite(image).any()]
+        sharp, flat = sharpen_channels(coarse, np.stack([view.red, *present]), n, config)
+        return ((image, flat & np.isfinite(image)) for image in sharp)
+
+    return _sharpen(product, method)
+
+
+def _by_pattern(
+    product: xr.Dataset, fine: Callable[[View, int], Fine], min_brf: float, max_ratio: float = 4.0
+) -> xr.Dataset:
+    def method(coarse: Image, bands: list[int], view: View, n: int) -> Iterable[tuple[Image, Any]]:
+        for image, band in zip(coarse, bands, strict=True):
+            yield sharpen_channel(image, fine(view, band), n, min_brf, max_ratio)
+
+    return _sharpen(product, method)
+
+
+def _sharpen(product: xr.Dataset, method: Method) -> xr.Dataset:
     """Bring every channel whose `footprint` exceeds one pixel to the fine grid."""
     brf = product["toa_brf"]
     if "footprint" not in product.coords:
@@ -30,16 +98,17 @@ def sharpen_by_ratio(product: xr.Dataset, config: RatioConfig) -> xr.Dataset:
     def sharpen_camera(cameras: slice) -> None:
         camera = cameras.start
         causes = quality.values[camera, red] & unseen
-        for band, n in enumerate(footprint[camera].tolist()):
+        view = View(measured[camera, red], measured[nadir], measured[nadir, red])
+        for n in np.unique(footprint[camera]).tolist():
+            bands = np.flatnonzero(footprint[camera] == n).tolist()
+            coarse = measured[camera, bands]
             if n == 1:
-                sharp[camera, band] = measured[camera, band]
+                sharp[camera, bands] = coarse
                 continue
-            coarse = np.where(causes, np.nan, measured[camera, band])
-            fine = measured[camera, red], measured[nadir, band], measured[nadir, red]
-            sharp[camera, band], flat = sharpen_channel(
-                coarse, fine, n, config.min_brf, config.max_ratio
-            )
-            quality.values[camera, band] |= causes | flat * quality.bit("not_sharpened")
+            np.copyto(coarse, np.nan, where=causes != 0)
+            for band, (image, flat) in zip(bands, method(coarse, bands, view, n), strict=True):
+                sharp[camera, band] = image
+                quality.values[camera, band] |= causes | flat * quality.bit("not_sharpened")
 
     for_strips(len(measured), sharpen_camera)
     variables = {**product.data_vars.variables, "toa_brf": TOA_BRF.on(brf.dims, sharp)}
