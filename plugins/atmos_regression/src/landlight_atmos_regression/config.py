@@ -1,5 +1,7 @@
 """Settings and flags."""
 
+from pathlib import Path
+
 from pydantic import Field, field_validator
 
 from landlight import Config
@@ -9,6 +11,10 @@ FLAGS = {
     "no_regression": "too few or too uniform pixels in the region to fit a line",
     "negative_brf": "the surface BRF came out below zero and is kept as it is",
 }
+ROBUST_FLAGS = FLAGS | {
+    "off_the_line": "the coarse pixel does not fit its region's line, as under undetected cloud",
+}
+LAMBERTIAN_FLAGS = {"negative_brf": FLAGS["negative_brf"]}
 
 
 class RegressionConfig(Config):
@@ -32,3 +38,24 @@ class RegressionConfig(Config):
         if width % 2 == 0:
             raise ValueError("the width must be odd")
         return width
+
+
+class RobustConfig(RegressionConfig):
+    """Settings of the robust regression."""
+
+    tolerance: float = Field(
+        0.03,
+        gt=0,
+        le=1,
+        description="No coarse pixel this near its line, in surface BRF, is an outlier",
+    )
+
+
+class LambertianConfig(Config):
+    """Settings of the first-order correction."""
+
+    terms: Path | None = Field(
+        None,
+        description="A table of band, camera, path_reflectance, sun_transmittance, "
+        "view_transmittance, spherical_albedo, and perhaps gas_transmittance",
+    )

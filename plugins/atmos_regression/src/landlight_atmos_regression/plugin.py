@@ -3,12 +3,19 @@
 from collections.abc import Iterable
 
 from landlight import Algorithm, hookimpl
-from landlight_atmos_regression.config import FLAGS, RegressionConfig
+from landlight_atmos_regression.config import (
+    FLAGS,
+    LAMBERTIAN_FLAGS,
+    ROBUST_FLAGS,
+    LambertianConfig,
+    RegressionConfig,
+    RobustConfig,
+)
 
 
 @hookimpl
 def landlight_algorithms() -> Iterable[Algorithm]:
-    """The paper's method."""
+    """The paper's method, and its rivals."""
     yield Algorithm(
         name="regression",
         summary="Surface BRF by regional regression on a coarse surface product",
@@ -19,4 +26,25 @@ def landlight_algorithms() -> Iterable[Algorithm]:
         citation="Verstraete et al. 2012, IEEE TGRS 50, 3980, section IV-B",
         needs=("reference_brf", "angles"),
         flags=FLAGS,
+    )
+    yield Algorithm(
+        name="robust-regression",
+        summary="The regional regression, without the coarse pixels that lie off its lines",
+        takes="toa_brf",
+        gives="surface_brf",
+        run="landlight_atmos_regression.step:correct",
+        config=RobustConfig,
+        needs=("reference_brf", "angles"),
+        flags=ROBUST_FLAGS,
+    )
+    yield Algorithm(
+        name="lambertian",
+        summary="Surface BRF from the user's path reflectance, transmittances and spherical albedo",
+        takes="toa_brf",
+        gives="surface_brf",
+        run="landlight_atmos_regression.lambertian:correct",
+        config=LambertianConfig,
+        citation="Pinty et al. 2002, IEEE TGRS 40, 1560, section IV",
+        needs=("angles",),
+        flags=LAMBERTIAN_FLAGS,
     )

@@ -7,38 +7,66 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from landlight import Field, LandlightError, Quality, derive, for_strips
-from landlight_atmos_regression.config import FLAGS, RegressionConfig
-from landlight_atmos_regression.regression import correct_channel
+from landlight_atmos_regression.config import FLAGS, ROBUST_FLAGS, RegressionConfig, RobustConfig
+from landlight_atmos_regression.regression import correct_channel, downsample
+from landlight_atmos_regression.robust import outliers
 
 SURFACE_BRF = Field("bidirectional reflectance factor at the surface")
 _ANGLES = ("sza", "vza", "raa")
 
 
 def correct(product: xr.Dataset, config: RegressionConfig) -> xr.Dataset:
-    """Correct every camera and band on its own."""
+    """Correct every camera and band on its own; with a `RobustConfig`, without its outliers."""
     n = _cell_size(product)
     dims, toa, reference = (
         product["toa_brf"].dims,
         product["toa_brf"].values,
         product["reference_brf"].values,
     )
-    quality = Quality.inherit(product, dims, FLAGS)
+    quality = Quality.inherit(
+        product, dims, ROBUST_FLAGS if isinstance(config, RobustConfig) else FLAGS
+    )
     surface = np.empty(toa.shape, np.float32)
 
     def correct_one(channels: slice) -> None:
         channel = divmod(channels.start, toa.shape[1])
-        corrected = correct_channel(toa[channel], reference[channel], config)
-        surface[channel] = corrected.surface
-        no_reference = _repeat(np.isnan(reference[channel]), n)
         # Each lost pixel gets the first cause only, so that the counts tell the causes apart.
-        lost = np.isnan(corrected.surface) & np.isfinite(toa[channel])
+        known, lost = (
+            np.ascontiguousarray(reference[channel], np.float32),
+            np.isfinite(toa[channel]),
+        )
+        if isinstance(config, RobustConfig):
+            coarse = downsample(np.ascontiguousarray(toa[channel], np.float32), n)
+            off = outliers(coarse, known, config.region_size, config.tolerance)
+            quality.set("off_the_line", lost & _repeat(off, n), at=channel)
+            known, lost = np.where(off, np.nan, known), lost & ~_repeat(off, n)
+        corrected = correct_channel(toa[channel], known, config)
+        surface[channel] = corrected.surface
+        no_reference = _repeat(np.isnan(known), n)
+        lost &= np.isnan(corrected.surface)
         quality.set("no_reference", lost & no_reference, at=channel)
         quality.set("no_regression", lost & ~no_reference, at=channel)
         quality.set("negative_brf", corrected.surface < 0, at=channel)
 
     for_strips(toa.shape[0] * toa.shape[1], correct_one)
-    angles = {name: product[name].variable for name in _ANGLES}
-    return derive(product, {"surface_brf": SURFACE_BRF.on(dims, surface), **angles}, quality)
+    return surface_product(product, surface, quality)
+
+
+def surface_product(product: xr.Dataset, surface: NDArray[Any], quality: Quality) -> xr.Dataset:
+    """The output of a correction, with the angles of its input."""
+    variables = {"surface_brf": SURFACE_BRF.on(product["toa_brf"].dims, surface)}
+    return derive(product, variables | {name: product[name].variable for name in _ANGLES}, quality)
+
+
+def require(product: xr.Dataset, *names: str) -> str:
+    """Refuse a product that lacks the angles or these variables. Returns its name."""
+    name = str(product.attrs.get("landlight_scene", "The input"))
+    if missing := [key for key in (*names, *_ANGLES) if key not in product]:
+        raise LandlightError(
+            f"{name} has no {', '.join(missing)}; start from the sensor's files, with the geometry "
+            "and, for a regression, the surface product among them."
+        )
+    return name
 
 
 def _repeat(coarse: NDArray[Any], n: int) -> NDArray[Any]:
@@ -46,12 +74,7 @@ def _repeat(coarse: NDArray[Any], n: int) -> NDArray[Any]:
 
 
 def _cell_size(product: xr.Dataset) -> int:
-    name = product.attrs.get("landlight_scene", "The input")
-    if missing := [key for key in ("reference_brf", *_ANGLES) if key not in product]:
-        raise LandlightError(
-            f"{name} has no {', '.join(missing)}; start from the sensor's files, with the surface "
-            "product and the geometry among them."
-        )
+    name = require(product, "reference_brf")
     fine, coarse = product["toa_brf"].shape, product["reference_brf"].shape
     n = max(fine[-1] // coarse[-1], 1)
     if "row" in product.dims or fine != (*coarse[:2], coarse[-2] * n, coarse[-1] * n):
