@@ -19,6 +19,7 @@ NAMES = (
     "ortho",
     "shifts",
     "obc",
+    "rivals",
 )
 
 

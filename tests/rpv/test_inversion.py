@@ -112,7 +112,7 @@ def test_any_number_of_views():
 def test_a_pixel_depends_on_nothing_but_itself(monkeypatch):
     _, y, angles = scene(300, planes=(0, 90))
     whole = invert(y.astype("f4"), *angles)
-    monkeypatch.setattr(inversion, "_STRIP", 7)
+    monkeypatch.setattr(inversion, "STRIP", 7)
     with landlight.threads(3):
         backwards = invert(y.astype("f4")[..., ::-1], *(angle[..., ::-1] for angle in angles))
     for ours, theirs in zip(whole, backwards, strict=True):

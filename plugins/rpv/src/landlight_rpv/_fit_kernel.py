@@ -41,7 +41,7 @@ class Problem(NamedTuple):
 
 
 @inline
-def _evaluate(x: Lanes, data: tuple[Array, Problem], gradient: Lanes, hessian: Lanes) -> Lanes:
+def evaluate(x: Lanes, data: tuple[Array, Problem], gradient: Lanes, hessian: Lanes) -> Lanes:
     """The cost J of Lavergne et al. 2007, with its gradient and Gauss-Newton Hessian."""
     views, problem = data
     n = len(x)
@@ -77,11 +77,12 @@ def _evaluate(x: Lanes, data: tuple[Array, Problem], gradient: Lanes, hessian: L
     return 0.5 * twice_cost
 
 
-_minimise = minimiser(_evaluate)
+_minimise = minimiser(evaluate)
 
 
 @inline
-def _prepare_geometry(sza: Array, vza: Array, raa: Array, pixel: int, views: Array) -> None:
+def prepare_geometry(sza: Array, vza: Array, raa: Array, pixel: int, views: Array) -> None:
+    """Fill the angular terms of the workspace."""
     for view in range(len(views)):
         sun = load(sza, (view if len(sza) > 1 else 0, pixel))
         zenith, azimuth = load(vza, (view, pixel)), load(raa, (view, pixel))
@@ -94,7 +95,7 @@ def _prepare_geometry(sza: Array, vza: Array, raa: Array, pixel: int, views: Arr
 
 
 @inline
-def _prepare_band(
+def prepare_band(
     brf: Array, band: int, pixel: int, problem: Problem, views: Array
 ) -> tuple[Lanes, Lanes]:
     """Weigh the views. Returns their count, and their mean BRF or NaN if there is no fit."""
@@ -160,9 +161,9 @@ def fit_pixels(
     """
     views = np.empty((len(brf), 6, WIDTH), brf.dtype)
     for pixel in range(0, brf.shape[2], WIDTH):
-        _prepare_geometry(angles[0], angles[1], angles[2], pixel, views)
+        prepare_geometry(angles[0], angles[1], angles[2], pixel, views)
         for band in range(brf.shape[1]):
-            count, mean = _prepare_band(brf, band, pixel, problem, views)
+            count, mean = prepare_band(brf, band, pixel, problem, views)
             store(fit, (len(fit) + VIEWS, band, pixel), count)
             if not np.any(mean > 0):
                 continue

@@ -24,7 +24,9 @@ class Albedo(NamedTuple):
     dhr_sigma: Array
 
 
-def albedo(parameters: Any, sigmas: Any, correlations: Any, sza: ArrayLike) -> Albedo:
+def albedo(
+    parameters: Any, sigmas: Any, correlations: Any, sza: ArrayLike, model: str = "rpv"
+) -> Albedo:
     """Integrate the model, and carry the posterior through to first order.
 
     Args:
@@ -33,18 +35,25 @@ def albedo(parameters: Any, sigmas: Any, correlations: Any, sza: ArrayLike) -> A
         sigmas: Their standard deviations.
         correlations: 3 or 6 arrays, as `landlight_rpv.inversion.Fit` holds them.
         sza: The solar zenith of the DHR in degrees. It broadcasts to that shape.
+        model: Or ``"mrpv"``, whose parameters are r_0, k and b.
     """
     n, shape = len(parameters), np.shape(parameters[0])
     rows = [np.ravel(row) for row in (*parameters, *sigmas, *correlations)]
     sun = np.asarray(sza)
     lit = sun[(sun >= 0) & (sun < 90)] / SZA_STEP
     first, last = (int(lit.min()), int(lit.max()) + 1) if lit.size else (0, 1)
-    tables = bhr_table(), np.stack([dhr_table(node) for node in range(first, last + 1)])
+    tables = bhr_table(model), np.stack([dhr_table(node, model) for node in range(first, last + 1)])
     sun = np.broadcast_to(sun, shape).ravel()
     result = np.empty((4, sun.size), np.result_type(rows[0], np.float32))
 
     def integrate_strip(strip: slice) -> None:
         posterior = np.array([row[strip] for row in (*rows, sun)], float)
+        # The tables' axis u takes the place of the asymmetry.
+        if model == "mrpv":
+            posterior[[2, n + 2]] /= 2
+        else:
+            theta = np.where(np.abs(posterior[2]) <= 0.99005, posterior[2], np.nan)  # 0.99, rounded
+            posterior[2], posterior[n + 2] = np.arctanh(theta), posterior[n + 2] / (1 - theta**2)
         part = np.full((4, posterior.shape[1]), np.nan)
         _integrate(posterior, n, *tables, first, part)
         result[:, strip] = part
@@ -94,14 +103,14 @@ def _combine(
     posterior: Array, n: int, p: int, plain: Logarithm, hot: Logarithm
 ) -> tuple[Lanes, Lanes]:
     """The albedo rho_0 [I0 + (1 - rho_c) I1], and its sigma."""
-    rho_0, theta = load(posterior, (0, p)), load(posterior, (2, p))
+    rho_0 = load(posterior, (0, p))
     I0, I1 = np.exp(plain[0]), np.exp(hot[0])
     peak = (1 - load(posterior, (3 if n == 4 else 0, p))) * I1
     slope = vector(rho_0, (0, 0, 0, 0))
     slope[3] = -rho_0 * I1
     slope[0] = I0 + peak if n == 4 else I0 + peak + slope[3]
     slope[1] = rho_0 * (I0 * plain[1] + peak * hot[1])
-    slope[2] = rho_0 * (I0 * plain[2] + peak * hot[2]) / (1 - theta * theta)
+    slope[2] = rho_0 * (I0 * plain[2] + peak * hot[2])
     variance, row = np.full_like(rho_0, 0.0), 2 * n
     for i in range(n):
         slope[i] *= load(posterior, (n + i, p))
@@ -116,14 +125,11 @@ def _combine(
 def _integrate(posterior: Array, n: int, bhr: Array, dhr: Array, first: int, result: Array) -> None:
     """`posterior` has the solar zenith as its last row; `first` is the node of `dhr[0]`."""
     for p in range(0, posterior.shape[1], WIDTH):
-        k, theta = load(posterior, (1, p)), load(posterior, (2, p))
-        valid = (k >= 0) & (k <= K_MAX) & (np.abs(theta) <= 0.99005)  # 0.99 may have been rounded
+        k, u = load(posterior, (1, p)), load(posterior, (2, p))
+        valid = (k >= 0) & (k <= K_MAX) & (np.abs(u) < U_MAX)
         if not np.any(valid):
             continue
-        k, u = (
-            np.where(valid, k, 1.0),
-            np.where(valid, 0.5 * np.log((1 + theta) / (1 - theta)), 0.0),
-        )
+        k, u = np.where(valid, k, 1.0), np.where(valid, u, 0.0)
         plain, hot = _look_up(bhr, 0 * k, 0.0, k, u), _look_up(bhr, 0 * k, 1.0, k, u)
         value, sigma = _combine(posterior, n, p, plain, hot)
         store(result, (0, p), np.where(valid, value, np.nan))

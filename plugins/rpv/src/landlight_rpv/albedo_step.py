@@ -1,14 +1,16 @@
 """The albedo step."""
 
+from functools import partial
+
 import numpy as np
 import xarray as xr
 
 from landlight import Display, Field, LandlightError, Quality, derive, warn
-from landlight_rpv import broadband
+from landlight_rpv import broadband, ross_li_albedo
 from landlight_rpv.albedo import Albedo, Array, albedo
-from landlight_rpv.brdf_step import correlation_name
+from landlight_rpv.brdf_step import NAMES, correlation_name
 from landlight_rpv.config import ALBEDO_FLAGS, AlbedoConfig
-from landlight_rpv.inversion import NAMES, pairs
+from landlight_rpv.inversion import pairs
 
 FIELDS = {
     "bhr": Field("white-sky albedo (bihemispherical reflectance)"),
@@ -21,13 +23,14 @@ FIELDS = {
 
 def integrate(product: xr.Dataset, config: AlbedoConfig) -> xr.Dataset:
     """Spectral albedos from the model, and broadbands from those."""
-    if (model := product.attrs.get("brdf_model")) != "rpv":
+    if (model := product.attrs.get("brdf_model")) not in NAMES:
         raise LandlightError(f"The algorithm 'albedo' cannot integrate the model '{model}'.")
-    dims, names = product["cost"].dims, [name for name in NAMES if name in product]
-    spectral = albedo(
+    dims, names = product["cost"].dims, [name for name in NAMES[model] if name in product]
+    integral = ross_li_albedo.albedo if model == "ross-li" else partial(albedo, model=model)
+    spectral = integral(
         [product[name].values for name in names],
         [product[f"{name}_sigma"].values for name in names],
-        [product[correlation_name(*pair)].values for pair in pairs(len(names))],
+        [product[correlation_name(names, *pair)].values for pair in pairs(len(names))],
         product["sza"].values if config.dhr_sza is None else config.dhr_sza,
     )
     values = {"bhr": spectral[:2], "dhr": spectral[2:]}

@@ -1,23 +1,30 @@
 """Settings and flags."""
 
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
 from landlight import Config
 
-RPV_FLAGS = {
+BRDF_FLAGS = {
     "too_few_views": "fewer valid views than min_views; no fit",
     "too_dark": "the mean BRF is not above zero; no fit",
     "brdf_at_bound": "a parameter of the reflectance model ended on its bound",
     "brdf_not_converged": "the fit stopped at its step limit",
     "brdf_poor_fit": "the misfit is beyond the 99.9th percentile that the assumed noise allows",
-    "brdf_unconstrained": "the views leave k uncertain by more than max_k_sigma",
+    "brdf_unconstrained": "the views leave the shape uncertain by more than max_k_sigma",
+}
+HETEROGENEITY_FLAGS = {
+    "low_sun": "the sun is so low that shadows may conceal a bell",
+    "cross_plane": "the views lie across the sun's plane, where k trades off against theta",
+    "not_reciprocal": "k exceeds 1, so reciprocity is doubtful, and with it BHR and 1-D retrievals",
 }
 ALBEDO_FLAGS = {
     "albedo_out_of_range": "an albedo lies outside 0..1 and is kept as it is",
     "no_broadband": "no narrow-to-broadband formula fits these bands",
 }
+
+Zenith = Annotated[float, Field(ge=0, le=85)]
 
 
 class Parameter(Config):
@@ -67,20 +74,96 @@ class RhoC(Parameter):
     max: float = Field(2.0, le=2, description="upper bound")
 
 
-class RpvConfig(Config):
-    """Settings of the inversion. The default priors are so wide as to be no constraint."""
+class FitConfig(Config):
+    """Settings that all the reflectance models have."""
 
-    parameters: Literal[3, 4] = Field(3, description="3 ties rho_c to rho_0; 4 frees it")
     relative_sigma: float = Field(
         0.05, ge=1e-6, le=1, description="Noise of a BRF, as a fraction of its band's mean BRF"
     )
     min_sigma: float = Field(1e-4, ge=1e-9, le=1, description="Least noise of a BRF")
     min_views: int = Field(3, ge=1, description="Fewest valid views for a fit")
-    max_k_sigma: float = Field(0.25, gt=0, description="A less certain k is flagged")
+    max_k_sigma: float = Field(
+        0.25, gt=0, description="A less certain k is flagged; for ross-li, f_vol / (4 f_iso)"
+    )
+    cross_validate: bool = Field(
+        False, description="Also predict each view from the others, and give held_out_rmse"
+    )
+
+
+class RpvConfig(FitConfig):
+    """Settings of the inversion. The default priors are so wide as to be no constraint."""
+
+    parameters: Literal[3, 4] = Field(3, description="3 ties rho_c to rho_0; 4 frees it")
     rho_0: Rho0 = Field(Rho0(), description="Amplitude")
     k: K = Field(K(), description="Minnaert exponent")
     theta: Theta = Field(Theta(), description="Asymmetry")
     rho_c: RhoC = Field(RhoC(), description="Hot spot, if free")
+
+
+class RangeConfig(RpvConfig):
+    """Settings of the inversion with the range of k."""
+
+    confidence: float = Field(
+        0.95, gt=0, le=0.9999, description="Of the range, under the assumed noise"
+    )
+
+
+class HeterogeneityConfig(Config):
+    """Settings of the classification by k."""
+
+    band: str = Field("red", description="By name or role; red has most contrast of leaf and soil")
+    confidence: float = Field(
+        0.9, gt=0.5, lt=1, description="The least probability of a bowl or a bell"
+    )
+    max_sza: float = Field(50.0, ge=0, le=90, description="A lower sun conceals a bell, in degrees")
+    max_plane_angle: float = Field(
+        70.0, ge=0, le=90, description="Views farther from the sun's plane are flagged, in degrees"
+    )
+
+
+class CanopyConfig(Config):
+    """The canopy study. The defaults are Tables I to III of Pinty et al. 2002; lengths are in m."""
+
+    leaf_reflectance: float = Field(0.0546, gt=0, lt=1, description="Bi-Lambertian")
+    leaf_transmittance: float = Field(0.0149, ge=0, lt=1, description="Bi-Lambertian")
+    soils: tuple[Annotated[float, Field(ge=0, le=1)], ...] = Field(
+        (0.055, 0.127, 0.242), min_length=1, max_length=8, description="Lambertian albedos"
+    )
+    lai: tuple[Annotated[float, Field(ge=0.001, le=15)], ...] = Field(
+        (0.05, 0.5, 1, 1.5, 2, 2.5, 3, 3.5, 4, 4.5, 5),
+        min_length=1,
+        max_length=50,
+        description="Of the whole scene",
+    )
+    suns: tuple[Zenith, ...] = Field(
+        (0, 30, 60), min_length=1, max_length=8, description="Solar zeniths, degrees"
+    )
+    view_zeniths: tuple[Zenith, ...] = Field(
+        (0, 26.1, 45.6, 60, 70.5),
+        min_length=2,
+        max_length=20,
+        description="Each is seen fore and aft in both planes",
+    )
+    layer_lai: float = Field(
+        5.0, gt=0, le=15, description="Of the covered part of a quasi-1-D scene"
+    )
+    height: float = Field(15.0, gt=0, description="Of that layer")
+    sphere_diameter: float = Field(5.0, ge=0.01, description="Of a clump")
+    sphere_lai: float = Field(5.0, gt=0, le=50, description="A clump's leaf area over its shadow's")
+    min_height: float = Field(4.0, ge=0, description="Of the clumps' lowest leaves")
+    max_height: float = Field(16.0, gt=0, description="Of their highest")
+    photons: int = Field(100_000, ge=100, le=100_000_000, description="For each scene and sun")
+    seed: int = Field(0, ge=0, description="Of the clumps and the photons")
+
+    @model_validator(mode="after")
+    def _is_possible(self) -> Self:
+        if self.leaf_reflectance + self.leaf_transmittance >= 1:
+            raise ValueError("a leaf must absorb some light")
+        if not 1 <= (self.max_height - self.min_height) / self.sphere_diameter <= 100:
+            raise ValueError("max_height must be 1 to 100 sphere diameters above min_height")
+        if max(self.lai) > self.layer_lai:
+            raise ValueError("no lai may exceed layer_lai")
+        return self
 
 
 class AlbedoConfig(Config):

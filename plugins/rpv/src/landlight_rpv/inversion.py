@@ -11,7 +11,7 @@ from landlight_rpv.config import RpvConfig
 
 NAMES = ("rho_0", "k", "theta", "rho_c")
 
-_STRIP = 4000  # pixels; not a power of two, whose rows would compete for the same cache lines
+STRIP = 4000  # pixels; not a power of two, whose rows would compete for the same cache lines
 # A step that would lower the cost by t is sqrt(2 t) sigmas long.
 _TOLERANCE = {np.float32: 2e-4, np.float64: 1e-10}
 _MAX_STEPS = {np.float32: 40, np.float64: 500}
@@ -58,13 +58,8 @@ def invert(
         raa: Relative azimuth in degrees; 0 is backscatter.
         config: The settings.
     """
-    config, values = config or RpvConfig(), np.asarray(brf)
-    n, (views, bands, *shape) = config.parameters, values.shape
-    angles = [np.broadcast_to(a, (views, *shape)) for a in (sza, vza, raa)]
-    if angles[0].strides[0] == 0:  # one sun for all views
-        angles[0] = angles[0][:1]
-    angles = [angle.reshape(len(angle), -1) for angle in angles]
-    values = values.reshape(views, bands, -1)
+    config = config or RpvConfig()
+    n, (values, angles) = config.parameters, flattened(brf, sza, vza, raa)
     single = values.dtype == np.float32
     fit = np.empty((2 * n + len(pairs(n)) + 3, *values.shape[1:]), np.float32 if single else float)
 
@@ -78,17 +73,31 @@ def invert(
             result[..., again] = np.where(doubtful[:, again], exact, result[..., again])
         fit[..., strip] = result
 
-    for_strips(values.shape[-1], fit_strip, _STRIP)
-    rows = fit.reshape(len(fit), bands, *shape)
+    for_strips(values.shape[-1], fit_strip, STRIP)
+    return as_fit(fit, n, np.shape(brf)[1:])
+
+
+def flattened(brf: ArrayLike, *angles: ArrayLike) -> tuple[Array, list[Array]]:
+    """The BRF on (view, band, pixel) and the angles on (view, pixel); one sun has one view."""
+    views, bands, *shape = np.shape(brf)
+    spread = [np.broadcast_to(angle, (views, *shape)) for angle in angles]
+    if spread[0].strides[0] == 0:
+        spread[0] = spread[0][:1]
+    return np.reshape(brf, (views, bands, -1)), [angle.reshape(len(angle), -1) for angle in spread]
+
+
+def as_fit(rows: Array, n: int, shape: tuple[int, ...]) -> Fit:
+    """From the rows that a kernel fills for n parameters."""
+    rows = rows.reshape(len(rows), *shape)
     return Fit(
         rows[:n], rows[n : 2 * n], rows[2 * n : -3], rows[COST], rows[VIEWS], rows[CONVERGED] > 0
     )
 
 
-def _fit(brf: Array, angles: list[NDArray[Any]], config: RpvConfig, dtype: Any) -> Array:
-    n = config.parameters
-    priors = [getattr(config, name) for name in NAMES[:n]]
-    problem = Problem(
+def problem_of(config: RpvConfig, dtype: Any) -> Problem:
+    """The settings as the kernel takes them."""
+    priors = [getattr(config, name) for name in NAMES[: config.parameters]]
+    return Problem(
         prior_mean=tuple(float(p.mean) for p in priors),
         prior_weight=tuple(p.sigma**-2.0 for p in priors),
         bounds=(tuple(float(p.min) for p in priors), tuple(float(p.max) for p in priors)),
@@ -98,6 +107,10 @@ def _fit(brf: Array, angles: list[NDArray[Any]], config: RpvConfig, dtype: Any) 
         tolerance=_TOLERANCE[dtype],
         max_steps=_MAX_STEPS[dtype],
     )
+
+
+def _fit(brf: Array, angles: list[NDArray[Any]], config: RpvConfig, dtype: Any) -> Array:
+    n, problem = config.parameters, problem_of(config, dtype)
     fit = np.full((2 * n + len(pairs(n)) + 3, *brf.shape[1:]), np.nan, dtype)
     sza, vza, raa = (np.array(angle, dtype, order="C") for angle in angles)
     fit_pixels(np.array(brf, dtype, order="C"), (sza, vza, raa), problem, fit)

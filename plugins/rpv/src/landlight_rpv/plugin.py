@@ -1,24 +1,56 @@
 """Registration."""
 
 from collections.abc import Iterable
+from functools import partial
 from pathlib import Path
 
-from landlight import Algorithm, hookimpl
-from landlight_rpv.config import ALBEDO_FLAGS, RPV_FLAGS, AlbedoConfig, RpvConfig
+from landlight import Algorithm, Command, Kind, Variable, hookimpl
+from landlight_rpv import commands, config
+
+_PINTY = "Pinty et al. 2002, IEEE TGRS 40, 1560"
+
+
+@hookimpl
+def landlight_kinds() -> Iterable[Kind]:
+    """What the classification gives."""
+    yield Kind(
+        name="heterogeneity",
+        summary="Whether the anisotropy is a bowl or a bell",
+        variables=(Variable("shape"), Variable("bell_probability")),
+    )
 
 
 @hookimpl
 def landlight_algorithms() -> Iterable[Algorithm]:
-    """The inversion and the albedo."""
-    yield Algorithm(
+    """The reflectance models, the albedo and the heterogeneity."""
+    model = partial(Algorithm, takes="surface_brf", gives="brdf", flags=config.BRDF_FLAGS)
+    yield model(
         name="rpv",
         summary="Bayesian inversion of the RPV model in each band",
-        takes="surface_brf",
-        gives="brdf",
         run="landlight_rpv.brdf_step:fit_rpv",
-        config=RpvConfig,
+        config=config.RpvConfig,
         citation="Rahman et al. 1993, JGR 98, 20791; Lavergne et al. 2007, RSE 107, 362",
-        flags=RPV_FLAGS,
+    )
+    yield model(
+        name="rpv-range",
+        summary="The RPV inversion, with the range of k that gives an acceptable fit",
+        run="landlight_rpv.brdf_step:fit_rpv",
+        config=config.RangeConfig,
+        citation=f"{_PINTY}, Figs. 3-5",
+    )
+    yield model(
+        name="mrpv",
+        summary="MISR's modified RPV model, fitted to the logarithms",
+        run="landlight_rpv.brdf_step:fit_mrpv",
+        config=config.FitConfig,
+        citation="Martonchik et al. 1998, IEEE TGRS 36, 1266",
+    )
+    yield model(
+        name="ross-li",
+        summary="The RossThick and LiSparse kernels of MODIS",
+        run="landlight_rpv.brdf_step:fit_ross_li",
+        config=config.FitConfig,
+        citation="Lucht et al. 2000, IEEE TGRS 38, 977",
     )
     yield Algorithm(
         name="albedo",
@@ -26,13 +58,30 @@ def landlight_algorithms() -> Iterable[Algorithm]:
         takes="brdf",
         gives="albedo",
         run="landlight_rpv.albedo_step:integrate",
-        config=AlbedoConfig,
+        config=config.AlbedoConfig,
         citation="Verstraete et al. 2012, IEEE TGRS 50, 3980, IV-D; Liang 2001, RSE 76, 213",
-        flags=ALBEDO_FLAGS,
+        flags=config.ALBEDO_FLAGS,
+    )
+    yield Algorithm(
+        name="bell-shape",
+        summary="Sub-pixel heterogeneity from the red k",
+        takes="brdf",
+        gives="heterogeneity",
+        run="landlight_rpv.heterogeneity:classify",
+        config=config.HeterogeneityConfig,
+        citation=_PINTY,
+        flags=config.HETEROGENEITY_FLAGS,
     )
 
 
 @hookimpl
 def landlight_pipelines() -> Iterable[Path]:
-    """From surface BRF to albedo."""
-    yield Path(__file__).with_name("brdf.toml")
+    """From surface BRF to albedo, and to heterogeneity."""
+    return [Path(__file__).with_name(f"{name}.toml") for name in ("brdf", "heterogeneity")]
+
+
+@hookimpl
+def landlight_commands() -> Iterable[Command]:
+    """The paper's two studies."""
+    yield Command(name="scale-study", run=commands.scale_study)
+    yield Command(name="canopy", run=commands.canopy, config=config.CanopyConfig)
