@@ -20,6 +20,7 @@ NAMES = (
     "shifts",
     "obc",
     "rivals",
+    "batch",
 )
 
 

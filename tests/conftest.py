@@ -9,7 +9,7 @@ from landlight import registry
 from landlight.cli import main
 from landlight.strips import ONE_THREAD_EACH
 
-os.environ.update(ONE_THREAD_EACH)
+os.environ.update(ONE_THREAD_EACH, XDG_CACHE_HOME=str(Path(__file__).parents[1] / ".cache"))
 
 settings.register_profile(
     "seeded",

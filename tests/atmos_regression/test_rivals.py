@@ -71,6 +71,16 @@ def test_the_lambertian_correction_undoes_the_sum_of_all_bounces(truth, tmp_path
     assert flagged(surface, "negative_brf").sum() == 1
 
 
+def test_what_is_mistyped_is_named(tmp_path):
+    (tmp_path / "t.csv").write_text(
+        f"{HEADER.strip()},gas_transmission\nred,,0,1,1,0,1\nred,D_aft,0,1,1,0,1"
+    )
+    with pytest.warns(landlight.LandlightWarning) as caught:
+        corrected(product(np.full((2, 1, 4, 4), 0.1)), "lambertian", terms=tmp_path / "t.csv")
+    assert "did you mean 'gas_transmittance'" in str(caught[0].message)
+    assert "no camera 'd_aft'" in str(caught[1].message)
+
+
 @pytest.mark.parametrize(
     ("rows", "words"),
     [

@@ -83,6 +83,24 @@ def test_shared_steps_run_once_and_a_failure_stops_no_other(design, calls):
     assert last["rd_p90"] == pytest.approx(100, rel=1e-3)
 
 
+def test_a_swapped_step_keeps_the_shared_settings_that_it_has(design, calls):
+    file = design(
+        "set.light.factor = 2\n[variants.a]\n[variants.same]\nuse.light = "
+        "'brighten'\n[variants.other]\nuse.light = 'counted'"
+    )
+    assert [row["rd_p90"] for row in landlight.experiment(file).rows[::2]] == pytest.approx(
+        [0, 0, 50], abs=0.1
+    )
+
+
+def test_nothing_is_left_unmeasured_in_silence(design, truth):
+    with pytest.warns(landlight.LandlightWarning, match="no bhr_vis"):
+        landlight.experiment(design("variables = 'bhr_vis'\nreference.path = 'truth.nc'"))
+    assert (
+        "no bands to select" in landlight.experiment(design("select.bands = 'red'")).failures()[0]
+    )
+
+
 def test_tables(design, table_file):
     result = landlight.experiment(design("sweep.light.factor = [1, 2]\n"), inputs=table_file)
     assert result.rows[2]["bias"] == pytest.approx(2 * (0.21 - 0.1) / 2)

@@ -63,7 +63,7 @@ def test_a_table_can_pass_through_netcdf(toy, table_file, tmp_path):
 def test_a_dry_run_writes_nothing(toy, image_file, cli, tmp_path):
     status, out, _ = cli("run", toy, image_file, "-o", tmp_path / "out", "--dry-run", "--json")
     assert status == 0
-    assert list(json.loads(out)["scenes"]["scene"]) == ["light", "green"]
+    assert list(json.loads(out)["scenes"]["scene"]["files"]) == ["light", "green"]
     assert not (tmp_path / "out").exists()
 
 
@@ -135,7 +135,8 @@ def test_a_change_without_effect_is_refused(toy, image_file, refused, tmp_path, 
 def test_linked_folders_are_searched_once(toy, image_file, tmp_path):
     (tmp_path / "top").mkdir()
     (tmp_path / "top" / "up").symlink_to(tmp_path)
-    assert len(landlight.run(toy, tmp_path / "top", dry_run=True)) == 1
+    with pytest.warns(landlight.LandlightWarning, match="toy.toml"):
+        assert len(landlight.run(toy, tmp_path / "top", dry_run=True)) == 1
 
 
 def test_debug_lets_the_error_through(cli):

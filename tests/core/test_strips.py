@@ -1,5 +1,6 @@
 import threading
 from contextlib import contextmanager
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -46,6 +47,6 @@ def test_progress_goes_to_the_innermost_task():
     def listener(label):
         yield lambda fraction: events.append((label, fraction))
 
-    with progress.listening(listener), task("work"):
+    with progress.listening(SimpleNamespace(task=listener)), task("work"):
         for_strips(4, lambda strip: None, 2)
     assert events == [("work", 0.5), ("work", 1.0)]

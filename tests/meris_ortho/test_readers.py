@@ -173,10 +173,10 @@ def test_bad_folders_are_refused(hills, tmp_path, refused):
     path.write_text(path.read_text().replace("radiance_", "reflec_"))
     assert "Level-2" in message(path)
     folder = formats.write_sen3(tmp_path / "a.SEN3", hills.scene)
-    (folder / "geo_coordinates.nc").unlink()
-    assert "geo_coordinates.nc is missing" in message(folder)
     (folder / "M03_radiance.nc").write_bytes((folder / "M03_radiance.nc").read_bytes()[:3000])
     assert "M03_radiance.nc is truncated" in message(folder)
+    (folder / "geo_coordinates.nc").unlink()
+    assert "geo_coordinates.nc is missing" in message(folder)
 
 
 def reads_or_is_refused(path):

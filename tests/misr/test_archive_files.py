@@ -134,5 +134,5 @@ def test_a_truncated_file(folder, refused, tmp_path, pattern, kept):
     data = next(folder.glob(pattern)).read_bytes()
     (tmp_path / "cut.dat").write_bytes(data[: int(len(data) * kept)])
     assert "cut.dat is truncated or damaged" in refused(
-        "run", "misr-hr", folder, tmp_path, "-o", tmp_path / "out"
+        "run", "misr-hr", tmp_path, "-o", tmp_path / "out"
     )

@@ -109,6 +109,13 @@ def test_the_percentiles_against_a_reference(measured, truth, cli, tmp_path):
     assert "Da nir" in (tmp_path / "p.html").read_text()
 
 
+def test_channels_are_matched_by_name(measured, truth):
+    usual, other = (
+        assess(measured, t, ["ratio"]) for t in (truth, truth.isel(camera=[0], band=[1, 0]))
+    )
+    assert other["ratio"]["Da nir"]["p95"] == usual["ratio"]["Da nir"]["p95"]
+
+
 def test_degrading_ranks_the_methods_as_the_truth_does(measured, truth):
     names = ["red-pattern", "replicate", "nadir-pattern", "local-regression"]
     for found in (assess(measured, truth, names), assess(*degraded(measured), names)):

@@ -104,7 +104,9 @@ def years(made, narrow, tmp_path_factory):
         landlight.save(sequence, folder / f"{DAY + timedelta(days)}.nc")
         landlight.save(scene, folder / "scenes" / f"{days}.nc")
         truths.append(truth)
-    landlight.run("obc", folder, folder / "gains", settings={"input.instrument": narrow})
+    landlight.run(
+        "obc", folder.glob("*.nc"), folder / "gains", settings={"input.instrument": narrow}
+    )
     return folder, truths
 
 

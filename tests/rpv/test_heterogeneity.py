@@ -1,6 +1,7 @@
 import json
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 
@@ -38,6 +39,21 @@ def test_bowl_transition_and_bell(model):
     np.testing.assert_array_equal(found["shape"][0], [-1, 0, 1, np.nan])
     assert flagged(found, "not_reciprocal").values[0].tolist() == [False, False, True, False]
     assert flagged(found, "too_few_views")[0, 3]
+
+
+def test_one_dark_view_makes_no_bell():
+    bowl = surface([0.7])
+    bowl.surface_brf[0] = 0.0005
+    assert classes(bowl, use={"brdf": "mrpv"})["shape"].item() == -1
+
+
+def test_a_table_keeps_each_band_s_own_k(tmp_path):
+    views = pd.DataFrame({"sza": 30, "vza": VZA[:, 0], "raa": [160] * 4 + [20] * 5})
+    views["red"], views["nir"] = (textbook([0.1, k, -0.1], *views.values.T) for k in (1.2, 0.7))
+    views.to_csv(tmp_path / "in.csv", index=False)
+    landlight.run("heterogeneity", tmp_path / "in.csv", tmp_path / "out.csv")
+    found = pd.read_csv(tmp_path / "out.csv")
+    np.testing.assert_allclose(found[["k", "k_heterogeneity"]], [[1.2, 1.2], [0.7, 1.2]], atol=1e-4)
 
 
 def test_what_conceals_a_bell_is_flagged():

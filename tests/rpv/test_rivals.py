@@ -43,7 +43,9 @@ def test_against_scipy(model):
 
         def residuals(x, observed=observed, angles=angles):
             if model == "mrpv":
-                return np.log(plain_mrpv(x, *angles) / observed) / 0.05
+                return (
+                    np.log(plain_mrpv(x, *angles) / observed) * observed / (0.05 * observed.mean())
+                )
             return (rivals.ross_li(*x, *angles) - observed) / (0.05 * observed.mean())
 
         theirs = least_squares(residuals, [0.1, 1, 0], bounds=([1e-4, -9, -9], 9))

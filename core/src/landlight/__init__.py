@@ -10,7 +10,10 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from landlight.comparison import Comparison, compare
     from landlight.config import Config
-    from landlight.errors import LandlightError, LandlightWarning, suggestion, warn
+    from landlight.delivery.export import export
+    from landlight.delivery.matchups import MatchUps, match_ups
+    from landlight.delivery.series import series
+    from landlight.errors import LandlightError, LandlightWarning, set_aside, suggestion, warn
     from landlight.experiments.results import Experiment
     from landlight.experiments.run import experiment
     from landlight.grid import axis_of, covers, crs_of, grid_coordinates, overlaps
@@ -24,16 +27,21 @@ if TYPE_CHECKING:
     from landlight.quality import Quality, flagged
     from landlight.regrid import Regridder
     from landlight.reporting.page import report
+    from landlight.results import FailedScenesError, Result
     from landlight.robust import finite_median
-    from landlight.runner import Result, run
-    from landlight.scenes import find_scenes, open, save
+    from landlight.runner import run
+    from landlight.saving import save
+    from landlight.scenes import find_scenes, open
     from landlight.specs import Algorithm, Command, Kind, Reader, Request, Scene, Variable, Writer
     from landlight.strips import for_strips, threads
 
 _NAMES_BY_MODULE = {
     "comparison": ["Comparison", "compare"],
     "config": ["Config"],
-    "errors": ["LandlightError", "LandlightWarning", "suggestion", "warn"],
+    "delivery.export": ["export"],
+    "delivery.matchups": ["MatchUps", "match_ups"],
+    "delivery.series": ["series"],
+    "errors": ["LandlightError", "LandlightWarning", "set_aside", "suggestion", "warn"],
     "experiments.results": ["Experiment"],
     "experiments.run": ["experiment"],
     "grid": ["axis_of", "covers", "crs_of", "grid_coordinates", "overlaps"],
@@ -48,8 +56,10 @@ _NAMES_BY_MODULE = {
     "regrid": ["Regridder"],
     "reporting.page": ["report"],
     "robust": ["finite_median"],
-    "runner": ["Result", "run"],
-    "scenes": ["find_scenes", "open", "save"],
+    "results": ["FailedScenesError", "Result"],
+    "runner": ["run"],
+    "saving": ["save"],
+    "scenes": ["find_scenes", "open"],
     "specs": ["Algorithm", "Command", "Kind", "Reader", "Request", "Scene", "Variable", "Writer"],
     "strips": ["for_strips", "threads"],
 }
@@ -61,10 +71,12 @@ __all__ = [
     "Config",
     "Display",
     "Experiment",
+    "FailedScenesError",
     "Field",
     "Kind",
     "LandlightError",
     "LandlightWarning",
+    "MatchUps",
     "Pipeline",
     "Quality",
     "Reader",
@@ -82,6 +94,7 @@ __all__ = [
     "crs_of",
     "derive",
     "experiment",
+    "export",
     "find_scenes",
     "finite_median",
     "flagged",
@@ -90,6 +103,7 @@ __all__ = [
     "hookimpl",
     "in_memory",
     "lazy_images",
+    "match_ups",
     "open",
     "overlaps",
     "read_text",
@@ -97,6 +111,8 @@ __all__ = [
     "report",
     "run",
     "save",
+    "series",
+    "set_aside",
     "spatial_dims",
     "suggestion",
     "task",

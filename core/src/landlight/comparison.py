@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from landlight import metrics, scenes
 from landlight.errors import LandlightError, suggestion, warn
+from landlight.files import Inputs
 from landlight.grid import axis_of, crs_of
 from landlight.lazy import STRIP
 from landlight.progress import task
@@ -19,7 +20,7 @@ from landlight.regrid import Regridder
 _MAX_SAMPLE = 2_000_000
 _MAP_SIDE = 1000
 
-Source = scenes.Inputs | xr.Dataset
+Source = Inputs | xr.Dataset
 
 
 class NothingInCommonError(LandlightError):
@@ -215,8 +216,9 @@ def _on_grid_of(
             or drift + abs(((their_start - start) / step + 0.5) % 1 - 0.5) > 0.01
         ):
             raise LandlightError(
-                f"{names[1]} is on another grid than {names[0]}; resample it, or add --aligned if "
-                "the arrays match pixel for pixel."
+                f"{names[1]} is on another grid than {names[0]}; resample it with 'landlight "
+                "export', or if "
+                "the arrays match pixel for pixel, use 'landlight compare --aligned'."
             )
     regrid = Regridder(known, values.coords.to_dataset())
     return lambda rows: regrid(rows, slice(0, values.sizes["x"]))

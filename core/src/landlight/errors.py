@@ -2,7 +2,15 @@
 
 import difflib
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+held_warnings: ContextVar[list[str] | None] = ContextVar("held_warnings", default=None)
+"""Where a worker keeps its warnings, to send them to the user."""
+
+failures: ContextVar[dict[str, "LandlightError"] | None] = ContextVar("failures", default=None)
+"""Where a run that is looking for scenes keeps what `set_aside` catches."""
 
 
 class LandlightError(Exception):
@@ -12,13 +20,40 @@ class LandlightError(Exception):
         super().__init__(" ".join(message.splitlines()))
 
 
+class OutOfSpaceError(LandlightError):
+    """The disk or the quota is full, so that no other scene would fare better."""
+
+
 class LandlightWarning(UserWarning):
     """Something that the user should know about a run that goes on."""
 
 
 def warn(message: str) -> None:
     """Issue a `LandlightWarning`."""
-    warnings.warn(message, LandlightWarning, stacklevel=2)
+    if (held := held_warnings.get()) is not None:
+        held.append(message)
+    else:
+        warnings.warn(message, LandlightWarning, stacklevel=2)
+
+
+@contextmanager
+def set_aside(name: object) -> Iterator[None]:
+    """For a reader's work on one file or scene: in a run, an error within fails `name` alone."""
+    try:
+        yield
+    except Exception as error:
+        if (found := failures.get()) is None:
+            raise
+        found[str(name)] = as_landlight_error(error, name)
+
+
+def as_landlight_error(error: Exception, name: object) -> LandlightError:
+    """The error itself, or one that names what it happened to."""
+    if isinstance(error, LandlightError):
+        return error
+    wrapped = LandlightError(f"{name}: {explained(error)}")
+    wrapped.__cause__ = error
+    return wrapped
 
 
 def suggestion(given: str, known: Iterable[str]) -> str:

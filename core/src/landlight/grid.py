@@ -1,5 +1,6 @@
 """Map grids: pixel-centre coordinates and a CRS."""
 
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -36,7 +37,21 @@ def grid_coordinates(crs: Any, x: ArrayLike, y: ArrayLike) -> dict[str, xr.Varia
 
 def crs_of(product: xr.Dataset | xr.DataArray) -> pyproj.CRS | None:
     """The CRS of a product, if it has one."""
-    return pyproj.CRS(product["crs"].attrs["crs_wkt"]) if "crs" in product.coords else None
+    return _parsed(product["crs"].attrs["crs_wkt"]) if "crs" in product.coords else None
+
+
+_parsed = lru_cache(maxsize=256)(pyproj.CRS)
+
+
+def metres_per_unit(crs: pyproj.CRS) -> float:
+    """Of its y axis."""
+    return 111_320 if crs.is_geographic else crs.axis_info[0].unit_conversion_factor
+
+
+def is_standard(crs: pyproj.CRS) -> bool:
+    """Whether a GeoTIFF can hold it. MISR's projection is known only to PROJ."""
+    operation = crs.coordinate_operation
+    return not (operation and operation.method_name.startswith("PROJ "))
 
 
 def crs_name(product: xr.Dataset) -> str | None:
@@ -53,9 +68,8 @@ def crs_name(product: xr.Dataset) -> str | None:
 def axis_of(product: xr.Dataset | xr.DataArray, name: str) -> tuple[float, float]:
     """The first pixel centre along ``x`` or ``y``, and the step to the next."""
     centres = product[name].values
-    return float(centres[0]), float(centres[-1] - centres[0]) / (len(centres) - 1) if len(
-        centres
-    ) > 1 else 1.0
+    step = (centres[-1] - centres[0]) / (len(centres) - 1) if len(centres) > 1 else 1.0
+    return float(centres[0]), float(step)
 
 
 def covers(product: xr.Dataset, bbox: Box | None) -> bool:
@@ -87,11 +101,11 @@ def overlaps(crs: Any, extent: Box, bbox: Box) -> bool:
     x0, y0, x1, y1 = extent
     west, south, east, north = bbox
     width = east - west if east >= west else east - west + 360
-    lon, lat = projection(*_outline(extent), inverse=True, errcheck=False)
+    lon, lat = projection(*outline(extent), inverse=True, errcheck=False)
     with np.errstate(invalid="ignore"):
         if np.any(((lon - west) % 360 <= width) & (lat >= south) & (lat <= north)):
             return True
-    lon, lat = _outline((west, south, west + width, north))
+    lon, lat = outline((west, south, west + width, north))
     x, y = projection(lon, lat, errcheck=False)
     inside = (x >= x0) & (x < x1) & (y >= y0) & (y < y1)
     # Far from its centre a projection may give nonsense, which does not survive the way back.
@@ -99,7 +113,8 @@ def overlaps(crs: Any, extent: Box, bbox: Box) -> bool:
     return bool(np.any(np.abs(lat_again - lat[inside]) < 1e-4))
 
 
-def _outline(box: Box) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+def outline(box: Box) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """Points round the edge of a box."""
     x0, y0, x1, y1 = box
     along = np.linspace(0, 4, 1025)
     return np.interp(along, range(5), [x0, x1, x1, x0, x0]), np.interp(

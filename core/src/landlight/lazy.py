@@ -35,7 +35,7 @@ def lazy_images(
     """
     source = _Source(read) if len(layout) > 1 else read
     return {
-        name: indexing.LazilyIndexedArray(_Image(source, name, (*leading, *shape), np.dtype(dtype)))
+        name: _Image(source, name, (*leading, *shape), np.dtype(dtype)).wrapped()
         for name, (leading, dtype) in layout.items()
     }
 
@@ -55,15 +55,26 @@ class _Source:
                 self._arrays, self._window = self._read(rows, columns), (rows, columns)
             return self._arrays
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Source, (self._read,)
+
     def __deepcopy__(self, memo: object) -> "_Source":
         return self
 
 
-class _Image(BackendArray):
-    def __init__(
-        self, source: ReadWindow, name: str, shape: tuple[int, ...], dtype: np.dtype[Any]
-    ) -> None:
-        self._source, self._name, self.shape, self.dtype = source, name, shape, dtype
+class LazyArray(BackendArray):
+    """An image that makes the part which is asked for."""
+
+    shape: tuple[int, ...]
+    dtype: np.dtype[Any]
+
+    def wrapped(self) -> Any:
+        """As the data of a variable."""
+        return indexing.LazilyIndexedArray(self)
+
+    def fill(self, result: NDArray[Any], leading: list[slice], rows: range, columns: range) -> None:
+        """Put these planes, rows and columns into `result`."""
+        raise NotImplementedError
 
     def __getitem__(self, key: Any) -> Any:
         return indexing.explicit_indexing_adapter(
@@ -74,16 +85,24 @@ class _Image(BackendArray):
         picked = [range(size)[k] for size, k in zip(self.shape, key, strict=True)]
         spans = [range(p, p + 1) if isinstance(p, int) else p for p in picked]
         result = np.empty([len(span) for span in spans], self.dtype)
-        leading, (rows, columns) = [slice(s.start, s.stop, s.step) for s in spans[:-2]], spans[-2:]
+        if result.size:
+            self.fill(result, [slice(s.start, s.stop, s.step) for s in spans[:-2]], *spans[-2:])
+        return result.reshape([len(p) for p in picked if not isinstance(p, int)])
+
+
+class _Image(LazyArray):
+    def __init__(
+        self, source: ReadWindow, name: str, shape: tuple[int, ...], dtype: np.dtype[Any]
+    ) -> None:
+        self._source, self._name, self.shape, self.dtype = source, name, shape, dtype
+
+    def fill(self, result: NDArray[Any], leading: list[slice], rows: range, columns: range) -> None:
         count = max(STRIP // rows.step, 1)
-        for first in range(0, len(rows) if result.size else 0, count):
+        steps = slice(None, None, rows.step), slice(None, None, columns.step)
+        for first in range(0, len(rows), count):
             part = rows[first : first + count]
             window = self._source(slice(part[0], part[-1] + 1), slice(columns[0], columns[-1] + 1))
-            values = window[self._name][
-                (*leading, slice(None, None, rows.step), slice(None, None, columns.step))
-            ]
-            result[..., first : first + count, :] = values
-        return result.reshape([len(p) for p in picked if not isinstance(p, int)])
+            result[..., first : first + count, :] = window[self._name][(*leading, *steps)]
 
 
 def lazy_names(product: xr.Dataset) -> list[str]:

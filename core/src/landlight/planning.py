@@ -1,27 +1,47 @@
 """Deciding what a run will do, and refusing a bad one before any pixel is read."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from landlight import registry
 from landlight.config import named_paths
-from landlight.errors import LandlightError, suggestion
-from landlight.io.atomic import check_writable
+from landlight.errors import LandlightError, suggestion, warn
+from landlight.files import some_of
 from landlight.pipeline import INPUT, Pipeline, Step
-from landlight.scenes import Found, check_format, writer_for
-
-# Given as the output, these are surely meant as files, even if no writer takes them.
-_FILE_SUFFIXES = {".img", ".bin", ".txt", ".tsv", ".xlsx", ".json", ".h5", ".hdf", ".html", ".png"}
+from landlight.saving import check_format, is_file
+from landlight.scenes import Found
 
 
 @dataclass(frozen=True)
 class Job:
-    """One scene, the steps left to do on it, and the products to keep, with their files."""
+    """The work on one scene.
+
+    Attributes:
+        found: The scene.
+        steps: Those that follow its kind.
+        kept: The steps whose products are wanted, with their files if they have any.
+        folder: The output folder, unless the user named a file or nothing.
+        overwrite: Whether to do everything again, and replace whatever is there.
+        recipes: For each step, a digest of all that its product depends on.
+    """
 
     found: Found
     steps: tuple[Step, ...]
     kept: dict[str, Path | None]
+    folder: Path | None = None
+    overwrite: bool = False
+    recipes: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def name(self) -> str:
+        """The scene's."""
+        return self.found.scene.name
+
+    @property
+    def files(self) -> dict[str, Path]:
+        """The outputs, by step."""
+        return {step: file for step, file in self.kept.items() if file is not None}
 
     @property
     def inputs(self) -> list[Path]:
@@ -29,13 +49,24 @@ class Job:
         configs = (self.found.config, *(step.config for step in self.steps))
         return [*self.found.scene.files, *named_paths(configs)]
 
+    @property
+    def lacks(self) -> list[str]:
+        """A sentence for each part that a step needs and the scene has not."""
+        needed = dict.fromkeys(part for step in self.steps for part in step.algorithm.needs)
+        return [self.found.scene.lacks[part] for part in needed if part in self.found.scene.lacks]
+
+    def source_of(self, step: Step) -> Step | None:
+        """The step whose product `step` takes; None for the scene itself."""
+        earlier = self.steps[: self.steps.index(step)]
+        return next((s for s in earlier[::-1] if s.algorithm.gives == step.algorithm.takes), None)
+
 
 def plan(
     pipeline: Pipeline,
     found: Sequence[Found],
-    output: Path | None,
-    keep: Sequence[str] | None,
-    overwrite: bool,
+    output: Path | None = None,
+    keep: Sequence[str] | None = None,
+    overwrite: bool = False,
 ) -> list[Job]:
     """Turn scenes into jobs."""
     names = [step.name for step in pipeline.steps]
@@ -44,40 +75,34 @@ def plan(
             raise LandlightError(
                 f"Cannot keep '{name}', which is no step; {suggestion(name, names)}"
             )
-    if keep is None and not (output and is_file(output)):
-        keep = pipeline.keep
+    to_file = output is not None and is_file(output)
+    keep = pipeline.keep if keep is None and not to_file else keep
     usable = _usable(pipeline, found)
-    if output is not None and is_file(output) and len(usable) > 1:
+    if to_file and len(usable) > 1:
         raise LandlightError(f"{output} can hold one scene, not {len(usable)}; name a folder.")
     jobs, suffix = [], registry.installed().writers.get(pipeline.writer).suffixes[0]
     for one, steps in usable:
         _check_changes(pipeline, one, steps)
-        for step in steps:
-            for part in step.algorithm.needs:
-                if part in one.scene.lacks:
-                    raise LandlightError(one.scene.lacks[part])
-        jobs.append(Job(one, steps, _destinations(one, steps, output, keep, suffix)))
-    _check_files(jobs, overwrite)
+        kept = _destinations(one, steps, output, keep, suffix)
+        jobs.append(Job(one, steps, kept, None if to_file else output, overwrite))
+    _check_files(jobs)
     return jobs
-
-
-def is_file(output: Path) -> bool:
-    """Whether the user means `output` as a file, and not as a folder."""
-    return not output.is_dir() and (
-        writer_for(output) is not None or output.suffix.lower() in _FILE_SUFFIXES
-    )
 
 
 def _usable(pipeline: Pipeline, found: Sequence[Found]) -> list[tuple[Found, tuple[Step, ...]]]:
     """The scenes to run. Of those found in folders, only the least processed are meant."""
-    candidates = []
+    candidates, unfit = [], []
     for one in found:
         if rest := pipeline.starting_from(one.scene.kind, one.scene.after):
             candidates.append((one, rest.steps))
         elif one.named:
             raise _unfit(pipeline, one)
+        elif one.reader != "product":
+            unfit.append(f"{one.label} ({one.scene.kind})")
     if not candidates:
         raise _unfit(pipeline, found[0])
+    if unfit:
+        warn(f"Passed over as of no use to '{pipeline.name}': {some_of(unfit)}.")
     most = max(len(steps) for _, steps in candidates)
     return [(one, steps) for one, steps in candidates if one.named or len(steps) == most]
 
@@ -132,20 +157,19 @@ def _destinations(
 
 def check_not_input(outputs: Iterable[Path], jobs: Sequence[Job]) -> None:
     """Inputs are never replaced, whatever the user allows."""
-    inputs = {file.resolve() for job in jobs for file in job.inputs}
+    inputs = {file.resolve() for file in {file for job in jobs for file in job.inputs}}
     for file in outputs:
         if file.resolve() in inputs:
             raise LandlightError(f"{file} is an input of this run; choose another output.")
 
 
-def _check_files(jobs: Sequence[Job], overwrite: bool) -> None:
-    check_not_input([file for job in jobs for file in job.kept.values() if file], jobs)
+def _check_files(jobs: Sequence[Job]) -> None:
+    check_not_input([file for job in jobs for file in job.files.values()], jobs)
     makers: dict[Path, Found] = {}
     for job in jobs:
-        for file in filter(None, job.kept.values()):
+        for file in job.files.values():
             if makers.setdefault(file, job.found) is not job.found:
                 raise LandlightError(
                     f"{makers[file].label} and {job.found.label} would both be written to "
-                    f"{file}; run them one at a time."
+                    f"{file}; remove the duplicate, or run them one at a time."
                 )
-            check_writable(file, overwrite=overwrite)

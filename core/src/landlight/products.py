@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from landlight.errors import LandlightError
+from landlight.errors import LandlightError, suggestion
 from landlight.quality import Quality
 from landlight.specs import Kind, Variable
 from landlight.strips import map_in_order
@@ -107,6 +107,29 @@ def band_coordinates(names: Sequence[str], wavelengths: Sequence[float]) -> dict
         "wavelength": xr.Variable("band", np.array(wavelengths, float), described),
         "role": xr.Variable("band", np.array(roles, str), {"long_name": "band role"}),
     }
+
+
+def selected(product: xr.Dataset, labels: Mapping[str, Any], *, strict: bool = False) -> xr.Dataset:
+    """Some of the labels of each named dimension, in any letter case; a band also by its role."""
+    for dim, wanted in labels.items():
+        if dim not in product.dims:
+            if strict:
+                raise LandlightError(
+                    f"There is no {dim} to select in {', '.join(map(str, product))}."
+                )
+            continue
+        keys = ["role", dim] if dim == "band" and "role" in product.coords else [dim]
+        places = {
+            str(v).lower(): i for key in keys for i, v in enumerate(product[key].values) if v != ""
+        }
+        chosen = [str(v).strip().lower() for v in ([wanted] if isinstance(wanted, str) else wanted)]
+        for label in chosen:
+            if label not in places:
+                raise LandlightError(
+                    f"There is no {dim} '{label}' to select; {suggestion(label, places)}"
+                )
+        product = product.isel({dim: [places[label] for label in chosen]})
+    return product
 
 
 def derive(

@@ -3,9 +3,23 @@
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
+from typing import Protocol
+
+from landlight.context import setting
 
 Update = Callable[[float], None]
-Listener = Callable[[str], AbstractContextManager[Update]]
+Count = Callable[[str], None]
+
+
+class Listener(Protocol):
+    """What draws progress."""
+
+    def task(self, label: str) -> AbstractContextManager[Update]:
+        """Some work, with the fraction done."""
+
+    def tally(self, total: int) -> AbstractContextManager[Count]:
+        """Many scenes, with a few words on each as it ends."""
+
 
 _listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
 _current: ContextVar[Update] = ContextVar("current", default=lambda fraction: None)
@@ -17,16 +31,21 @@ def task(label: str) -> Iterator[Update]:
 
     `for_strips` reports to the innermost task by itself.
     """
-    listener = _listener.get()
-    if listener is None:
+    if (listener := _listener.get()) is None:
         yield _current.get()
         return
-    with listener(label) as update:
-        token = _current.set(update)
-        try:
-            yield update
-        finally:
-            _current.reset(token)
+    with listener.task(label) as update, setting(_current, update):
+        yield update
+
+
+@contextmanager
+def tally(total: int) -> Iterator[Count]:
+    """Announce some scenes. Yields a function to call as each ends."""
+    if (listener := _listener.get()) is None or total < 2:
+        yield lambda words: None
+        return
+    with listener.tally(total) as count:
+        yield count
 
 
 def current_task() -> Update:
@@ -34,21 +53,11 @@ def current_task() -> Update:
     return _current.get()
 
 
-@contextmanager
-def unreported() -> Iterator[None]:
+def unreported() -> AbstractContextManager[object]:
     """Keep the work within from moving the innermost task's bar."""
-    token = _current.set(lambda fraction: None)
-    try:
-        yield
-    finally:
-        _current.reset(token)
+    return setting(_current, lambda fraction: None)
 
 
-@contextmanager
-def listening(listener: Listener) -> Iterator[None]:
+def listening(listener: Listener) -> AbstractContextManager[object]:
     """Send the tasks that start within to `listener`."""
-    token = _listener.set(listener)
-    try:
-        yield
-    finally:
-        _listener.reset(token)
+    return setting(_listener, listener)

@@ -17,6 +17,7 @@ STEP = "landlight_step"
 INPUTS = "landlight_inputs"
 PIPELINE = "landlight_pipeline"
 VERSIONS = "landlight_versions"
+RECIPE = "landlight_recipe"
 
 
 def after_reading(
@@ -54,7 +55,9 @@ def after_step(product: xr.Dataset, source: xr.Dataset, step: pipeline.Step) -> 
     }
     plugin = registry.installed().algorithms.plugins[algorithm.name]
     versions = _versions(source.attrs, plugin, {f"algorithm {algorithm.name}": algorithm.version})
-    return product.assign_attrs(attrs | versions)
+    product = product.assign_attrs(attrs | versions)
+    product.attrs.pop(RECIPE, None)  # its input's
+    return product
 
 
 def _values(config: Config) -> dict[str, Any]:

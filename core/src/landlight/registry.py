@@ -75,12 +75,12 @@ class Registry:
             self.commands,
         )
 
-    def add(self, plugin: object, name: str, version: str) -> None:
+    def add(self, plugin: Any, name: str, version: str) -> None:
         """Register all that a plugin offers, or nothing of it if it is broken."""
         try:
-            offers = self._collect(
-                plugin.load() if isinstance(plugin, metadata.EntryPoint) else plugin
-            )
+            # Not by its class: once dask is imported, entry points come from a backport.
+            is_entry_point = getattr(plugin, "group", None) == "landlight"
+            offers = self._collect(plugin.load() if is_entry_point else plugin)
         except Exception as error:  # whatever a stranger's code raises, the others must load
             cause = f"{type(error).__name__}: {reason(error)}"
             self.problems.append(f"The plugin {name} is broken and left out ({cause}).")

@@ -8,12 +8,67 @@ import pyproj
 import xarray as xr
 from numpy.typing import NDArray
 
-from landlight.grid import axis_of, crs_of
+from landlight.grid import axis_of, crs_of, metres_per_unit
 
 _LATTICE = 16  # pixels between the points that are transformed exactly
+_LATTICE_METRES = 10_000  # at most; a projection bends by a few metres over this
 _SMALL = 64 << 20  # bytes; a source this small is read once
 
 Array = NDArray[np.floating[Any]]
+Window = tuple[slice, slice]
+
+
+class PixelMap:
+    """From the pixels of a grid to rows and columns of a source. Both have x, y and crs."""
+
+    def __init__(self, source: xr.Dataset | xr.DataArray, grid: xr.Dataset) -> None:
+        self._from, self._to = ([axis_of(item, name) for name in "yx"] for item in (source, grid))
+        own, wanted = crs_of(source), crs_of(grid)
+        self._transformer = (
+            None if own == wanted else pyproj.Transformer.from_crs(wanted, own, always_xy=True)
+        )
+        cell = abs(self._to[0][1]) * (metres_per_unit(wanted) if wanted else 1)
+        self._spacing = int(np.clip(_LATTICE_METRES // cell, 1, _LATTICE))
+        self._middle = float(source["x"].mean()) if own and own.is_geographic else None
+
+    def exactly(self, rows: NDArray[Any], columns: NDArray[Any]) -> tuple[Array, Array]:
+        """The source's row and column for each pair of the grid's; the two broadcast."""
+        (y_0, dy), (x_0, dx) = self._to
+        y, x = y_0 + dy * rows[:, None], x_0 + dx * columns[None]
+        if self._transformer is not None:
+            x, y = np.broadcast_arrays(x, y)
+            x, own_y = self._transformer.transform(x, y)
+            # Far from its centre a projection may give nonsense, which the way back shows.
+            is_sound = np.abs(
+                self._transformer.transform(x, own_y, direction="INVERSE")[1] - y
+            ) < abs(dy)
+            x, y = np.where(is_sound, x, np.nan), np.where(is_sound, own_y, np.nan)
+        if self._middle is not None:
+            x = self._middle + (x - self._middle + 180) % 360 - 180
+        (y_0, dy), (x_0, dx) = self._from
+        return (y - y_0) / dy, (x - x_0) / dx
+
+    def places(self, rows: slice, columns: slice, parts: int = 1) -> tuple[Array, Array]:
+        """The same for a window, each of whose pixels may be split `parts` times each way."""
+        y, x = (
+            (np.arange(s.start * parts, s.stop * parts) + 0.5) / parts - 0.5
+            for s in (rows, columns)
+        )
+        if self._transformer is None:
+            return self.exactly(y, x)
+        spacing = self._spacing
+        nodes = [np.arange(at[0] // spacing, at[-1] // spacing + 2) * spacing for at in (y, x)]
+        (u, i), (v, j) = (
+            np.modf((at - node[0]) / spacing) for at, node in zip((y, x), nodes, strict=True)
+        )
+        i, j, places = i.astype(int), j.astype(int), []
+        for lattice in self.exactly(*nodes):
+            steps = np.diff(lattice, axis=1)
+            # A cell that straddles the edge of the projection cannot be interpolated.
+            steps[np.abs(steps) > 100 * _LATTICE] = np.nan
+            across = lattice[:, j] + steps[:, j] * v
+            places.append(across[i] + np.diff(across, axis=0)[i] * u[:, None])
+        return places[0], places[1]
 
 
 class Regridder:
@@ -28,19 +83,10 @@ class Regridder:
     """
 
     def __init__(self, source: xr.DataArray, grid: xr.Dataset, *, bilinear: bool = False) -> None:
-        self._source, self._bilinear, self._shape = (
-            source,
-            bilinear,
-            (grid.sizes["y"], grid.sizes["x"]),
-        )
-        self._from, self._to = ([axis_of(item, name) for name in "yx"] for item in (source, grid))
-        own, wanted = crs_of(source), crs_of(grid)
-        self._transformer = (
-            None if own == wanted else pyproj.Transformer.from_crs(wanted, own, always_xy=True)
-        )
-        self._middle = float(source["x"].mean()) if own and own.is_geographic else None
-        lattice = (np.linspace(0, size - 1, 257) for size in self._shape)
-        self._window = self._bounds(*self._locate(*lattice), margin=2 + int(max(self._shape) / 256))
+        self._source, self._bilinear, self._map = source.variable, bilinear, PixelMap(source, grid)
+        sizes = grid.sizes["y"], grid.sizes["x"]
+        places = self._map.exactly(*(np.linspace(0, size - 1, 257) for size in sizes))
+        self._window = _bounds(source.shape, *places, margin=2 + max(sizes) // 256)
 
     @property
     def overlaps(self) -> bool:
@@ -49,88 +95,86 @@ class Regridder:
 
     def __call__(self, rows: slice, columns: slice) -> Array:
         """The values in a window of the grid; NaN where the source has none."""
-        row, column = self._places(rows, columns)
-        shape = (*self._source.shape[:-2], rows.stop - rows.start, columns.stop - columns.start)
-        if self._window is None or (window := self._bounds(row, column, margin=1)) is None:
-            return np.full(shape, np.nan, np.float32)
-        if self._loaded is not None:
-            window = self._window
-        values = self._padded(window) if self._loaded is None else self._loaded
-        # In the padded window, whatever lies outside lands on the border of NaN.
-        row, column = (
-            np.clip(np.nan_to_num(place - span.start + 1, nan=-1), 0, span.stop - span.start + 1)
-            for place, span in zip((row, column), window, strict=True)
-        )
-        nearest = _take(values, np.floor(row + 0.5), np.floor(column + 0.5))
-        return _interpolate(values, row, column, nearest) if self._bilinear else nearest
+        row, column = self._map.places(rows, columns)
+        if self._window is None or self._loaded is None:
+            values = Sampler(self._source.shape, row, column)(self._source, self._bilinear)
+        else:
+            values = Sampler(self._source.shape, row, column, self._window).pick(
+                self._loaded, self._bilinear
+            )
+        return values.astype(np.float32, copy=False)
 
     @cached_property
     def _loaded(self) -> Array | None:
         assert self._window is not None
-        return (
-            self._padded(self._window)
-            if self._source[(..., *self._window)].nbytes < _SMALL
-            else None
+        is_small = self._source[(..., *self._window)].nbytes < _SMALL
+        return _padded(self._source, self._window, np.nan) if is_small else None
+
+
+class Sampler:
+    """Takes the values at some places from images of one shape, reading only what it must."""
+
+    def __init__(
+        self, shape: tuple[int, ...], row: Array, column: Array, window: Window | None = None
+    ) -> None:
+        self._window = window or _bounds(shape, row, column, margin=1) or (slice(0, 0), slice(0, 0))
+        # Whatever lies outside lands on the border of the padded window.
+        self._row, self._column = (
+            np.clip(np.nan_to_num(place - span.start + 1, nan=-1), 0, span.stop - span.start + 1)
+            for place, span in zip((row, column), self._window, strict=True)
         )
+        self._width = self._window[1].stop - self._window[1].start + 3
+        self._nearest = self._index(self._row + 0.5, self._column + 0.5)
 
-    def _padded(self, window: tuple[slice, slice]) -> Array:
-        values = self._source.variable[(..., *window)].values.astype(np.float32, copy=False)
-        return np.pad(values, [(0, 0)] * (values.ndim - 2) + [(1, 2)] * 2, constant_values=np.nan)
+    def __call__(
+        self, source: xr.Variable, bilinear: bool = False, fill: Any = np.nan
+    ) -> NDArray[Any]:
+        """On (..., y, x), with `fill` outside the source."""
+        return self.pick(_padded(source, self._window, fill), bilinear)
 
-    def _locate(self, rows: NDArray[Any], columns: NDArray[Any]) -> tuple[Array, Array]:
-        """The source's row and column for each pair of the grid's; the two broadcast."""
-        (y_0, dy), (x_0, dx) = self._to
-        y, x = y_0 + dy * rows[:, None], x_0 + dx * columns[None]
-        if self._transformer is not None:
-            x, y = np.broadcast_arrays(x, y)
-            x, y = self._transformer.transform(x, y)
-            x, y = (np.where(np.isfinite(values), values, np.nan) for values in (x, y))
-        if self._middle is not None:
-            x = self._middle + (x - self._middle + 180) % 360 - 180
-        (y_0, dy), (x_0, dx) = self._from
-        return (y - y_0) / dy, (x - x_0) / dx
+    def pick(self, padded: NDArray[Any], bilinear: bool) -> NDArray[Any]:
+        """Bilinear takes a pixel's own value for a missing neighbour; so gaps keep their outline."""
+        nearest = padded.take(self._nearest, axis=-1)
+        if not bilinear:
+            return nearest
+        total = 0 * nearest
+        for index, weight in self._corners:
+            corner = padded.take(index, axis=-1)
+            total += weight * np.where(np.isnan(corner), nearest, corner)
+        return total
 
-    def _places(self, rows: slice, columns: slice) -> tuple[Array, Array]:
-        y, x = np.arange(rows.start, rows.stop), np.arange(columns.start, columns.stop)
-        if self._transformer is None:
-            return self._locate(y, x)
-        nodes = [np.arange(i[0] // _LATTICE, i[-1] // _LATTICE + 2) * _LATTICE for i in (y, x)]
-        (i, u), (j, v) = (
-            divmod(at - node[0], _LATTICE) for at, node in zip((y, x), nodes, strict=True)
-        )
-        places = []
-        for lattice in self._locate(*nodes):
-            steps = np.diff(lattice, axis=1)
-            # A cell that straddles the edge of the projection cannot be interpolated.
-            steps[np.abs(steps) > 100 * _LATTICE] = np.nan
-            across = lattice[:, j] + steps[:, j] * (v / _LATTICE)
-            places.append(across[i] + np.diff(across, axis=0)[i] * (u / _LATTICE)[:, None])
-        return places[0], places[1]
+    @cached_property
+    def _corners(self) -> list[tuple[NDArray[np.intp], Array]]:
+        first, u, v = self._index(self._row, self._column), self._row % 1, self._column % 1
+        return [
+            (
+                first + i * self._width + j,
+                (np.abs(1 - i - u) * np.abs(1 - j - v)).astype(np.float32),
+            )
+            for i, j in np.ndindex(2, 2)
+        ]
 
-    def _bounds(self, row: Array, column: Array, margin: int) -> tuple[slice, slice] | None:
-        """The window of the source that some places fall in."""
-        height, width = self._source.shape[-2:]
-        inside = (row >= -0.5) & (row < height - 0.5) & (column >= -0.5) & (column < width - 0.5)
-        if not inside.any():
-            return None
-        spans = []
-        for place, size in ((row, height), (column, width)):
-            place = np.broadcast_to(place, inside.shape)
-            low, high = place.min(where=inside, initial=size), place.max(where=inside, initial=0)
-            spans.append(slice(max(int(low) - margin, 0), min(int(high) + margin + 2, size)))
-        return spans[0], spans[1]
+    def _index(self, row: Array, column: Array) -> NDArray[np.intp]:
+        return row.astype(np.intp) * self._width + column.astype(np.intp)
 
 
-def _take(values: Array, row: Array, column: Array) -> Array:
-    index = row.astype(np.intp) * values.shape[-1] + column.astype(np.intp)
-    return values.reshape(*values.shape[:-2], -1).take(index, axis=-1)
+def _padded(source: xr.Variable, window: Window, fill: Any) -> NDArray[Any]:
+    """With a border, and its pixels along one axis."""
+    values = source[(..., *window)].values
+    values = values.astype(np.float32) if fill != fill and values.dtype.kind != "f" else values
+    padded = np.pad(values, [(0, 0)] * (values.ndim - 2) + [(1, 2)] * 2, constant_values=fill)
+    return padded.reshape(*values.shape[:-2], -1)
 
 
-def _interpolate(values: Array, row: Array, column: Array, nearest: Array) -> Array:
-    """Bilinear, with a pixel's own value for a missing neighbour; so gaps keep their outline."""
-    top, left, total = np.floor(row), np.floor(column), 0 * nearest
-    for i, j in np.ndindex(2, 2):
-        corner = _take(values, top + i, left + j)
-        weight = np.abs(1 - i - (row - top)) * np.abs(1 - j - (column - left))
-        total += weight.astype(np.float32) * np.where(np.isnan(corner), nearest, corner)
-    return total
+def _bounds(shape: tuple[int, ...], row: Array, column: Array, margin: int) -> Window | None:
+    """The window of an image that some places fall in."""
+    height, width = shape[-2:]
+    inside = (row >= -0.5) & (row < height - 0.5) & (column >= -0.5) & (column < width - 0.5)
+    if not inside.any():
+        return None
+    spans = []
+    for place, size in ((row, height), (column, width)):
+        place = np.broadcast_to(place, inside.shape)
+        low, high = place.min(where=inside, initial=size), place.max(where=inside, initial=0)
+        spans.append(slice(max(int(low) - margin, 0), min(int(high) + margin + 2, size)))
+    return spans[0], spans[1]

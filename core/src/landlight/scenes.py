@@ -1,24 +1,22 @@
-"""From what the user names to scenes, and from products to files."""
+"""From what the user names to scenes."""
 
-import os
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import ExitStack
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 import xarray as xr
 
-from landlight import products, provenance, registry
+from landlight import errors, products, provenance, registry
 from landlight.config import Config
-from landlight.errors import LandlightError, reason, suggestion, warn
-from landlight.io.atomic import whole_file
+from landlight.context import setting
+from landlight.errors import LandlightError, reason, set_aside, suggestion, warn
+from landlight.files import Inputs, as_paths, some_of, walk
 from landlight.pipeline import INPUT
-from landlight.selection import Blocks, make_request
-from landlight.specs import Reader, Request, Scene, Writer, resolve
-
-PathLike = str | os.PathLike[str]
-Inputs = PathLike | Iterable[PathLike]
+from landlight.progress import current_task
+from landlight.selection import Choice, is_chosen, make_request
+from landlight.specs import Reader, Request, Scene, resolve
 
 # A file with such an ending was probably meant as input, so passing it over is worth a word.
 _DATA_SUFFIXES = {".hdf", ".h4", ".h5", ".he4", ".he5", ".nc", ".nc4", ".tif", ".tiff", ".tar"}
@@ -33,96 +31,146 @@ class Found:
     config: Config = Config()  # noqa: RUF009 (frozen)
     named: bool = True
 
-    def read(self) -> xr.Dataset:
+    def read(self, *, lazily: bool = False) -> xr.Dataset:
         """Read the scene and check it against its kind."""
-        kind = registry.installed().kinds.get(self.scene.kind)
-        product = products.check(self.scene.load(), kind, self.label)
-        return provenance.after_reading(product, self.scene, self.reader, self.config)
+        kind, scene = registry.installed().kinds.get(self.scene.kind), self.scene
+        load = (lazily and scene.load_lazily) or scene.load
+        product = products.check(load(), kind, self.label)
+        return provenance.after_reading(product, scene, self.reader, self.config)
 
     @property
     def label(self) -> str:
         """How messages call it."""
-        return str(self.scene.files[0]) if len(self.scene.files) == 1 else self.scene.name
+        files = self.scene.files
+        alone = files and all(file.stem.startswith(files[0].stem) for file in files[:3])
+        return str(files[0]) if alone else self.scene.name
 
 
-def as_paths(inputs: Inputs) -> list[Path]:
-    """One path or several, as a list."""
-    return [Path(inputs)] if isinstance(inputs, str | os.PathLike) else [Path(p) for p in inputs]
+def reader_of(path: Path) -> Reader:
+    """The reader of a file that the user named."""
+    if reader := _recognised(path, named=True):
+        return reader
+    raise _unknown(path)
 
 
-def reader_of(path: Path, *, named: bool = True) -> Reader | None:
-    """The first reader that recognises a file. A named file must have one."""
-    readers = registry.installed().readers.items
+def _recognised(path: Path, named: bool) -> Reader | None:
+    """The first reader that knows a file. A damaged one is an error."""
+    readers = sorted(registry.installed().readers.items.values(), key=lambda r: r.generic)
+    is_data, faults = path.suffix.lower() in _DATA_SUFFIXES, list[LandlightError]()
     try:
         path.open("rb").close()
-        if path.suffix.lower() in _DATA_SUFFIXES and not path.stat().st_size:
-            raise LandlightError(f"{path} is truncated to nothing; get it again or remove it.")
-        for reader in sorted(readers.values(), key=lambda reader: reader.generic):
-            if (
-                reader.recognises
-                and (named or reader.searches_folders)
-                and resolve(reader.recognises)(path)
-            ):
-                return reader
+        for reader in (r for r in readers if named or r.searches_folders):
+            try:
+                if (
+                    reader.recognises
+                    and not (faults and reader.generic)
+                    and resolve(reader.recognises)(path)
+                ):
+                    return reader
+            except LandlightError as error:  # a later reader may know what it was meant to be
+                faults.append(error)
     except OSError as error:
-        if named or path.suffix.lower() in _DATA_SUFFIXES:
+        if named or is_data:
             raise LandlightError(f"Cannot read {path}: {reason(error)}.") from error
-    if named:
-        raise LandlightError(
-            f"{path} is in no format that the installed readers know ({', '.join(readers)}); "
-            "it may be damaged, lack its ENVI header, or need a plugin that is not installed."
-        )
-    if path.suffix.lower() in _DATA_SUFFIXES:
-        warn(f"{path} is passed over: no installed reader knows its format.")
+    if faults:
+        raise faults[0]
+    if is_data and not path.stat().st_size:
+        raise LandlightError(f"{path} is truncated to nothing; get it again or remove it.")
     return None
 
 
-def _walk(folder: Path, skip: Path | None) -> Iterator[Path]:
-    seen = {skip}
-    for parent, folders, files in os.walk(folder, followlinks=True):
-        seen.add(Path(parent).resolve())
-        folders[:] = sorted(
-            f for f in folders if f[0] != "." and Path(parent, f).resolve() not in seen
-        )
-        for path in (Path(parent, name) for name in sorted(files) if name[0] != "."):
-            if path.is_file():
-                yield path
-            elif not path.exists():
-                warn(f"{path} is passed over: it is a link to nothing.")
+def _unknown(path: Path) -> LandlightError:
+    readers = ", ".join(registry.installed().readers.items)
+    return LandlightError(
+        f"{path} is in no format that the installed readers know ({readers}); it may be damaged, "
+        "lack its ENVI header, or need a plugin that is not installed."
+    )
 
 
 def find(
     inputs: Inputs, request: Request, settings: Mapping[str, Any], skip: Path | None = None
 ) -> list[Found]:
     """All scenes in some files and folders, leaving out the subfolder `skip`."""
-    paths, settings = as_paths(inputs), dict(settings)
+    paths, settings, earlier = as_paths(inputs), dict(settings), len(errors.failures.get() or ())
     if "reader" in settings:
         chosen = registry.installed().readers.get(str(settings.pop("reader")))
         config = chosen.config.checked(settings, INPUT)
-        return [
+        found = [
             Found(s, chosen.name, config) for s in resolve(chosen.scenes)(paths, request, config)
         ]
-    named = {path for path in paths if not path.is_dir()}
-    searched = [f for path in paths if path.is_dir() for f in _walk(path, skip and skip.resolve())]
-    files: dict[str, list[Path]] = {}
-    for path in {path.resolve(): path for path in [*searched, *sorted(named)]}.values():
-        if reader := reader_of(path, named=path in named):
-            files.setdefault(reader.name, []).append(path)
-    where = ", ".join(map(str, paths[:3])) + (" and the rest" if len(paths) > 3 else "")
-    if not files:
+        anything = True
+    else:
+        files, strays = _by_reader(paths, skip)
+        found, anything = _scenes_in(files, set(paths), request, settings), bool(files)
+        if found and request.kinds:
+            _warn_of_strays(strays, [file for own in files.values() for file in own], found)
+    if found := [one for one in found if is_chosen(one.scene, request)]:
+        return found
+    if failed := list((errors.failures.get() or {}).values())[earlier:]:
+        raise failed[0]
+    if anything:
         raise LandlightError(
-            f"Found nothing to read in {where or 'the input'}; a table must be named itself, "
-            "and a sensor's files need its plugin (see 'landlight plugins')."
+            f"Nothing in {some_of(paths)} covers the chosen blocks, place, paths or dates."
         )
+    raise LandlightError(
+        f"Found nothing to read in {some_of(paths) or 'the input'}; a table must be named itself, "
+        "and a sensor's files need its plugin (see 'landlight plugins')."
+    )
+
+
+def _by_reader(
+    paths: Sequence[Path], skip: Path | None
+) -> tuple[dict[str, list[Path]], list[Path]]:
+    """The files of each reader, and those that none knows."""
+    named = {path for path in paths if not path.is_dir()}
+    searched = [file for path in paths if path.is_dir() for file in walk(path, skip)]
+    distinct = {path.resolve(): path for path in [*searched, *sorted(named)]}.values()
+    files: dict[str, list[Path]] = {}
+    strays, update = [], current_task()
+    for done, path in enumerate(distinct):
+        update(done / len(distinct))
+        if not path.exists() and path not in named:
+            warn(f"{path} is passed over: it is a link to nothing.")
+            continue
+        # A name that is mistyped stops the run; a damaged file need not.
+        with set_aside(path) if path.exists() else nullcontext():
+            if reader := _recognised(path, path in named):
+                files.setdefault(reader.name, []).append(path)
+            else:
+                strays.append(path)
+    for path in strays:
+        if path in named:
+            raise _unknown(path)
+        if path.suffix.lower() in _DATA_SUFFIXES:
+            warn(f"{path} is passed over: no installed reader knows its format.")
+    return files, [path for path in strays if path.suffix.lower() not in _DATA_SUFFIXES]
+
+
+def _scenes_in(
+    files: Mapping[str, list[Path]], named: set[Path], request: Request, settings: Mapping[str, Any]
+) -> list[Found]:
     readers = [registry.installed().readers.get(name) for name in files]
-    found = [
+    return [
         Found(scene, reader.name, config, named=not named.isdisjoint(scene.files))
-        for reader, config in zip(readers, _configs(readers, settings), strict=True)
+        for reader, config in zip(
+            readers, _configs(readers, settings) if files else (), strict=True
+        )
         for scene in resolve(reader.scenes)(files[reader.name], request, config)
     ]
-    if not found:
-        raise LandlightError(f"Nothing in {where} covers the chosen blocks or place.")
-    return found
+
+
+def _warn_of_strays(strays: list[Path], known: Iterable[Path], found: list[Found]) -> None:
+    """Headers and metadata that are named after a known file belong to it."""
+    used = [*known, *(file for one in found for file in one.scene.files)] if strays else []
+    stems = {file.with_suffix("") for file in used} | set(used)
+    strays = [
+        file
+        for file in strays
+        if not stems & {file, file.with_suffix(""), file.parent.with_suffix("")}
+        and file.suffix.lower() not in {".html", ".xml"}
+    ]
+    if strays:
+        warn(f"Passed over as no input of this run: {some_of(strays)}.")
 
 
 def _configs(readers: list[Reader], settings: Mapping[str, Any]) -> list[Config]:
@@ -145,69 +193,27 @@ def _any_reader_knows(key: str) -> bool:
 
 
 def open(
-    inputs: Inputs,
-    *,
-    block: Blocks | None = None,
-    at: tuple[float, float] | None = None,
-    bbox: tuple[float, float, float, float] | None = None,
-    settings: Mapping[str, Any] | None = None,
+    inputs: Inputs, *, settings: Mapping[str, Any] | None = None, **choice: Unpack[Choice]
 ) -> xr.Dataset:
     """Read one scene: a product, a table, or a sensor's files.
 
     Args:
         inputs: Files or folders.
-        block: A block number, for sensors that have blocks.
-        at: Latitude and longitude of a point in the scene, in degrees.
-        bbox: West, south, east and north of a box that meets the scene, in degrees.
         settings: The reader's settings, by key.
+        **choice: ``block``, ``at``, ``bbox``, ``path``, ``start`` and ``end``, as for `run`.
     """
-    found = find(inputs, make_request((), block, at, bbox), settings or {})
+    with setting(errors.failures, None):
+        found = find(inputs, make_request(**choice), settings or {})
     if len(found) > 1:
         raise LandlightError(
-            f"The input holds {len(found)} scenes ({found[0].label}, {found[1].label}, ...); "
+            f"The input holds {len(found)} scenes ({some_of([one.scene.name for one in found])}); "
             "choose one with block= or at=, or name fewer files."
         )
     return found[0].read()
 
 
-def find_scenes(inputs: Inputs, settings: Mapping[str, Any] | None = None) -> list[Scene]:
-    """The scenes in some files and folders, not yet read. `settings` are the readers', by key."""
-    return [found.scene for found in find(inputs, Request(), settings or {})]
-
-
-def writer_for(path: Path) -> Writer | None:
-    """The writer that a file's ending selects."""
-    writers = registry.installed().writers.items.values()
-    return next((writer for writer in writers if path.suffix.lower() in writer.suffixes), None)
-
-
-def check_format(path: Path, is_table: bool) -> Writer:
-    """The writer for `path`, which must be able to hold the product."""
-    writer = writer_for(path)
-    if writer is None:
-        known = [s for w in registry.installed().writers.items.values() for s in w.suffixes]
-        raise LandlightError(f"Cannot write {path}: its ending must be one of {', '.join(known)}.")
-    if not (is_table or writer.images):
-        raise LandlightError(f"Cannot write an image to {path}; name a folder or a .nc file.")
-    return writer
-
-
-def companions(product: xr.Dataset, path: Path) -> dict[str, Path]:
-    """The further files that saving a product to `path` would write."""
-    writer = check_format(path, "row" in product.dims)
-    names = resolve(writer.companions)(product) if writer.companions else ()
-    return {name: path.with_stem(f"{path.stem}_{name}") for name in names}
-
-
-def save(product: xr.Dataset, path: PathLike, *, overwrite: bool = False) -> Path:
-    """Write a product in the format that the ending of `path` selects."""
-    path = Path(path)
-    writer = check_format(path, "row" in product.dims)
-    with ExitStack() as stack:  # the main file gets its name last
-        temporary = stack.enter_context(whole_file(path, overwrite=overwrite))
-        beside = {
-            name: stack.enter_context(whole_file(file, overwrite=overwrite))
-            for name, file in companions(product, path).items()
-        }
-        resolve(writer.write)(product, temporary, **beside)
-    return path
+def find_scenes(
+    inputs: Inputs, settings: Mapping[str, Any] | None = None, **choice: Unpack[Choice]
+) -> list[Scene]:
+    """The scenes in some files and folders, not yet read. The arguments are those of `open`."""
+    return [found.scene for found in find(inputs, make_request(**choice), settings or {})]

@@ -104,11 +104,23 @@ class Request:
         kinds: The kinds that the pipeline's steps take, in order. Empty means any.
         blocks: Numbers of the wanted blocks, for sensors that have them.
         bbox: West, south, east, north in degrees. A point is a box of no size.
+        tracks: Numbers of the wanted paths. Like the blocks and the dates, the core checks them
+            against each `Scene`, so a reader heeds them only to save time.
+        dates: The first and last day wanted.
     """
 
     kinds: tuple[str, ...] = ()
     blocks: tuple[int, ...] | None = None
     bbox: tuple[float, float, float, float] | None = None
+    tracks: tuple[int, ...] | None = None
+    dates: tuple[date, date] | None = None
+
+    def allows(self, track: int | None, dates: tuple[date, date] | None) -> bool:
+        """Whether something of this path and these days is wanted."""
+        if self.tracks is not None and track not in self.tracks:
+            return False
+        wanted = self.dates
+        return not wanted or bool(dates and wanted[0] <= dates[1] and dates[0] <= wanted[1])
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -119,22 +131,30 @@ class Scene:
         name: The stem of its output files.
         kind: The kind of product that `load` gives.
         files: The files that it is read from.
-        load: Reads the pixels.
-        lacks: Optional parts that will be absent, each with a sentence that says why. A run
-            stops with that sentence, before reading, if one of its algorithms needs the part.
+        load: Reads the pixels. It must pickle small, as a `functools.partial` of paths does.
+        load_lazily: Gives the product without reading pixels, if `load` does not.
+        lacks: Optional parts that will be absent, each with a sentence that says why. The scene
+            fails with that sentence, before reading, if one of its algorithms needs the part.
         after: The step that made it, if landlight did.
         is_table: Whether it has rows in place of y and x.
         dates: The first and last day that it stands for, if known.
+        track: The number of its path, for sensors that have them.
+        block: Its number along the path, likewise.
+        crop: The box that it is cut to, if the request changes its pixels.
     """
 
     name: str
     kind: str
     files: tuple[Path, ...]
     load: Callable[[], xr.Dataset]
+    load_lazily: Callable[[], xr.Dataset] | None = None
     lacks: Mapping[str, str] = field(default_factory=dict)
     after: str | None = None
     is_table: bool = False
     dates: tuple[date, date] | None = None
+    track: int | None = None
+    block: int | None = None
+    crop: tuple[float, float, float, float] | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -11,7 +11,8 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import TypeVar
 
-from landlight.errors import LandlightError
+from landlight.context import setting
+from landlight.errors import LandlightError, held_warnings
 from landlight.progress import current_task
 
 Job = TypeVar("Job")
@@ -28,11 +29,8 @@ def threads(count: int | None) -> Iterator[None]:
     """Use `count` threads within. None changes nothing; the default is one per core."""
     if count is not None and count < 1:
         raise LandlightError(f"The number of threads must be at least 1, not {count}.")
-    token = _threads.set(count or _threads.get())
-    try:
+    with setting(_threads, count or _threads.get()):
         yield
-    finally:
-        _threads.reset(token)
 
 
 def thread_count() -> int:
@@ -41,14 +39,18 @@ def thread_count() -> int:
     return _threads.get() or cores or 1
 
 
+def _start_thread(held: list[str] | None) -> None:
+    _threads.set(1)  # work that it starts stays on it
+    held_warnings.set(held)
+
+
 def map_in_order(work: Callable[[Job], Outcome], jobs: Iterable[Job]) -> Iterator[Outcome]:
     """Like `map`, on the thread pool, running only a few jobs ahead to bound memory."""
     count = thread_count()
     if count == 1:
         yield from map(work, jobs)
         return
-    # Work that a worker starts stays on its thread.
-    pool = ThreadPoolExecutor(count, "landlight", initializer=lambda: _threads.set(1))
+    pool = ThreadPoolExecutor(count, "landlight", _start_thread, (held_warnings.get(),))
     pending: deque[Future[Outcome]] = deque()
     try:
         for job in jobs:

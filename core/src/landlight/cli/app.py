@@ -10,7 +10,7 @@ import typer
 from typer.core import TyperCommand
 
 from landlight import registry
-from landlight.cli import catalogue, console, processing
+from landlight.cli import catalogue, console, delivery, processing
 from landlight.errors import LandlightError, warn
 from landlight.strips import ONE_THREAD_EACH
 
@@ -23,6 +23,8 @@ _BUILT_IN = (
     processing.report,
     processing.compare,
     processing.experiment,
+    delivery.series,
+    delivery.export,
 )
 
 

@@ -1,28 +1,25 @@
 """Results go to stdout; progress and warnings go to stderr."""
 
 import sys
-import time
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import typer
 
 from landlight import progress
+from landlight.cli.meters import Bars, Lines
 from landlight.errors import LandlightWarning
 from landlight.io import json_text
-
-if TYPE_CHECKING:
-    from landlight.runner import Result
 
 
 @contextmanager
 def attached() -> Iterator[None]:
     """Show the library's progress and warnings."""
-    with warnings.catch_warnings(), progress.listening(_bar if sys.stderr.isatty() else _line):
+    with warnings.catch_warnings(), progress.listening(Bars() if sys.stderr.isatty() else Lines()):
         warnings.simplefilter("default", LandlightWarning)
         warnings.showwarning = partial(_show_warning, set())
         yield
@@ -32,35 +29,6 @@ def _show_warning(shown: set[str], message: Warning | str, *details: Any, **more
     if str(message) not in shown:
         shown.add(str(message))
         sys.stderr.write(f"Warning: {message}\n")
-
-
-@contextmanager
-def _line(label: str) -> Iterator[progress.Update]:
-    """For logs: one line when a task ends."""
-    start = time.perf_counter()
-    yield lambda fraction: None
-    sys.stderr.write(f"{label} ({time.perf_counter() - start:.1f} s)\n")
-
-
-@contextmanager
-def _bar(label: str) -> Iterator[progress.Update]:
-    """For terminals: a bar while a task runs, which pulses until there is progress to show."""
-    from rich import progress as bars
-    from rich.console import Console
-
-    columns = (
-        bars.SpinnerColumn(),
-        bars.TextColumn("{task.description}", markup=False),
-        bars.BarColumn(),
-        bars.TaskProgressColumn(),
-        bars.TimeElapsedColumn(),
-    )
-    shown = bars.Progress(
-        *columns, console=Console(stderr=True), transient=True, redirect_stdout=False
-    )
-    with _line(label), shown:
-        task = shown.add_task(label, total=None)
-        yield lambda fraction: shown.update(task, total=1, completed=min(fraction, 0.999))
 
 
 def show(facts: Any, as_json: bool) -> None:
@@ -79,17 +47,13 @@ def show_files(files: Sequence[Path], as_json: bool) -> None:
         typer.echo("\n".join(map(str, files)))
 
 
-def show_results(results: Sequence["Result"], as_json: bool) -> None:
-    """Print what a run wrote."""
-    files = [file for result in results for file in result.files.values()]
-    show_files(files + [result.page for result in results[:1] if result.page], as_json)
-
-
-def show_table(rows: Sequence[Sequence[str]]) -> None:
+def show_table(rows: Sequence[Sequence[str]], *, err: bool = False) -> None:
     """Print a table whose first column holds names and the others numbers."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for name, *cells in rows:
-        typer.echo("  ".join([name.ljust(widths[0]), *map(str.rjust, cells, widths[1:])]).rstrip())
+        typer.echo(
+            "  ".join([name.ljust(widths[0]), *map(str.rjust, cells, widths[1:])]).rstrip(), err=err
+        )
 
 
 def _outline(facts: Mapping[str, Any], indent: str) -> Iterator[str]:

@@ -8,9 +8,20 @@ from typer import Option
 from landlight.errors import LandlightError
 
 JsonOption = Annotated[bool, Option("--json", help="Print JSON.")]
-OverwriteOption = Annotated[bool, Option("--overwrite", help="Replace existing outputs.")]
-ThreadsOption = Annotated[int | None, Option(help="Default: one per core.")]
-DryRunOption = Annotated[bool, Option("--dry-run", help="Only check, and list the outputs.")]
+OverwriteOption = Annotated[bool, Option("--overwrite", help="Do it all again, and replace files.")]
+ThreadsOption = Annotated[int | None, Option(help="Default: enough to fill the cores.")]
+WorkersOption = Annotated[int | None, Option(help="Do scenes side by side in so many processes.")]
+SchedulerOption = Annotated[
+    str | None, Option(metavar="ADDRESS", help="Do scenes on the workers of a dask scheduler.")
+]
+UseOption = Annotated[list[str] | None, Option(metavar="STEP=ALGORITHM", help="Swap an algorithm.")]
+BlockOption = Annotated[str | None, Option(metavar="110-111", help="Only these blocks.")]
+PathOption = Annotated[str | None, Option(metavar="168-169", help="Only these paths.")]
+StartOption = Annotated[
+    str | None, Option("--start", "--from", metavar="DATE", help="The first day, month or year.")
+]
+EndOption = Annotated[str | None, Option("--end", "--to", metavar="DATE", help="The last.")]
+DryRunOption = Annotated[bool, Option("--dry-run", help="Only say what is done and to do.")]
 SettingsOption = Annotated[
     list[str] | None,
     Option("--set", metavar="KEY=VALUE", help="Change a setting; input.KEY: the reader's."),
@@ -42,6 +53,11 @@ def parse_settings(items: list[str] | None, step: str | None = None) -> dict[str
         else f"{step}.{key}": _value(text)
         for key, text in pairs.items()
     }
+
+
+def reader_settings(items: list[str] | None) -> dict[str, Any]:
+    """The values of ``--set`` for a command that has only a reader to give them to."""
+    return {key.removeprefix("input."): value for key, value in parse_settings(items, "").items()}
 
 
 def _value(text: str) -> Any:

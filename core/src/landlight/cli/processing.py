@@ -7,17 +7,26 @@ import typer
 from typer import Argument, Option
 
 import landlight
-from landlight.cli.console import show, show_results, show_table
+from landlight.cli.console import show, show_table
 from landlight.cli.options import (
+    BlockOption,
     DryRunOption,
+    EndOption,
     JsonOption,
     OverwriteOption,
+    PathOption,
+    SchedulerOption,
     SettingsOption,
+    StartOption,
     ThreadsOption,
+    UseOption,
+    WorkersOption,
     parse_numbers,
     parse_pairs,
     parse_settings,
+    reader_settings,
 )
+from landlight.cli.running import run_and_show
 from landlight.specs import resolve
 
 
@@ -25,12 +34,13 @@ def run(
     pipeline: Annotated[str, Argument(help="A built-in name or a TOML file.")],
     inputs: Annotated[list[Path], Argument(help="Files or folders.")],
     output: Annotated[Path, Option("--output", "-o", help="A folder, or one output file.")],
-    block: Annotated[str | None, Option(metavar="110-111", help="Only these blocks.")] = None,
+    block: BlockOption = None,
     at: Annotated[str | None, Option(metavar="LAT,LON", help="Only scenes at this point.")] = None,
     bbox: Annotated[str | None, Option(metavar="W,S,E,N", help="Only scenes in this box.")] = None,
-    use: Annotated[
-        list[str] | None, Option(metavar="STEP=ALGORITHM", help="Swap an algorithm.")
-    ] = None,
+    path: PathOption = None,
+    start: StartOption = None,
+    end: EndOption = None,
+    use: UseOption = None,
     settings: Annotated[
         list[str] | None,
         Option(
@@ -42,6 +52,8 @@ def run(
         str | None, Option(metavar="STEP,...", help="Write only these steps and the last.")
     ] = None,
     threads: ThreadsOption = None,
+    workers: WorkersOption = None,
+    scheduler: SchedulerOption = None,
     with_report: Annotated[bool, Option("--report", help="Also write an HTML report.")] = False,
     overwrite: OverwriteOption = False,
     dry_run: DryRunOption = False,
@@ -54,7 +66,7 @@ def run(
         settings=parse_settings(settings),
         until=until,
     )
-    results = landlight.run(
+    run_and_show(
         chosen,
         inputs,
         output,
@@ -62,16 +74,17 @@ def run(
         at=parse_numbers(at, "--at LAT,LON"),
         bbox=parse_numbers(bbox, "--bbox W,S,E,N"),
         keep=None if keep is None else [name.strip().lower() for name in keep.split(",")],
+        path=path,
+        start=start,
+        end=end,
         threads=threads,
+        workers=workers,
+        scheduler=scheduler,
         report=with_report,
         overwrite=overwrite,
         dry_run=dry_run,
+        as_json=as_json,
     )
-    if as_json:
-        scenes = {result.scene: result.files for result in results}
-        show({"scenes": scenes, "report": results[0].page}, as_json)
-    else:
-        show_results(results, as_json)
 
 
 def info(
@@ -88,7 +101,6 @@ def info(
         show({"folder": str(file), "scenes": scenes}, as_json)
         return
     reader = reader_of(file)
-    assert reader is not None  # a named file has a reader, or there was an error
     facts = resolve(reader.describe)(file) if reader.describe else {}
     show({"file": str(file), "reader": reader.name, **facts}, as_json)
 
@@ -127,14 +139,13 @@ def compare(
 
     if output is not None:
         html.check_page(output, overwrite=overwrite)
-    values = {key.removeprefix("input."): v for key, v in parse_settings(settings, "input").items()}
     outcome = landlight.compare(
         file,
         reference,
         variables=variable,
         aligned=aligned,
         pixel_ratio=pixel_ratio,
-        settings=values,
+        settings=reader_settings(settings),
     )
     if output is not None:
         title = f"{file.name} against {reference.name}"

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from datetime import date
 from itertools import product as combinations
 from math import prod
 from pathlib import Path
@@ -10,6 +11,7 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, model_validator
 
+from landlight import registry
 from landlight.config import Config
 from landlight.errors import LandlightError, suggestion
 from landlight.io.text import read_toml
@@ -50,11 +52,19 @@ class Design(Changes):
     block: int | str | None = None
     at: tuple[float, float] | None = None
     bbox: tuple[float, float, float, float] | None = None
+    path: int | str | None = None
+    start: date | int | str | None = None
+    end: date | int | str | None = None
     until: str | None = None
     variables: tuple[str, ...] = ()
     select: dict[str, str | list[str]] = Field(default_factory=dict)
     reference: Reference | None = None
     variants: dict[str, Changes] = Field(default_factory=dict)
+
+    @property
+    def choice(self) -> dict[str, Any]:
+        """Which scenes to take."""
+        return self.model_dump(include={"block", "at", "bbox", "path", "start", "end"})
 
 
 @dataclass(frozen=True)
@@ -82,31 +92,14 @@ def variants_of(design: Design) -> list[Variant]:
     """Every named variant at every point of its sweeps, each with its pipeline validated."""
     variants = []
     for name, own in (design.variants or {"base": Changes()}).items():
-        # Settings for a step belong to its algorithm, so a variant that swaps that drops them.
-        shared, swept = (
-            {k: v for k, v in _dotted(table) if k.split(".")[0] not in own.use}
-            for table in (design.set, design.sweep)
-        )
-        for point in _points(swept | dict(_dotted(own.sweep)), name):
+        for point in _points(dict(_dotted(design.sweep)) | dict(_dotted(own.sweep)), name):
             label = " ".join([name, *(f"{key}={_text(value)}" for key, value in point.items())])
-            settings = shared | dict(_dotted(own.set)) | point
-            use = (
-                design.use
-                | own.use
-                | {k: str(v) for k, v in settings.items() if "." not in k and k in point}
-            )
-            settings = {key: value for key, value in settings.items() if key not in use}
             try:
-                pipeline = Pipeline.load(
-                    design.pipeline, use=use, settings=settings, until=design.until
-                )
+                variants.append(Variant(label, _pipeline(design, own, point)))
             except LandlightError as error:
                 raise LandlightError(f"Variant '{label}': {error}") from error
-            variants.append(Variant(label, pipeline))
-    names, wanted = (
-        [variant.name for variant in variants],
-        design.reference and design.reference.variant,
-    )
+    names = [variant.name.lower() for variant in variants]
+    wanted = design.reference and design.reference.variant
     if len(variants) > MAX_VARIANTS or len(set(names)) < len(names):
         raise LandlightError(
             f"An experiment can have up to {MAX_VARIANTS} variants, all different."
@@ -116,6 +109,23 @@ def variants_of(design: Design) -> list[Variant]:
             f"The reference variant '{wanted}' is not there; {suggestion(wanted, names)}"
         )
     return variants
+
+
+def _pipeline(design: Design, own: Changes, point: Mapping[str, Any]) -> Pipeline:
+    """A variant that swaps an algorithm keeps those shared settings that the new one has."""
+    swapped = own.use | {key: str(value) for key, value in point.items() if "." not in key}
+    private = dict(_dotted(own.set)).keys() | dict(_dotted(own.sweep)).keys()
+    settings = {}
+    for key, value in (dict(_dotted(design.set)) | dict(_dotted(own.set)) | dict(point)).items():
+        step, field = (*key.split("."), "")[:2]
+        if step in swapped and key not in private:
+            if field in registry.installed().algorithms.get(swapped[step]).config.model_fields:
+                settings[key] = value
+        elif field or key not in point:
+            settings[key] = value
+    return Pipeline.load(
+        design.pipeline, use=design.use | swapped, settings=settings, until=design.until
+    )
 
 
 def _dotted(table: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:

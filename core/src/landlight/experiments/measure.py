@@ -7,9 +7,10 @@ import numpy as np
 import xarray as xr
 
 from landlight import comparison
-from landlight.errors import LandlightError, suggestion
+from landlight.errors import LandlightError, suggestion, warn
 from landlight.experiments.design import Design
 from landlight.experiments.tree import Outcome
+from landlight.products import selected
 from landlight.robust import finite_median
 
 _SAMPLE = 200_000
@@ -25,18 +26,27 @@ def measure(
 ) -> Iterator[dict[str, Any]]:
     """The figures of each variable. A reference that does not fit raises an error."""
     ours = by_variable(outcome.products)
-    for name in design.variables or _usual_variables(outcome.products[-1], ours, theirs):
+    names = design.variables or _usual_variables(outcome.products[-1], ours, theirs)
+    dims = {str(dim) for name in names if name in ours for dim in ours[name][name].dims}
+    if dims and (unknown := design.select.keys() - dims):
+        raise LandlightError(
+            f"There is no {(key := unknown.pop())} to select in {', '.join(names)}; "
+            f"{suggestion(key, dims)}"
+        )
+    for name in names:
         row: dict[str, Any] = {"variable": name, "seconds": outcome.seconds}
         if name not in ours:
             yield row | {"error": f"it gives no '{name}'; {suggestion(name, ours)}"}
             continue
-        values = _selected(ours[name][[name]], design)
+        values = selected(ours[name][[name]], design.select)
         flat = values[name].values.ravel()
         row["coverage"] = np.isfinite(flat).mean()
         row["median"] = float(finite_median(flat[:: flat.size // _SAMPLE | 1]))
-        if name in theirs and row["coverage"]:
+        if name not in theirs:
+            warn(f"The reference has no {name}, so its errors are not known.")
+        elif row["coverage"]:
             try:
-                row |= _errors(values, _selected(theirs[name][[name]], design), name)
+                row |= _errors(values, selected(theirs[name][[name]], design.select), name)
             except comparison.NothingInCommonError:
                 row["error"] = f"its {name} has no valid value where the reference has"
         yield row
@@ -60,24 +70,13 @@ def _usual_variables(
     )
 
 
-def _selected(product: xr.Dataset, design: Design) -> xr.Dataset:
-    for dim, wanted in design.select.items():
-        if dim in product.dims:
-            labels = [str(label).lower() for label in product[dim].values]
-            for label in (chosen := [wanted] if isinstance(wanted, str) else wanted):
-                if label.lower() not in labels:
-                    raise LandlightError(
-                        f"There is no {dim} '{label}' to select; {suggestion(label, labels)}"
-                    )
-            product = product.isel({dim: [labels.index(label.lower()) for label in chosen]})
-    return product
-
-
 def _errors(values: xr.Dataset, known: xr.Dataset, name: str) -> dict[str, Any]:
     found = comparison.compare(values, known, variables=[name], ssim=False)
     planes = {
         label: plane for label, plane in found.metrics[name]["bands"].items() if plane["count"]
     }
+    if any(known.sizes.get(axis, 0) < values.sizes.get(axis, 0) for axis in "yx"):
+        warn(f"The reference covers only a part of {name}, and the errors are those of that part.")
     counts = [plane["count"] for plane in planes.values()]
     pooled = {
         key: np.average([p[key] ** power for p in planes.values()], weights=counts) ** (1 / power)

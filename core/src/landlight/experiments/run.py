@@ -6,15 +6,16 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from landlight import planning, scenes, strips
-from landlight.errors import LandlightError
+from landlight import planning, saving, scenes, strips
+from landlight.errors import LandlightError, warn
 from landlight.experiments.design import Design, Reference, Variant, read_design, variants_of
 from landlight.experiments.measure import by_variable, measure
 from landlight.experiments.results import COLUMNS, Experiment
 from landlight.experiments.tree import Outcome, run_tree
+from landlight.files import Inputs, PathLike, as_paths
 from landlight.io.atomic import check_writable, whole_file
 from landlight.io.json_text import as_json
-from landlight.scenes import Found, Inputs, PathLike
+from landlight.scenes import Found
 from landlight.selection import make_request
 
 MAX_SCENES = 50
@@ -45,7 +46,7 @@ def experiment(
     files = [Path(output, name) for name in FILES] if output else []
     for path in files:
         check_writable(path, overwrite=overwrite)
-    if given := [path.absolute() for path in scenes.as_paths(inputs or ())]:
+    if given := [path.absolute() for path in as_paths(inputs or ())]:
         design = design.model_copy(update={"inputs": tuple(given)})
     if not design.inputs:
         raise LandlightError(f"{file} names no inputs; add them there or on the command line.")
@@ -69,7 +70,9 @@ def _run(design: Design, variants: list[Variant], targets: list[Path]) -> Experi
     for scene, own in jobs.items():
         theirs, rows = by_variable([known[scene].read()] if known else []), {}
         for outcome in _outcomes(dict(sorted(own.items(), key=lambda j: j[0].lower() != baseline))):
-            if outcome.name.lower() == baseline:
+            if outcome.name.lower() == baseline and outcome.error:
+                warn(f"The reference variant '{baseline}' failed on {scene}; choose another.")
+            elif outcome.name.lower() == baseline:
                 theirs = by_variable(outcome.products)
             rows[outcome.name] = _rows(result, outcome, theirs, design, baseline is None)
         empty = {"scene": scene, "variant": "", "variable": ""} | dict.fromkeys((*COLUMNS, "error"))
@@ -85,11 +88,13 @@ def _plan(design: Design, variants: list[Variant], targets: list[Path]) -> dict[
     searches: dict[str, list[Found]] = {}
     for variant in variants:
         pipeline = variant.pipeline
-        request = make_request(pipeline.kinds, design.block, design.at, design.bbox)
+        request = make_request(pipeline.kinds, **design.choice)
         try:
             if (key := json.dumps([pipeline.input, pipeline.kinds], default=str)) not in searches:
                 searches[key] = scenes.find(design.inputs, request, pipeline.input)
-            for job in planning.plan(pipeline, searches[key], None, None, overwrite=False):
+            for job in planning.plan(pipeline, searches[key]):
+                if job.lacks:
+                    raise LandlightError(job.lacks[0])
                 planning.check_not_input(targets, [job])
                 jobs.setdefault(job.found.scene.name, {})[variant.name] = job
         except LandlightError as error:
@@ -124,9 +129,7 @@ def _references(design: Design, names: list[str]) -> dict[str, Found]:
     reference = design.reference
     if reference is None or not (reference.path or reference.settings):
         return {}
-    request = make_request(
-        (), *((None,) * 3 if reference.path else (design.block, design.at, design.bbox))
-    )
+    request = make_request() if reference.path else make_request(**design.choice)
     found = scenes.find(reference.path or design.inputs, request, reference.settings)
     if len(found) == len(names) == 1:
         return {names[0]: found[0]}
@@ -156,7 +159,7 @@ def _write(result: Experiment, files: list[Path], overwrite: bool) -> None:
     from landlight.reporting.html import write_page
 
     write_page(page.parts(result), files[2], overwrite=overwrite)
-    scenes.save(result.as_table(), files[0], overwrite=overwrite)
+    saving.save(result.as_table(), files[0], overwrite=overwrite)
     with whole_file(files[1], overwrite=overwrite) as temporary:
         temporary.write_text(as_json({"against": result.against, "rows": result.rows}), "utf-8")
     result.files = files

@@ -1,12 +1,17 @@
 """Files that appear whole or not at all."""
 
+import errno
 import os
 import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
 
-from landlight.errors import LandlightError, reason
+from landlight.errors import LandlightError, OutOfSpaceError, reason
+
+staging: ContextVar[Path | None] = ContextVar("staging", default=None)
+"""A folder for temporary files, beside the files that they become."""
 
 
 def check_writable(path: Path, *, overwrite: bool) -> None:
@@ -24,7 +29,7 @@ def check_writable(path: Path, *, overwrite: bool) -> None:
         probe.touch()
         probe.unlink()
     except OSError as error:
-        raise _unwritable(path, error) from error
+        raise unwritable(path, error) from error
 
 
 @contextmanager
@@ -35,18 +40,24 @@ def whole_file(path: Path, *, overwrite: bool = False) -> Iterator[Path]:
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         yield temporary
+        with temporary.open("rb+") as file:
+            os.fsync(file.fileno())  # or a power cut could leave the name without the contents
         temporary.replace(path)
     except OSError as error:
-        raise _unwritable(path, error) from error
+        raise unwritable(path, error) from error
     finally:
         with suppress(OSError):
             temporary.unlink()
 
 
 def _temporary_name(path: Path) -> Path:
-    return path.with_name(f".{path.name[:60]}.{secrets.token_hex(4)}.part")
+    folder = staging.get()
+    folder = folder if folder and folder.parent == path.parent else path.parent
+    return folder / f".{path.name[:60]}.{secrets.token_hex(4)}.part"
 
 
-def _unwritable(path: Path, error: OSError) -> LandlightError:
+def unwritable(path: Path, error: OSError) -> LandlightError:
+    """The error for a place that cannot be written."""
     cause = os.strerror(error.errno) if error.errno else reason(error)
-    return LandlightError(f"Cannot write {path}: {cause}; choose another place for the output.")
+    kind = OutOfSpaceError if error.errno in (errno.ENOSPC, errno.EDQUOT) else LandlightError
+    return kind(f"Cannot write {path}: {cause}; choose another place for the output.")

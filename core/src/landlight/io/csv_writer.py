@@ -3,7 +3,7 @@
 import csv
 import re
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 import numpy as np
 import xarray as xr
@@ -15,7 +15,28 @@ _PLAIN_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 
 
 def write(product: xr.Dataset, path: Path) -> None:
-    """Write the user's own columns, then the variables, then the quality and its flag names."""
+    """Write a table."""
+    with path.open("w", encoding="utf-8", newline="") as file:
+        write_to(product, file)
+
+
+def write_to(product: xr.Dataset, file: TextIO) -> None:
+    """Write a table to an open file."""
+    columns, writer, batch = _columns(product), csv.writer(file, lineterminator="\n"), 10_000
+    writer.writerow(map(_as_text, columns))
+    for start in range(0, max(map(len, columns.values())), batch):
+        cells = [_cells(column[start : start + batch]) for column in columns.values()]
+        writer.writerows(zip(*cells, strict=True))
+
+
+def records(product: xr.Dataset) -> list[dict[str, Any]]:
+    """The lines, by heading."""
+    columns = _columns(product)
+    return [dict(zip(columns, line, strict=True)) for line in zip(*columns.values(), strict=True)]
+
+
+def _columns(product: xr.Dataset) -> dict[str, NDArray[Any]]:
+    """The user's own, then the variables, then the quality and its flag names."""
     sizes = {d: product.sizes[d] for d in ("row", "camera", "band") if d in product.dims}
     own = [name for name, c in product.coords.items() if c.dims == ("row",)]
     labels = [dim for dim in sizes if dim != "row" and dim in product.coords]
@@ -27,13 +48,7 @@ def write(product: xr.Dataset, path: Path) -> None:
     if "quality" in columns:
         columns["quality"] = columns.pop("quality")
         columns["quality_flags"] = _flag_names(columns["quality"], list(meanings(product)))
-    with path.open("w", encoding="utf-8", newline="") as file:
-        writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(map(_as_text, columns))
-        count, batch = int(np.prod(list(sizes.values()))), 10_000
-        for start in range(0, count, batch):
-            cells = [_cells(column[start : start + batch]) for column in columns.values()]
-            writer.writerows(zip(*cells, strict=True))
+    return columns
 
 
 def _flag_names(quality: NDArray[Any], names: list[str]) -> NDArray[Any]:

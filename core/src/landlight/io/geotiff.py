@@ -16,7 +16,7 @@ from rasterio.errors import RasterioError
 from rasterio.windows import Window
 
 from landlight.errors import LandlightError, reason
-from landlight.grid import axis_of, crs_of
+from landlight.grid import axis_of, crs_of, is_standard
 from landlight.lazy import STRIP, windows
 from landlight.rasters import Storage, gdal_session
 from landlight.strips import thread_count
@@ -68,12 +68,11 @@ def write(product: xr.Dataset, path: Path, **beside: Path) -> None:
         raise LandlightError(
             "A GeoTIFF cannot hold this product, which is no image; name a .csv or .nc file."
         )
-    if (
-        crs
-        and crs.coordinate_operation
-        and crs.coordinate_operation.method_name.startswith("PROJ ")
-    ):
-        raise LandlightError("A GeoTIFF cannot hold this product's projection; name a .nc file.")
+    if crs and not is_standard(crs):
+        raise LandlightError(
+            "A GeoTIFF cannot hold this product's projection; name a .nc file, or reproject with "
+            "'landlight export'."
+        )
     # GDAL lays a COG out only by copying a finished image.
     drafts = {part: paths[part].with_suffix(".draft") for part in groups}
     try:
@@ -86,7 +85,7 @@ def write(product: xr.Dataset, path: Path, **beside: Path) -> None:
                     paths[part],
                     driver="COG",
                     compress="DEFLATE",
-                    level=3,
+                    level=1,
                     predictor="YES",
                     bigtiff="IF_SAFER",
                     overview_resampling=resampling,
@@ -179,4 +178,5 @@ def _create(
         if "wavelength" in plane.coords and np.isfinite(plane["wavelength"]):
             tags["wavelength"] = plane["wavelength"].item()
         file.update_tags(number, **tags)
+        file.set_band_unit(number, tags.get("units", ""))
     return file

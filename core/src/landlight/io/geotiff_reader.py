@@ -11,21 +11,40 @@ from rasterio.windows import Window
 
 from landlight.errors import LandlightError, warn
 from landlight.io.geotiff import LAYOUT
+from landlight.io.netcdf import too_new
 from landlight.lazy import lazy_images
 from landlight.products import KIND
-from landlight.rasters import open_raster, raster_grid
+from landlight.rasters import Storage, open_raster, raster_grid
 
-TIFF_MARKS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
+_TIFF_MARKS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 
 
-def recognises(path: Path) -> bool:
-    """Whether this is a main file that is as we wrote it. Reflectance is the raster reader's."""
+def is_tiff(path: Path) -> bool:
+    """Whether it starts as one, and is no file of overviews."""
     with path.open("rb") as file:
-        if file.read(4) not in TIFF_MARKS or path.suffix.lower() == ".ovr":
-            return False
+        return file.read(4) in _TIFF_MARKS and path.suffix.lower() != ".ovr"
+
+
+def tags_of(path: Path) -> dict[str, str]:
+    """Its metadata."""
+    with open_raster(path) as raster:
+        return dict(raster.tags())
+
+
+def files_of(path: Path) -> list[Path]:
+    """A main file, and the companions that it should have."""
+    images = _layout(path, tags)["images"] if LAYOUT in (tags := tags_of(path)) else {}
+    parts = {image["part"] for image in images.values()} - {""}
+    return [path, *(path.with_stem(f"{path.stem}_{part}") for part in sorted(parts))]
+
+
+def recognises(path: Path, *, reflectance: bool = False) -> bool:
+    """Whether this is a main file that is as we wrote it. Reflectance is the raster reader's."""
+    if not is_tiff(path):
+        return False
     with open_raster(path) as raster:
         tags, count = raster.tags(), raster.count
-    if LAYOUT not in tags or tags.get(KIND, "reflectance") == "reflectance":
+    if LAYOUT not in tags or (tags.get(KIND, "reflectance") == "reflectance" and not reflectance):
         return False
     # GIS programs copy the tags when they pick bands.
     images = _layout(path, tags)["images"].values()
@@ -38,7 +57,7 @@ def _layout(path: Path, tags: dict[str, str]) -> dict[str, Any]:
     except ValueError as error:
         raise LandlightError(f"{path} has a damaged {LAYOUT} tag; get it again.") from error
     if layout["format"] > 1:
-        raise LandlightError(f"{path} was written by a newer landlight; upgrade to read it.")
+        raise too_new(path)
     return layout
 
 
@@ -74,6 +93,8 @@ def _image(file: Path, bands: range, image: dict[str, Any], shape: tuple[int, in
     def window(rows: slice, columns: slice) -> dict[str, NDArray[Any]]:
         with open_raster(file) as raster:
             values = raster.read(list(bands), window=Window.from_slices(rows, columns))
+        if values.dtype != image["dtype"] or Storage.of(image["attrs"]).scale != 1:
+            values = Storage.of(image["attrs"]).decode(values)
         return {"": values.reshape(*image["shape"], *values.shape[1:])}
 
     return lazy_images(shape, {"": (tuple(image["shape"]), image["dtype"])}, window)[""]

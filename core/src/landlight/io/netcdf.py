@@ -2,7 +2,7 @@
 
 import io
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import product as combinations
 from pathlib import Path
 from typing import Any
@@ -22,6 +22,8 @@ from landlight.strips import map_in_order
 FORMAT_ATTRIBUTE = "landlight_format"
 FORMAT = 1
 
+_COORDINATES = {"x", "y", "crs", "band", "band_name", "camera", "camera_name", "role", "wavelength"}
+
 
 def read(path: Path) -> xr.Dataset:
     """Open a product. Its arrays are read when they are used."""
@@ -31,7 +33,7 @@ def read(path: Path) -> xr.Dataset:
         raise damaged(path, error) from error
     if product.attrs.get(FORMAT_ATTRIBUTE, FORMAT) > FORMAT:
         product.close()
-        raise _too_new(path)
+        raise too_new(path)
     named = product
     for dim in product.dims:
         if f"{dim}_name" in product.coords:
@@ -41,12 +43,13 @@ def read(path: Path) -> xr.Dataset:
     return named
 
 
-def header(path: Path, *, grid: bool) -> xr.Dataset:
+def header(path: Path, *, grid: bool = False) -> xr.Dataset:
     """What `product_reader.header` gives, a hundred times faster than `read`."""
     try:
         with h5py.File(path) as file:
             attrs = _decoded(file.attrs)
             attrs["dims"] = tuple({"row", "y", "x"} & file.keys())
+            attrs["variables"] = tuple(name for name in file if name not in _COORDINATES)
             coords = {}
             if grid and {"x", "y", "crs"} <= file.keys():
                 coords = {axis: (axis, file[axis][:]) for axis in "xy"}
@@ -54,20 +57,50 @@ def header(path: Path, *, grid: bool) -> xr.Dataset:
     except (OSError, KeyError) as error:
         raise damaged(path, error) from error
     if attrs.get(FORMAT_ATTRIBUTE, FORMAT) > FORMAT:
-        raise _too_new(path)
+        raise too_new(path)
     return xr.Dataset(coords=coords, attrs=attrs)
 
 
+def window(path: Path, names: Sequence[str], rows: slice, columns: slice) -> xr.Dataset:
+    """A few pixels of some variables, without the cost of opening all of them."""
+    variables, labels = {}, {}
+    try:
+        with h5py.File(path) as file:
+            for name in names:
+                dims = [(d[0].name if len(d) else name).lstrip("/") for d in file[name].dims]
+                values = file[name][(..., rows, columns) if dims[-2:] == ["y", "x"] else ()]
+                attrs = _decoded(file[name].attrs) | {
+                    "_FillValue": file[name].attrs.get("_FillValue", [None])[0]
+                }
+                attrs.pop("coordinates", None)
+                variables[name] = xr.Variable(
+                    dims, values, {k: v for k, v in attrs.items() if v is not None}
+                )
+                for key, dim in ((f"{d}_name", d) for d in dims[:-2] if f"{d}_name" in file):
+                    labels[dim] = dim, file[key].asstr()[:]
+            if "band" in labels and "role" in file:
+                labels["role"] = "band", file["role"].asstr()[:]
+    except (OSError, KeyError) as error:
+        raise damaged(path, error) from error
+    return xr.decode_cf(xr.Dataset(variables, labels)).load()
+
+
 def _decoded(attrs: Mapping[str, Any]) -> dict[str, Any]:
-    arrays = {key: np.asarray(value) for key, value in attrs.items() if key[0] != "_"}
+    plain = (key for key in attrs if key[0] != "_" and key != "DIMENSION_LIST")
+    arrays = {key: np.asarray(attrs[key]) for key in plain}
     values = {key: array.item() if array.size == 1 else array for key, array in arrays.items()}
     return {
         key: v.decode(errors="replace") if isinstance(v, bytes) else v for key, v in values.items()
     }
 
 
-def _too_new(path: Path) -> LandlightError:
-    return LandlightError(f"{path} was written by a newer landlight; upgrade to read it.")
+class TooNewError(LandlightError):
+    """A file's format is newer than this release."""
+
+
+def too_new(path: Path) -> TooNewError:
+    """The error for such a file."""
+    return TooNewError(f"{path} was written by a newer landlight; upgrade to read it.")
 
 
 def damaged(path: Path, error: Exception) -> LandlightError:

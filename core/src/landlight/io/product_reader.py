@@ -12,6 +12,7 @@ import xarray as xr
 
 from landlight import provenance, quality
 from landlight.config import Config
+from landlight.errors import set_aside
 from landlight.grid import covers, crs_name
 from landlight.io import geotiff_reader, netcdf
 from landlight.products import KIND
@@ -37,28 +38,38 @@ def read(path: Path) -> xr.Dataset:
 
 
 def header(path: Path, *, grid: bool = False) -> xr.Dataset:
-    """The attributes, the names of the dimensions under ``dims``, and perhaps the grid."""
+    """The attributes, the names under ``dims`` and ``variables``, and perhaps the grid."""
     if h5py.is_hdf5(path):
         return netcdf.header(path, grid=grid)
-    product = geotiff_reader.read(path)
-    return product.drop_vars(product.data_vars).assign_attrs(dims=tuple(product.dims))
+    return header_of(geotiff_reader.read(path))
+
+
+def header_of(product: xr.Dataset) -> xr.Dataset:
+    """The same, of an open product."""
+    grid = {name: product[name].variable for name in ("x", "y", "crs") if name in product.coords}
+    facts = {"dims": tuple(product.dims), "variables": tuple(product.data_vars)}
+    return xr.Dataset(coords=grid, attrs=product.attrs | facts)
 
 
 def scenes(paths: Sequence[Path], request: Request, config: Config) -> Iterator[Scene]:
     """One scene for each product that the request covers."""
     for path in paths:
-        product = header(path, grid=request.bbox is not None)
-        if _is_wanted(product, request):
-            yield Scene(
-                # The name becomes part of a path, so it must not lead out of the folder.
-                name=Path(product.attrs.get(provenance.SCENE, path.stem)).name,
-                kind=product.attrs[KIND],
-                files=(path,),
-                load=partial(_load, path),
-                after=product.attrs.get(provenance.STEP),
-                is_table="row" in product.attrs["dims"],
-                dates=_dates(product),
-            )
+        with set_aside(path):
+            product = header(path, grid=request.bbox is not None)
+            if covers(product, request.bbox):
+                yield Scene(
+                    # The name becomes part of a path, so it must not lead out of the folder.
+                    name=Path(product.attrs.get(provenance.SCENE, path.stem)).name,
+                    kind=product.attrs[KIND],
+                    files=(path,),
+                    load=partial(load, path),
+                    load_lazily=partial(read, path),
+                    after=product.attrs.get(provenance.STEP),
+                    is_table="row" in product.attrs["dims"],
+                    dates=_dates(product),
+                    track=product.attrs.get("path"),
+                    block=product.attrs.get("block"),
+                )
 
 
 def _dates(product: xr.Dataset) -> tuple[date, date] | None:
@@ -66,7 +77,8 @@ def _dates(product: xr.Dataset) -> tuple[date, date] | None:
     return (date.fromisoformat(start[:10]),) * 2 if start else None
 
 
-def _load(path: Path) -> xr.Dataset:
+def load(path: Path) -> xr.Dataset:
+    """Read a product whole, unless it is too large."""
     product = read(path)
     if product.nbytes > _MAX_LOADED:
         return product
@@ -75,12 +87,6 @@ def _load(path: Path) -> xr.Dataset:
             return product.load()
         except OSError as error:
             raise netcdf.damaged(path, error) from error
-
-
-def _is_wanted(product: xr.Dataset, request: Request) -> bool:
-    if request.blocks is not None:
-        return product.attrs.get("block") in request.blocks
-    return covers(product, request.bbox)
 
 
 def describe(path: Path) -> dict[str, Any]:

@@ -14,9 +14,9 @@ from numpy.typing import NDArray
 from rasterio.windows import Window
 
 from landlight.builtin import RASTER_FLAGS, RasterConfig
-from landlight.errors import LandlightError
+from landlight.errors import LandlightError, set_aside
 from landlight.grid import covers, crs_name
-from landlight.io.geotiff_reader import TIFF_MARKS
+from landlight.io.geotiff_reader import is_tiff
 from landlight.products import ROLES, band_coordinates
 from landlight.quality import Quality
 from landlight.rasters import Storage, open_raster, raster_grid, reflectance_product
@@ -45,17 +45,13 @@ _ZERO_OF_OFFSET_DATA = 6500  # Landsat Collection 2, for one, stores a reflectan
 
 
 def _driver(path: Path) -> str | None:
-    with path.open("rb") as file:
-        if file.read(4) in TIFF_MARKS:
-            return None if path.suffix.lower() == ".ovr" else "GTiff"
-    headers = (
-        Path(f"{stem}.{end}") for stem in (path, path.with_suffix("")) for end in ("hdr", "HDR")
-    )
-    return (
-        "ENVI"
-        if path.suffix.lower() not in _NOT_PIXELS and any(h.is_file() for h in headers)
-        else None
-    )
+    return "GTiff" if is_tiff(path) else "ENVI" if _headers(path) else None
+
+
+def _headers(path: Path) -> list[Path]:
+    names = (f"{stem}.{end}" for stem in (path, path.with_suffix("")) for end in ("hdr", "HDR"))
+    is_image = path.suffix.lower() not in _NOT_PIXELS
+    return [header for header in map(Path, names) if is_image and header.is_file()][:1]
 
 
 def recognises(path: Path) -> bool:
@@ -66,21 +62,22 @@ def recognises(path: Path) -> bool:
 def scenes(paths: Sequence[Path], request: Request, config: RasterConfig) -> Iterator[Scene]:
     """One scene for each file, but for the sigma and quality files that accompany our own."""
     for path in paths:
-        with open_raster(path, str(_driver(path))) as raster:
-            if "landlight_companion_of" in raster.tags() and len(paths) > 1:
-                continue
-            _check_size(path, raster)
-            grid, day = xr.Dataset(coords=raster_grid(raster)), _date(path, raster)
-            storage, doubt = _storage(path, raster, config)
-        if request.blocks is None and covers(grid, request.bbox):
-            yield Scene(
-                name=path.stem,
-                kind="reflectance",
-                files=(path,),
-                load=partial(_load, path, storage, day, config, doubt),
-                lacks={"scale": doubt} if doubt else {},
-                dates=(day, day) if day else None,
-            )
+        with set_aside(path):
+            with open_raster(path, str(_driver(path))) as raster:
+                if "landlight_companion_of" in raster.tags() and len(paths) > 1:
+                    continue
+                _check_size(path, raster)
+                grid, day = xr.Dataset(coords=raster_grid(raster)), _date(path, raster)
+                storage, doubt = _storage(path, raster, config)
+            if covers(grid, request.bbox):
+                yield Scene(
+                    name=path.stem,
+                    kind="reflectance",
+                    files=(path, *_headers(path)),
+                    load=partial(_load, path, storage, day, config, doubt),
+                    lacks={"scale": doubt} if doubt else {},
+                    dates=(day, day) if day else None,
+                )
 
 
 def describe(path: Path) -> dict[str, Any]:

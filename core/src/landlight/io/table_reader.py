@@ -11,7 +11,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from landlight.builtin import TABLE_FLAGS, TableConfig
-from landlight.errors import LandlightError, suggestion, warn
+from landlight.errors import LandlightError, set_aside, suggestion, warn
 from landlight.io.table import Column, key_of, read_table
 from landlight.io.table_values import azimuths, reflectance, zeniths
 from landlight.products import ROLES, Field, band_coordinates
@@ -55,11 +55,19 @@ def scenes(paths: Sequence[Path], request: Request, config: TableConfig) -> Iter
     for path in paths:
         if request.blocks or request.bbox:
             raise LandlightError(f"{path} is a table; --block, --at and --bbox are for images.")
-        columns = read_table(path, _is_heading, config.encoding)
-        kind = _kind(path, columns, request)
-        build = _albedo_product if kind == "albedo" else partial(_brf_product, path)
-        load = partial(build, columns, config)
-        yield Scene(name=path.stem, kind=kind, files=(path,), load=load, is_table=True)
+        with set_aside(path):
+            kind = _kind(path, read_table(path, _is_heading, config.encoding), request)
+            load = partial(_load, path, kind, config)
+            yield Scene(name=path.stem, kind=kind, files=(path,), load=load, is_table=True)
+
+
+def _load(path: Path, kind: str, config: TableConfig) -> xr.Dataset:
+    columns = read_table(path, _is_heading, config.encoding)
+    return (
+        _albedo_product(columns, config)
+        if kind == "albedo"
+        else _brf_product(path, columns, config)
+    )
 
 
 def _kind(path: Path, columns: Columns, request: Request) -> str:

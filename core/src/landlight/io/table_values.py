@@ -30,6 +30,17 @@ def reflectance(column: Column, scale: float, valid: tuple[float, float]) -> NDA
     return _without(column, values, outside, f"{valid[0]:g}..{valid[1]:g}")
 
 
+def measurements(column: Column) -> NDArray[np.float64]:
+    """Numbers of any size. The usual fill values become NaN, with a warning."""
+    values = column.numbers()
+    is_fill = (
+        np.isin(np.abs(values), (*_FILLS[2:], 6999, 99999))
+        | (values == -99)
+        | (np.abs(values) > 1e20)
+    )
+    return _without(column, values, is_fill, "any likely range")
+
+
 def zeniths(*columns: Column) -> list[NDArray[np.float64]]:
     """Zenith angles in degrees. Fill values and angles below the horizon become NaN."""
     angles = []

@@ -12,13 +12,13 @@ import xarray as xr
 
 from landlight import provenance, quality, registry
 from landlight.errors import LandlightError, warn
+from landlight.files import PathLike
 from landlight.io import product_reader
 from landlight.products import KIND
 from landlight.progress import task
 from landlight.reporting import html
 from landlight.reporting.panels import against_truth, panels
-from landlight.runner import Result
-from landlight.scenes import PathLike
+from landlight.results import Result
 from landlight.specs import resolve
 
 MAX_SCENES = 6
@@ -49,12 +49,14 @@ def _parts(sources: Source | Iterable[Source], truth: xr.Dataset | None) -> Iter
     scenes: dict[str, list[xr.Dataset]] = {}
     for product in _products(sources):
         scenes.setdefault(product.attrs.get(provenance.SCENE, "product"), []).append(product)
+        if len(scenes) > MAX_SCENES:
+            break
     if not scenes:
         raise LandlightError("There is no product to report on.")
     yield html.heading(1, "landlight report")
     if len(scenes) > MAX_SCENES:
-        warn(f"The report shows {MAX_SCENES} of {len(scenes)} scenes; name the files of others.")
-        yield html.banner("Not all scenes.", f"These are the first {MAX_SCENES} of {len(scenes)}.")
+        warn(f"The report shows the first {MAX_SCENES} scenes; name the files of others.")
+        yield html.banner("Not all scenes.", f"These are the first {MAX_SCENES}.")
     for name, products in list(scenes.items())[:MAX_SCENES]:
         with task(f"{name}: report"):
             yield from _scene(name, sorted(products, key=lambda p: len(_steps(p))), truth)

@@ -1,5 +1,6 @@
 """Scenes of reflectance, masked by their QA bands."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from functools import partial
@@ -11,7 +12,7 @@ import xarray as xr
 from numpy.typing import NDArray
 from rasterio.windows import Window
 
-from landlight import LandlightError, Quality, Request, Scene, band_coordinates, covers
+from landlight import LandlightError, Quality, Request, Scene, band_coordinates, covers, set_aside
 from landlight.rasters import Storage, raster_grid, reflectance_product
 from landlight_landsat.bundle import Bundle, open_bundle, source_of
 from landlight_landsat.config import FLAGS, LandsatConfig
@@ -26,26 +27,35 @@ def scenes(paths: Sequence[Path], request: Request, config: LandsatConfig) -> It
     given: dict[Path, set[str]] = defaultdict(set)
     for path in paths:
         given[source_of(path)].add(path.name.lower())
-    seen = set()
+    seen: dict[str, Path] = {}
     for source, names in given.items():
-        bundle = open_bundle(source)
-        if bundle.metadata.product_id in seen:  # a tar file beside its unpacked copy
-            continue
-        seen.add(bundle.metadata.product_id)
-        bands = [band for band in bundle.metadata.bands if bundle.has(band.file)]
-        if source.name.lower() not in names:
-            bands = [band for band in bands if band.file.lower() in names] or bands
-        files = _needed_files(bundle, bands)
-        with bundle.open(bands[0].file) as raster:
-            grid = xr.Dataset(coords=raster_grid(raster))
-        if request.blocks is None and covers(grid, request.bbox):
-            yield Scene(
-                name=bundle.metadata.product_id,
-                kind="reflectance",
-                files=tuple(dict.fromkeys([source, *map(bundle.path, files)])),
-                load=partial(_load, bundle, bands, config),
-                dates=(bundle.metadata.day, bundle.metadata.day),
-            )
+        with set_aside(source):
+            bundle = open_bundle(source)
+            # Mostly a tar file beside its unpacked copy.
+            if seen.setdefault(bundle.metadata.product_id, source) == source:
+                yield from _scene(bundle, names, request, config)
+
+
+def _scene(
+    bundle: Bundle, names: set[str], request: Request, config: LandsatConfig
+) -> Iterator[Scene]:
+    facts = bundle.metadata
+    bands = [band for band in facts.bands if bundle.has(band.file)]
+    if bundle.source.name.lower() not in names:
+        bands = [band for band in bands if band.file.lower() in names] or bands
+    files = _needed_files(bundle, bands)
+    with bundle.open(bands[0].file) as raster:
+        grid = xr.Dataset(coords=raster_grid(raster))
+    path = re.search(r"_(\d{3})\d{3}_", facts.product_id)
+    if covers(grid, request.bbox):
+        yield Scene(
+            name=facts.product_id,
+            kind="reflectance",
+            files=tuple(dict.fromkeys([bundle.source, *map(bundle.path, files)])),
+            load=partial(_load, bundle, bands, config),
+            dates=(facts.day, facts.day),
+            track=int(path[1]) if path else None,
+        )
 
 
 def describe(path: Path) -> dict[str, Any]:

@@ -12,12 +12,14 @@ from landlight.cli import (
     DryRunOption,
     JsonOption,
     OverwriteOption,
+    SchedulerOption,
     SettingsOption,
     ThreadsOption,
+    WorkersOption,
     parse_numbers,
     parse_settings,
+    run_and_show,
     show,
-    show_results,
     show_table,
 )
 from landlight_meris_ortho.config import MatchConfig
@@ -55,6 +57,8 @@ def ortho(
     file_format: FormatOption = "geotiff",
     settings: SettingsOption = None,
     threads: ThreadsOption = None,
+    workers: WorkersOption = None,
+    scheduler: SchedulerOption = None,
     overwrite: OverwriteOption = False,
     dry_run: DryRunOption = False,
     as_json: JsonOption = False,
@@ -80,17 +84,17 @@ def ortho(
         use={"geolocate": algorithm} if algorithm else {},
         settings={key: value for key, value in options.items() if value} | parse_settings(settings),
     )
-    box = parse_numbers(bbox, "--bbox W,S,E,N")
-    _run(
-        pipeline,
+    run_and_show(
+        replace(pipeline, writer=file_format),
         inputs,
         output,
-        file_format,
-        as_json,
-        bbox=box,
+        bbox=parse_numbers(bbox, "--bbox W,S,E,N"),
         threads=threads,
+        workers=workers,
+        scheduler=scheduler,
         overwrite=overwrite,
         dry_run=dry_run,
+        as_json=as_json,
     )
 
 
@@ -115,28 +119,15 @@ def coregister(
     chosen = {key: value for key, value in given.items() if value}
     chosen |= {f"input.{key}": value for key, value in reader_settings(image).items()}
     pipeline = Pipeline.load("coregister", settings=chosen | parse_settings(settings, "coregister"))
-    _run(
-        pipeline,
-        [image],
+    run_and_show(
+        replace(pipeline, writer=file_format),
+        image,
         output,
-        file_format,
-        as_json,
         threads=threads,
         overwrite=overwrite,
         dry_run=dry_run,
+        as_json=as_json,
     )
-
-
-def _run(
-    pipeline: Pipeline,
-    inputs: list[Path],
-    output: Path,
-    file_format: str,
-    as_json: bool,
-    **options: Any,
-) -> None:
-    results = landlight.run(replace(pipeline, writer=file_format), inputs, output, **options)
-    show_results(results, as_json)
 
 
 def geocheck(

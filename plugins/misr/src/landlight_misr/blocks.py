@@ -2,12 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from landlight import Field, Quality, band_coordinates, for_strips, grid_coordinates
+from landlight import Field, Quality, band_coordinates, for_strips, grid_coordinates, lazy_images
 from landlight_misr import masks, som
 from landlight_misr.config import FLAGS, MisrConfig
 from landlight_misr.geometry import read_angles
@@ -18,6 +19,8 @@ from landlight_misr.radiance import Decoder, block_time, read_channels
 
 CUBE = ("camera", "band", "y", "x")
 
+_COARSE_CUBE = ("camera", "band", "y_coarse", "x_coarse")
+_FOOTPRINT = {"long_name": "side of the cell that each value stands for, in pixels"}
 _TOA_BRF = Field("bidirectional reflectance factor at the top of the atmosphere", bits=None)
 _LAND_BRF = Field("surface BRF of the standard 1.1 km product", bits=17)
 _ANGLES = {
@@ -27,7 +30,7 @@ _ANGLES = {
 }
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Block:
     """The files that hold one block of one orbit."""
 
@@ -58,17 +61,17 @@ def coordinates(path: int, block: int, resolution: int = som.FINE) -> dict[str, 
     }
 
 
-def read_toa(block: Block, config: MisrConfig) -> xr.Dataset:
-    """All 36 channels on the 275 m grid, with the angles and the 1.1 km surface BRF if at hand."""
-    shape = (len(CAMERAS), len(BANDS), *som.shape(som.FINE)[::-1])
+def read_toa(block: Block, config: MisrConfig, cameras: tuple[str, ...] = CAMERAS) -> xr.Dataset:
+    """The channels on the 275 m grid, with the angles and the 1.1 km surface BRF if at hand."""
+    shape = (len(cameras), len(BANDS), *som.shape(som.FINE)[::-1])
     brf, footprint = np.empty(shape, np.float32), np.ones(shape[:2], np.int32)
     quality = Quality(dict(zip(CUBE, shape, strict=True)), FLAGS)
     decode = Decoder(quality.bit, config.max_rdqi)
-    variables = _ancillary(block, som.FINE)
+    variables = _ancillary(block, som.FINE, cameras)
     water = masks.read_water(block.water, block.number) if block.water else None
 
-    def read_camera(cameras: slice) -> None:
-        index, camera = cameras.start, CAMERAS[cameras.start]
+    def read_camera(one: slice) -> None:
+        index, camera = one.start, cameras[one.start]
         if camera not in block.radiances:
             brf[index] = np.nan
             footprint[index] = np.where(np.array(BANDS) == "Red", 1, som.COARSE // som.FINE)
@@ -87,13 +90,46 @@ def read_toa(block: Block, config: MisrConfig) -> xr.Dataset:
             unknown = np.isnan(variables["raa"].values[index])
             quality.set("no_geometry", unknown & np.isfinite(brf[index]), at=index)
 
-    for_strips(len(CAMERAS), read_camera)
-    side = {"long_name": "side of the cell that each value stands for, in pixels"}
-    return _product(
-        block,
-        {"toa_brf": _TOA_BRF.on(CUBE, brf), **variables, "quality": quality.variable()},
-        som.FINE,
-    ).assign_coords(footprint=xr.Variable(CUBE[:2], footprint, side))
+    for_strips(len(cameras), read_camera)
+    variables = {"toa_brf": _TOA_BRF.on(CUBE, brf), **variables, "quality": quality.variable()}
+    return _product(block, variables, som.FINE, cameras).assign_coords(
+        footprint=(CUBE[:2], footprint, _FOOTPRINT)
+    )
+
+
+_recent = lru_cache(maxsize=3)(read_toa)
+
+
+def lazy_toa(block: Block, config: MisrConfig, cameras: tuple[str, ...]) -> xr.Dataset:
+    """Like `read_toa`, but the block is read only when a pixel is asked for."""
+    fine = som.shape(som.FINE)[::-1]
+    channels, quality = (len(cameras), len(BANDS)), Quality(dict.fromkeys(CUBE, 0), FLAGS)
+
+    def lazy(name: str, leading: tuple[int, ...], shape: Any = fine, dtype: Any = "f4") -> Any:
+        read = partial(_window, block, config, cameras)
+        return lazy_images(shape, {name: (leading, dtype)}, read)[name]
+
+    variables = {"toa_brf": _TOA_BRF.on(CUBE, lazy("toa_brf", channels))}
+    for name, field in _ANGLES.items() if block.geometry else ():
+        array = lazy(name, () if name == "sza" else channels[:1])
+        variables[name] = field.on(("camera", "y", "x")[-array.ndim :], array)
+    if block.land:
+        array = lazy("reference_brf", channels, som.shape(som.COARSE)[::-1])
+        variables["reference_brf"] = _LAND_BRF.on(_COARSE_CUBE, array)
+    variables["quality"] = quality.variable(lazy("quality", channels, fine, quality.values.dtype))
+    whole = [camera for camera, g in block.radiances.items() if g.local_mode or camera == NADIR]
+    is_fine = [[camera in whole or band == "Red" for band in BANDS] for camera in cameras]
+    footprint = np.where(is_fine, 1, som.COARSE // som.FINE).astype(np.int32)
+    return _product(block, variables, som.FINE, cameras).assign_coords(
+        footprint=(CUBE[:2], footprint, _FOOTPRINT)
+    )
+
+
+def _window(
+    block: Block, config: MisrConfig, cameras: tuple[str, ...], rows: slice, columns: slice
+) -> dict[str, Any]:
+    variables = _recent(block, config, cameras).data_vars.variables
+    return {str(name): v.values[..., rows, columns] for name, v in variables.items()}
 
 
 def read_ancillary(block: Block) -> xr.Dataset:
@@ -101,7 +137,9 @@ def read_ancillary(block: Block) -> xr.Dataset:
     return _product(block, _ancillary(block, som.REGION), som.REGION)
 
 
-def _ancillary(block: Block, resolution: int) -> dict[str, xr.Variable]:
+def _ancillary(
+    block: Block, resolution: int, cameras: tuple[str, ...] = CAMERAS
+) -> dict[str, xr.Variable]:
     variables = {}
     if block.geometry:
         angles = read_angles(block.geometry, block.number, resolution)
@@ -109,13 +147,26 @@ def _ancillary(block: Block, resolution: int) -> dict[str, xr.Variable]:
             variables[name] = field.on(("camera", "y", "x")[-values.ndim :], values)
     if block.land:
         covering = block.land if block.number in block.land.blocks else None
-        dims = ("camera", "band", "y_coarse", "x_coarse")
-        variables["reference_brf"] = _LAND_BRF.on(dims, read_land_brf(covering, block.number))
-    return variables
+        variables["reference_brf"] = _LAND_BRF.on(
+            _COARSE_CUBE, read_land_brf(covering, block.number)
+        )
+    return _of_cameras(variables, cameras)
 
 
-def _product(block: Block, variables: dict[str, xr.Variable], resolution: int) -> xr.Dataset:
-    coords = coordinates(block.path, block.number, resolution)
+def _of_cameras(
+    variables: dict[str, xr.Variable], cameras: tuple[str, ...]
+) -> dict[str, xr.Variable]:
+    chosen = {} if cameras == CAMERAS else {"camera": [CAMERAS.index(name) for name in cameras]}
+    return {name: v.isel(chosen, missing_dims="ignore") for name, v in variables.items()}
+
+
+def _product(
+    block: Block,
+    variables: dict[str, xr.Variable],
+    resolution: int,
+    cameras: tuple[str, ...] = CAMERAS,
+) -> xr.Dataset:
+    coords = _of_cameras(coordinates(block.path, block.number, resolution), cameras)
     if "reference_brf" in variables:
         coarse = coordinates(block.path, block.number, som.COARSE)
         for axis in "xy":

@@ -53,12 +53,29 @@ class Granule:
 
 
 def recognises(file: Path) -> bool:
-    """Whether this is a MISR file of a product that the reader knows."""
-    return identify(file) is not None
+    """Whether this is a MISR file of a product that the reader knows, or is named as one."""
+    return named_orbit(file) is not None or _identified(file) is not None
 
 
-def identify(file: Path) -> Granule | None:
-    """What a file is, or None if it is not one of ours."""
+def named_orbit(file: Path) -> tuple[int, int] | None:
+    """The orbit and path in an archive name. They tell what a damaged file was meant to be."""
+    match = _GRANULE_ID.match(file.name.upper())
+    if match and match["orbit"] and match["format"] and file.suffix.lower() in (".hdf", ".nc"):
+        return int(match["orbit"]), int(match["path"])
+    return None
+
+
+def identify(file: Path) -> Granule:
+    """What a recognised file is."""
+    if (granule := _identified(file)) is None:
+        raise LandlightError(
+            f"{file} is truncated or damaged: it is named as a MISR file, but is none; download "
+            "it again."
+        )
+    return granule
+
+
+def _identified(file: Path) -> Granule | None:
     status = file.stat()
     return _identify(file, (file.resolve(), status.st_size, status.st_mtime_ns, status.st_ino))
 
@@ -130,7 +147,6 @@ def _version_30(file: Path) -> LandlightError:
 def describe(file: Path) -> dict[str, Any]:
     """Facts for ``landlight info``."""
     granule = identify(file)
-    assert granule is not None  # it was recognised
     facts = {
         "granule": granule.identifier,
         "mode": ("local" if granule.local_mode else "global") if granule.camera else None,

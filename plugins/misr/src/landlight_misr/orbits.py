@@ -3,12 +3,15 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from datetime import date
 from functools import partial
 from pathlib import Path
 
-from landlight import LandlightError, Request, Scene, overlaps, warn
+import xarray as xr
+
+from landlight import LandlightError, Request, Scene, overlaps, set_aside, warn
 from landlight_misr import som
-from landlight_misr.blocks import Block, read_ancillary, read_toa
+from landlight_misr.blocks import Block, lazy_toa, read_ancillary, read_toa
 from landlight_misr.config import MisrConfig
 from landlight_misr.granules import (
     AGP,
@@ -19,6 +22,7 @@ from landlight_misr.granules import (
     TERRAIN,
     Granule,
     identify,
+    named_orbit,
     span,
 )
 from landlight_misr.instrument import CAMERAS, NADIR
@@ -26,26 +30,60 @@ from landlight_misr.radiance import swath
 
 
 def scenes(files: Sequence[Path], request: Request, config: MisrConfig) -> Iterator[Scene]:
-    """One scene for each orbit and wanted block."""
-    orbits = _orbits([granule for file in files if (granule := identify(file))], config)
-    if measured := [orbit for orbit in orbits if orbit.of(TERRAIN)]:
+    """One scene for each orbit and wanted block. An orbit with a bad file fails as a whole."""
+    granules, faults = _identified(files)
+    orbits = _orbits(granules, config)
+    known = {orbit.number: orbit.dates for orbit in orbits}
+    for (number, path), fault in faults.items():
+        if request.allows(path, known.get(number) or request.dates):
+            with set_aside(f"orbit {number} (path {path})"):
+                raise fault
+    orbits = [
+        o for o in orbits if (o.number, o.path) not in faults and request.allows(o.path, o.dates)
+    ]
+    found, sound = list[Scene](), list[_Orbit]()
+    for orbit in _with_radiances(orbits, request):
+        with set_aside(orbit.name):
+            orbit.check()
+            found += [orbit.scene(number, request) for number in _wanted_blocks(orbit, request)]
+            sound.append(orbit)
+    numbers = {scene.block for scene in found}
+    if sound and not faults and (not found or set(request.blocks or ()) - numbers):
+        error = _nothing_there(sound, request, numbers)
+        if not found or len(sound) == 1:
+            raise error
+        warn(str(error))
+    yield from found
+
+
+def _identified(
+    files: Sequence[Path],
+) -> tuple[list[Granule], dict[tuple[int, int], LandlightError]]:
+    """The granules; and by orbit and path, what is wrong with the files that are none."""
+    granules, faults = [], {}
+    for file in files:
+        try:
+            granules.append(identify(file))
+        except LandlightError as error:
+            faults[named_orbit(file) or (0, 0)] = error
+    return granules, faults
+
+
+def _with_radiances(orbits: list["_Orbit"], request: Request) -> list["_Orbit"]:
+    """Geometry and land files alone can be opened, but not processed."""
+    if measured := [orbit for orbit in orbits if orbit.of(TERRAIN) or orbit.of(ELLIPSOID)]:
         for orbit in orbits:
-            if not orbit.of(TERRAIN):
+            if not (orbit.of(TERRAIN) or orbit.of(ELLIPSOID)):
                 warn(
                     f"{orbit.granules[0].file} is passed over: {orbit.name} has no radiances here."
                 )
-        orbits = measured
-    elif request.kinds or not any(orbit.of(GEOMETRY) or orbit.of(LAND) for orbit in orbits):
+        return measured
+    if orbits and (request.kinds or not any(o.of(GEOMETRY) or o.of(LAND) for o in orbits)):
         raise LandlightError(
-            f"There are no MISR radiances beside {files[0]}; add the orbit's L1B2 Terrain files "
-            "(MISR_AM1_GRP_TERRAIN_GM_...)."
+            f"There are no MISR radiances beside {orbits[0].granules[0].file}; add the orbit's "
+            "L1B2 Terrain files (MISR_AM1_GRP_TERRAIN_GM_...)."
         )
-    chosen = [(orbit, _wanted_blocks(orbit, request)) for orbit in orbits]
-    found = {number for _, numbers in chosen for number in numbers}
-    if not found or set(request.blocks or ()) - found:
-        raise _nothing_there(orbits, request, found)
-    for orbit, numbers in chosen:
-        yield from (orbit.scene(number) for number in numbers)
+    return orbits
 
 
 @dataclass(frozen=True)
@@ -61,6 +99,19 @@ class _Orbit:
     @property
     def name(self) -> str:
         return f"orbit {self.number} (path {self.path})"
+
+    @property
+    def dates(self) -> tuple[date, date] | None:
+        day = next((g.date for g in self.granules if g.date and g.orbit), None)
+        return (date.fromisoformat(day),) * 2 if day else None
+
+    def check(self) -> None:
+        for granule in self.of(ELLIPSOID):
+            if not self.of(TERRAIN, granule.camera):
+                raise LandlightError(
+                    f"{granule.file} is ellipsoid-projected, so its cameras do not coincide on "
+                    "land; get the terrain-projected file (MISR_AM1_GRP_TERRAIN_...) instead."
+                )
 
     def of(self, product: str, camera: str | None = None) -> list[Granule]:
         return [g for g in self.granules if g.product == product and camera in (None, g.camera)]
@@ -81,6 +132,8 @@ class _Orbit:
         for other in covering:
             if best and rank(other)[:2] == rank(best)[:2] and rank(other) != rank(best):
                 warn(f"{other.file} is passed over for the newer {best.file.name}.")
+            elif best and other is not best and other.identifier == best.identifier:
+                warn(f"{other.file} is passed over: {best.file} is the same granule.")
         return best
 
     def by_camera(self, product: str, block: int) -> dict[str, Granule]:
@@ -112,7 +165,7 @@ class _Orbit:
                 return self.of(product, camera)[0]
         return None
 
-    def scene(self, number: int) -> Scene:
+    def scene(self, number: int, request: Request) -> Scene:
         block = Block(
             path=self.path,
             orbit=self.number,
@@ -124,27 +177,33 @@ class _Orbit:
             clouds=self.by_camera(RCCM, number),
             water=self.pick(AGP, number) if self.config.mask_water else None,
         )
-        if block.radiances:
-            self._warn_of_gaps(block)
-        date = next((g.date for g in self.granules if g.date and g.orbit), "undated")
+        gaps = list(self._gaps(block)) if block.radiances else []
+        while gaps and request.kinds:  # a run tells of them before it starts
+            warn(gaps.pop(0))
+        cameras = tuple(camera for camera in CAMERAS if self.of(TERRAIN, camera))
+        day = self.dates[0] if self.dates else "undated"
         return Scene(
-            name=f"MISR_{date}_P{self.path:03d}_O{self.number:06d}_B{number:03d}",
+            name=f"MISR_{day}_P{self.path:03d}_O{self.number:06d}_B{number:03d}",
             kind="toa_brf" if block.radiances else "misr_ancillary",
             files=tuple(granule.file for granule in block.granules),
-            load=partial(read_toa, block, self.config)
+            load=partial(_read, block, self.config, gaps)
             if block.radiances
             else partial(read_ancillary, block),
+            load_lazily=partial(lazy_toa, block, self.config, cameras) if block.radiances else None,
             lacks=self._lacks(block),
+            dates=self.dates,
+            track=self.path,
+            block=number,
         )
 
-    def _warn_of_gaps(self, block: Block) -> None:
+    def _gaps(self, block: Block) -> Iterator[str]:
         if missing := [camera for camera in CAMERAS if camera not in block.radiances]:
-            warn(
+            yield (
                 f"Block {block.number} of {self.name} has no file for camera {', '.join(missing)}"
                 f"{self._mixed()}; going on with the other {len(block.radiances)}."
             )
         if block.land and block.number not in block.land.blocks:
-            warn(f"{block.land.file} holds blocks {span(block.land.blocks)}, not {block.number}.")
+            yield f"{block.land.file} holds blocks {span(block.land.blocks)}, not {block.number}."
 
     def _lacks(self, block: Block) -> dict[str, str]:
         all_fine = all(granule.local_mode for granule in block.radiances.values())
@@ -170,6 +229,12 @@ class _Orbit:
         return f" (the input is of mixed orbits: there are also files of {shown})" if shown else ""
 
 
+def _read(block: Block, config: MisrConfig, gaps: list[str]) -> xr.Dataset:
+    for gap in gaps:
+        warn(gap)
+    return read_toa(block, config)
+
+
 def _orbits(granules: list[Granule], config: MisrConfig) -> list[_Orbit]:
     groups: dict[tuple[int, int], list[Granule]] = defaultdict(list)
     for granule in granules:
@@ -177,7 +242,7 @@ def _orbits(granules: list[Granule], config: MisrConfig) -> list[_Orbit]:
             groups[granule.orbit, granule.path].append(granule)
     water = [granule for granule in granules if granule.product == AGP]
     numbers = sorted({number for number, _ in groups})
-    orbits = [
+    return [
         _Orbit(
             path,
             number,
@@ -187,14 +252,6 @@ def _orbits(granules: list[Granule], config: MisrConfig) -> list[_Orbit]:
         )
         for (number, path), group in sorted(groups.items())
     ]
-    for orbit in orbits:
-        for granule in orbit.of(ELLIPSOID):
-            if not orbit.of(TERRAIN, granule.camera):
-                raise LandlightError(
-                    f"{granule.file} is ellipsoid-projected, so its cameras do not coincide on "
-                    "land; get the terrain-projected file (MISR_AM1_GRP_TERRAIN_...) instead."
-                )
-    return orbits
 
 
 def _claimed_blocks(orbit: _Orbit) -> list[int]:
@@ -222,7 +279,9 @@ def _wanted_blocks(orbit: _Orbit, request: Request) -> list[int]:
     return wanted
 
 
-def _nothing_there(orbits: list[_Orbit], request: Request, found: set[int]) -> LandlightError:
+def _nothing_there(
+    orbits: list[_Orbit], request: Request, found: set[int | None]
+) -> LandlightError:
     if request.blocks:
         what = f"in block {span(set(request.blocks) - found)}"
     else:

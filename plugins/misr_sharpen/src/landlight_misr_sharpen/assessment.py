@@ -54,11 +54,10 @@ def assess(
 
     All algorithms are judged on the same pixels: those where the fine channels are all there.
     """
-    if measured["toa_brf"].shape != fine["toa_brf"].shape or not all(
-        np.array_equal(measured[d], fine[d]) for d in "yx"
-    ):
+    if not all(np.array_equal(measured[dim], fine[dim]) for dim in "yx"):
         raise LandlightError("The reference is on another grid than the scene.")
-    footprint = measured["footprint"].values
+    labels = {dim: measured[dim].values for dim in ("camera", "band")}
+    fine, footprint = fine[["toa_brf"]].reindex(labels, copy=False), measured["footprint"].values
     channels = np.argwhere((footprint > 1) & (np.asarray(fine.get("footprint", 1)) == 1))
     if not len(channels):
         raise LandlightError("The reference has no channel finer than the scene's.")

@@ -36,12 +36,14 @@ class Granule:
         name: Product, date, tile and collection.
         product: The product's name without its platform, such as ``09GA``.
         dates: The first and last day that it stands for.
+        version: Its collection and time of production, which sort as text.
     """
 
     file: Path
     name: str
     product: str
     dates: tuple[date, date]
+    version: str
 
 
 def identify(file: Path) -> Granule | None:
@@ -55,7 +57,7 @@ def identify(file: Path) -> Granule | None:
     # MCD43 stands for the day in its name, which is the ninth of its 16.
     first = datetime.strptime(match[2], "%Y%j").date()
     last = min(first + timedelta(7), date(first.year, 12, 31)) if match[1] == "09A1" else first
-    return Granule(file, match[0], match[1], (first, last))
+    return Granule(file, match[0], match[1], (first, last), match.string[match.end() - 3 :])
 
 
 def recognises(file: Path) -> bool:

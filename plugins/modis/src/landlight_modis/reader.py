@@ -9,7 +9,18 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from landlight import Display, Field, Quality, Request, Scene, band_coordinates, covers, lazy_images
+from landlight import (
+    Display,
+    Field,
+    Quality,
+    Request,
+    Scene,
+    band_coordinates,
+    covers,
+    lazy_images,
+    set_aside,
+    warn,
+)
 from landlight.hdfeos import open_grid_file
 from landlight.rasters import Storage, reflectance_product
 from landlight_modis import masks
@@ -48,19 +59,24 @@ _ALBEDOS = {
 
 
 def scenes(paths: Sequence[Path], request: Request, config: ModisConfig) -> Iterator[Scene]:
-    """One scene for each granule."""
-    for granule in filter(None, map(identify, paths)):
+    """One scene for each granule, in its newest version."""
+    newest: dict[str, Granule] = {}
+    for granule in sorted(
+        filter(None, map(identify, paths)), key=lambda g: g.version, reverse=True
+    ):
+        if (kept := newest.setdefault(granule.name.rpartition(".")[0], granule)) is not granule:
+            warn(f"{granule.file} is passed over: {kept.file} is the same granule, or a newer one.")
+    for granule in sorted(newest.values(), key=lambda granule: granule.name):
         is_albedo = granule.product == "43A3"
-        if request.blocks is None and (
-            request.bbox is None or covers(grid_of(granule), request.bbox)
-        ):
-            yield Scene(
-                name=granule.name,
-                kind="albedo" if is_albedo else "reflectance",
-                files=(granule.file,),
-                load=partial(_load_albedo if is_albedo else _load_reflectance, granule, config),
-                dates=granule.dates,
-            )
+        with set_aside(granule.file):
+            if request.bbox is None or covers(grid_of(granule), request.bbox):
+                yield Scene(
+                    name=granule.name,
+                    kind="albedo" if is_albedo else "reflectance",
+                    files=(granule.file,),
+                    load=partial(_load_albedo if is_albedo else _load_reflectance, granule, config),
+                    dates=granule.dates,
+                )
 
 
 def _read(

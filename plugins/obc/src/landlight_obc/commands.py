@@ -12,13 +12,16 @@ from landlight.cli import (
     DryRunOption,
     JsonOption,
     OverwriteOption,
+    SchedulerOption,
     SettingsOption,
     ThreadsOption,
+    UseOption,
+    WorkersOption,
     parse_pairs,
     parse_settings,
+    run_and_show,
     show,
     show_files,
-    show_results,
     show_table,
 )
 from landlight_obc import budget as budgets
@@ -32,7 +35,6 @@ app = Typer(
 OutputOption = Annotated[Path, Option("--output", "-o", help="A .nc file, or a folder.")]
 InstrumentOption = Annotated[Path | None, Option(help="A TOML description. Default: MISR's.")]
 BrfOption = Annotated[Path | None, Option(help="A CSV table of the panel's BRF.")]
-UseOption = Annotated[list[str] | None, Option(metavar="STEP=ALGORITHM", help="Swap an algorithm.")]
 
 
 def _reader_settings(**files: Path | None) -> dict[str, Any]:
@@ -95,12 +97,14 @@ def calibrate(
     settings: SettingsOption = None,
     report: Annotated[bool, Option("--report", help="Also write an HTML report.")] = False,
     threads: ThreadsOption = None,
+    workers: WorkersOption = None,
+    scheduler: SchedulerOption = None,
     overwrite: OverwriteOption = False,
     dry_run: DryRunOption = False,
     as_json: JsonOption = False,
 ) -> None:
     """Fit the gains of every pixel."""
-    results = landlight.run(
+    run_and_show(
         "obc",
         sequences,
         output,
@@ -111,8 +115,10 @@ def calibrate(
         report=report,
         overwrite=overwrite,
         dry_run=dry_run,
+        workers=workers,
+        scheduler=scheduler,
+        as_json=as_json,
     )
-    show_results(results, as_json)
 
 
 @app.command()
@@ -124,6 +130,8 @@ def apply(
     instrument: InstrumentOption = None,
     settings: SettingsOption = None,
     threads: ThreadsOption = None,
+    workers: WorkersOption = None,
+    scheduler: SchedulerOption = None,
     overwrite: OverwriteOption = False,
     dry_run: DryRunOption = False,
     as_json: JsonOption = False,
@@ -132,15 +140,18 @@ def apply(
     chosen = {"radiance.gains": gains, "radiance.by_date": by_date} | _reader_settings(
         instrument=instrument
     )
-    options: dict[str, Any] = {"threads": threads, "overwrite": overwrite, "dry_run": dry_run}
-    results = landlight.run(
+    run_and_show(
         "obc-apply",
         counts,
         output,
         settings=chosen | parse_settings(settings, "radiance"),
-        **options,
+        threads=threads,
+        overwrite=overwrite,
+        dry_run=dry_run,
+        workers=workers,
+        scheduler=scheduler,
+        as_json=as_json,
     )
-    show_results(results, as_json)
 
 
 @app.command()

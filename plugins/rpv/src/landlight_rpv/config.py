@@ -161,6 +161,8 @@ class CanopyConfig(Config):
             raise ValueError("a leaf must absorb some light")
         if not 1 <= (self.max_height - self.min_height) / self.sphere_diameter <= 100:
             raise ValueError("max_height must be 1 to 100 sphere diameters above min_height")
+        if not any(self.view_zeniths):
+            raise ValueError("view_zeniths needs an oblique view")
         if max(self.lai) > self.layer_lai:
             raise ValueError("no lai may exceed layer_lai")
         return self

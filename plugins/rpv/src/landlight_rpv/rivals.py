@@ -26,7 +26,7 @@ from landlight_rpv.model import RADIAN, angular_terms
 MRPV_BOUNDS = ((1e-6, 1.9), (0.0, K_MAX), (-B_MAX, B_MAX))
 
 _THREE = (0, 0, 0)
-_A, _B, _C, _SEEN, _Y, _USED = range(6)  # rows of the per-view workspace
+_A, _B, _C, _SEEN, _Y, _WEIGHT = range(6)  # rows of the per-view workspace
 _MRPV_STEPS = 3
 _PRIOR_WEIGHT = 0.01  # a sigma of 10, which only keeps views that tell nothing from giving NaN
 
@@ -130,7 +130,10 @@ def _prepare_band(
         used = np.isfinite(y) & (y > (0.0 if is_mrpv else -np.inf))
         count, total = np.where(used, count + 1, count), np.where(used, total + y, total)
         store(views, (view, _Y, 0), np.where(used, np.log(y) if is_mrpv else y, 0.0))
-        store(views, (view, _USED, 0), np.where(used, np.full_like(y, 1.0), 0.0))
+        # The noise is the same in all views, so that of a logarithm is less where the BRF is high.
+        store(
+            views, (view, _WEIGHT, 0), np.where(used, y if is_mrpv else np.full_like(y, 1.0), 0.0)
+        )
     return count, total / count
 
 
@@ -147,20 +150,19 @@ def _step(x: Lanes, views: Array, is_mrpv: bool, variance: Lanes, inverse: Lanes
             normal[i, j] = variance * (_PRIOR_WEIGHT if i == j else 0.0)
     squares, r_0 = np.full_like(variance, 0.0), np.exp(x[0]) if is_mrpv else variance
     for view in range(len(views)):
-        used = load(views, (view, _USED, 0))
-        slope[0], slope[1], slope[2] = (
-            used,
-            used * load(views, (view, _A, 0)),
-            used * load(views, (view, _B, 0)),
+        weight, a, b = (
+            load(views, (view, _WEIGHT, 0)),
+            load(views, (view, _A, 0)),
+            load(views, (view, _B, 0)),
         )
-        residual = load(views, (view, _Y, 0)) - (used * x[0] + slope[1] * x[1] + slope[2] * x[2])
+        slope[0], slope[1], slope[2] = weight, weight * a, weight * b
+        residual = load(views, (view, _Y, 0)) - (x[0] + a * x[1] + b * x[2])
         if is_mrpv:
-            hot_spot = used * load(views, (view, _C, 0))
+            hot_spot = load(views, (view, _C, 0))
             H = 1 + (1 - r_0) * hot_spot
-            residual, slope[0] = (
-                residual - np.log(H),
-                np.maximum(used - r_0 * hot_spot / H, 0.2 * used),
-            )
+            residual -= np.log(H)
+            slope[0] = weight * np.maximum(1 - r_0 * hot_spot / H, 0.2)
+        residual *= weight
         squares += residual * residual
         for i in range(3):
             right[i] += slope[i] * residual
@@ -194,9 +196,7 @@ def _fit_pixels(
             fitted = (count >= min_views) & (mean > 0)
             if not np.any(fitted):
                 continue
-            sigma = np.maximum(relative_sigma * mean, min_sigma) / (
-                mean if is_mrpv else np.full_like(mean, 1.0)
-            )
+            sigma = np.maximum(relative_sigma * mean, min_sigma)
             x, inverse = vector(mean, _THREE), matrix(mean, _THREE)
             x[0], x[1], x[2] = np.log(np.minimum(0.6 * mean, 0.9)) if is_mrpv else mean, 0.0, 0.0
             for _ in range(_MRPV_STEPS if is_mrpv else 2):  # a second step mends the rounding

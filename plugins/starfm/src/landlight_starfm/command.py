@@ -10,10 +10,13 @@ from landlight.cli import (
     DryRunOption,
     JsonOption,
     OverwriteOption,
+    SchedulerOption,
     SettingsOption,
     ThreadsOption,
+    WorkersOption,
     parse_numbers,
     parse_settings,
+    run_and_show,
     show_files,
 )
 
@@ -62,6 +65,8 @@ def fuse(
         Path | None, Option(help="Run a control file of the STARFM C program.")
     ] = None,
     threads: ThreadsOption = None,
+    workers: WorkersOption = None,
+    scheduler: SchedulerOption = None,
     overwrite: OverwriteOption = False,
     dry_run: DryRunOption = False,
     as_json: JsonOption = False,
@@ -78,7 +83,16 @@ def fuse(
     given = {f"input.{key}": value for key, value in options.items() if value}
     inputs = [*(target or ()), *(coarse or ())]
     if control is not None:
-        if given or inputs or output or settings or bbox or method != "starfm":
+        if (
+            given
+            or inputs
+            or output
+            or settings
+            or bbox
+            or workers
+            or scheduler
+            or method != "starfm"
+        ):
             raise landlight.LandlightError(
                 "--control takes its files and settings from the control file alone."
             )
@@ -86,13 +100,14 @@ def fuse(
 
         with landlight.threads(threads):
             files = run_control_file(control, overwrite=overwrite, dry_run=dry_run)
+        show_files(files, as_json)
     elif not inputs or output is None or bool(pair) == bool(fine):
         raise landlight.LandlightError(
             "Give --pair FINE COARSE --target COARSE -o OUT.tif; or --fine DIR --coarse DIR "
             "-o DIR; or --control FILE."
         )
     else:
-        results = landlight.run(
+        run_and_show(
             "fusion",
             inputs,
             output,
@@ -102,9 +117,10 @@ def fuse(
             threads=threads,
             overwrite=overwrite,
             dry_run=dry_run,
+            workers=workers,
+            scheduler=scheduler,
+            as_json=as_json,
         )
-        files = [result.files["fuse"] for result in results]
-    show_files(files, as_json)
 
 
 def _in_twos(words: list[str] | None) -> list[list[str]]:

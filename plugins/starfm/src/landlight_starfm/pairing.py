@@ -1,7 +1,7 @@
 """Choosing the pairs for each day to predict."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from functools import cache, partial
 from pathlib import Path
@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from landlight import LandlightError, Request, Scene, warn
+from landlight import LandlightError, Request, Scene, set_aside, warn
 from landlight_starfm.config import StackConfig
 from landlight_starfm.images import Frame, Image, NoOverlapError, find_images
 from landlight_starfm.screening import Screen
@@ -55,8 +55,9 @@ def scenes(paths: Sequence[Path], request: Request, config: StackConfig) -> Iter
         _check_brackets(targets, chosen, config)
     for target, own in zip(targets, chosen, strict=True):
         if own:
-            screen.check_target(target, own[0].coarse)
-            yield _scene(target, own, frame, config)
+            with set_aside(target.label):
+                screen.check_target(target, own[0].coarse)
+                yield replace(_scene(target, own, frame, config), crop=request.bbox)
 
 
 def _check_clear(pairs: list[Pair], screen: Screen) -> None:

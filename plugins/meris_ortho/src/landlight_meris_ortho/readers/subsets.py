@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from landlight import LandlightError, Request, Scene
+from landlight import LandlightError, Request, Scene, set_aside
 from landlight_meris_ortho.config import SwathConfig
 from landlight_meris_ortho.lattice import Lattice
 from landlight_meris_ortho.readers.level1 import Level1, swath
@@ -25,19 +25,19 @@ def scenes_of(
     opener: Opener, name: str, files: Sequence[Path], request: Request, config: SwathConfig
 ) -> Iterator[Scene]:
     """The scenes of one product. It is opened anew for each, so that none holds a file open."""
-    if request.blocks is not None:
-        return
-    source = opener()
-    product = _chosen_part(swath(source, config), config, source.path)
-    start = product.attrs.get("time_coverage_start")
-    for ending, box, window in _parts(product, request.bbox, config.tiles):
-        yield Scene(
-            name=name + ending,
-            kind="swath",
-            files=tuple(files),
-            load=partial(_load, opener, config, box, window),
-            dates=(date.fromisoformat(start[:10]),) * 2 if start else None,
-        )
+    with set_aside(files[0]):
+        source = opener()
+        product = _chosen_part(swath(source, config), config, source.path)
+        start = product.attrs.get("time_coverage_start")
+        for ending, box, window in _parts(product, request.bbox, config.tiles):
+            yield Scene(
+                name=name + ending,
+                kind="swath",
+                files=tuple(files),
+                load=partial(_load, opener, config, box, window),
+                dates=(date.fromisoformat(start[:10]),) * 2 if start else None,
+                crop=box,
+            )
 
 
 def facts(source: Level1) -> dict[str, Any]:

@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from landlight import Field, LandlightError, Request, Scene, band_coordinates, warn
+from landlight import Field, LandlightError, Request, Scene, band_coordinates, set_aside, warn
 from landlight_obc import instrument as instruments
 from landlight_obc.brf import AXES
 from landlight_obc.config import SequenceConfig
@@ -41,16 +41,17 @@ def scenes(paths: Sequence[Path], request: Request, config: SequenceConfig) -> I
             f"{config.currents} can serve one sequence, not {len(paths)}; name one."
         )
     for path in paths:
-        with _File(path).hdf5() as file:
-            start, has_samples = _start(file.attrs, path), "current" in file or config.currents
-        whole = bool(has_samples) and "obc_counts" not in request.kinds
-        yield Scene(
-            name=path.stem,
-            kind="obc_sequence" if whole else "obc_counts",
-            files=(path,),
-            load=partial(_load, path, instrument, config, whole),
-            dates=(start.date(), start.date()),
-        )
+        with set_aside(path):
+            with _File(path).hdf5() as file:
+                start, has_samples = _start(file.attrs, path), "current" in file or config.currents
+            whole = bool(has_samples) and "obc_counts" not in request.kinds
+            yield Scene(
+                name=path.stem,
+                kind="obc_sequence" if whole else "obc_counts",
+                files=(path,),
+                load=partial(_load, path, instrument, config, whole),
+                dates=(start.date(), start.date()),
+            )
 
 
 def describe(path: Path) -> dict[str, Any]:

@@ -1,0 +1,1 @@
+"""Many scenes in one run: resuming, locking, isolating failures, and dask."""

@@ -1,0 +1,1 @@
+"""From folders of products to time series and GIS files."""

@@ -1,0 +1,170 @@
+"""A time series against field measurements (Verstraete et al. 2012, Fig. 3)."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from landlight.delivery.sites import SITE_HEADINGS, column_of
+from landlight.errors import LandlightError
+from landlight.files import PathLike, some_of
+from landlight.io.table import Column, key_of, read_table
+from landlight.io.table_values import measurements, reflectance
+from landlight.io.times import parse_times
+
+_DATES = ("date", "time", "datetime", "date_time", "timestamp", "day")
+_FRACTIONS = ("bhr", "dhr", "fapar", "reflectance", "surface_brf", "toa_brf")
+_DAY = np.timedelta64(1, "D")
+
+
+@dataclass(frozen=True)
+class MatchUps:
+    """The outcome of `match_ups`.
+
+    Attributes:
+        table: The series, with ``<variable>_field`` where a measurement is near enough.
+        statistics: For each site and measured column: ``count``, ``bias`` (retrieved minus
+            field), ``mae``, ``rmse``, ``r`` and ``within_sigma``, the share within one sigma.
+        field: By site and column: the times and values of all the measurements.
+    """
+
+    table: xr.Dataset
+    statistics: list[dict[str, Any]]
+    field: dict[tuple[str, str], tuple[NDArray[Any], NDArray[Any]]]
+
+
+def curves(table: xr.Dataset) -> dict[tuple[str, str], tuple[str, NDArray[np.bool_]]]:
+    """By site and column name, such as ``k_red``: the variable, and the rows of the series."""
+    planes = [table[dim].values for dim in ("camera", "band") if dim in table.coords]
+    endings = np.array(
+        ["".join(f"_{p[row]}" for p in planes if p[row]) for row in range(table.sizes["row"])]
+    )
+    found = {}
+    for site in dict.fromkeys(table["site"].values):
+        for name in table.attrs["variables"].split():
+            has_planes = name in table and table[name].attrs.get("planes", 0)
+            for ending in (
+                dict.fromkeys(endings if has_planes else endings[:1]) if name in table else ()
+            ):
+                rows = (table["site"].values == site) & (endings == ending)
+                found[site, name + ending * bool(has_planes)] = name, rows
+    return found
+
+
+def match_ups(
+    series: xr.Dataset, field: PathLike, *, max_days: float = 1.0, scale: float = 1.0
+) -> MatchUps:
+    """Pair each retrieval with the field measurement that is nearest in time.
+
+    Args:
+        series: What `landlight.series` gave.
+        field: A table with a ``date``, a ``site`` if there are several, and columns named like
+            the variables; or, for a band's, like ``bhr_red``.
+        max_days: The greatest time between the two. Against a plain date, whole days count.
+        scale: The factor that brings albedos and the like to 0..1; 0.01 for per cent.
+    """
+    if not max_days >= 0:
+        raise LandlightError(f"--max-days must be at least 0, not {max_days}.")
+    path, wanted = Path(field), curves(series)
+    names = list(dict.fromkeys(key_of(column) for _, column in wanted))
+    table = read_table(path, lambda heading: heading in (*_DATES, *SITE_HEADINGS, *names))
+    if not table.keys() & set(names):
+        raise LandlightError(f"{path} has no column of the series, such as {some_of(names)}.")
+    times, at_site = (
+        _times(path, table),
+        _sites(path, table, list(dict.fromkeys(series["site"].values))),
+    )
+    own_times = parse_times(series["time"].values.tolist())
+    result, cache = MatchUps(series.copy(), [], {}), {}
+    for (site, column), (name, rows) in wanted.items():
+        if (key := key_of(column)) not in table:
+            continue
+        if key not in cache:
+            cache[key] = _values(table[key], name, scale)
+        usable = np.flatnonzero(at_site[site] & np.isfinite(cache[key]) & ~np.isnat(times))
+        usable = usable[np.argsort(times[usable], kind="stable")]
+        result.field[site, column] = times[usable], cache[key][usable]
+        nearest = _nearest(own_times[rows], *result.field[site, column], max_days)
+        if f"{name}_field" not in result.table:
+            result.table[f"{name}_field"] = "row", np.full(len(rows), np.nan)
+        result.table[f"{name}_field"].values[rows] = nearest
+        sigma = series.get(f"{name}_sigma", series[name] * np.nan).values[rows]
+        result.statistics.append(
+            {"site": site, "variable": column}
+            | _agreement(series[name].values[rows], sigma, nearest)
+        )
+    return result
+
+
+def _times(path: Path, table: dict[str, Column]) -> NDArray[np.datetime64]:
+    if (dates := column_of(table, _DATES)) is None:
+        raise LandlightError(f"{path} has no column date.")
+    if "date" in table and "time" in table:
+        cells = [
+            day and f"{day} {time}".strip()
+            for day, time in zip(dates.cells, table["time"].cells, strict=True)
+        ]
+        dates = Column(path, dates.heading, cells, dates.lines)
+    return dates.times()
+
+
+def _sites(path: Path, table: dict[str, Column], sites: list[str]) -> dict[str, Any]:
+    """For each site, which of the table's rows are its own."""
+    column = column_of(table, SITE_HEADINGS[:-2] + SITE_HEADINGS[-1:])
+    keys = np.array([key_of(cell) for cell in column.cells] if column else [""])
+    if len(sites) == 1 and len(set(keys)) == 1:
+        return {sites[0]: True}
+    own = {site: keys == key_of(site) for site in sites}
+    if not any(rows.any() for rows in own.values()):
+        raise LandlightError(f"{path} needs a column site with the sites' names: {some_of(sites)}.")
+    return own
+
+
+def _values(column: Column, name: str, scale: float) -> NDArray[np.float64]:
+    return (
+        reflectance(column, scale, (0, 1.5))
+        if name.startswith(_FRACTIONS)
+        else measurements(column)
+    )
+
+
+def _nearest(
+    wanted: NDArray[Any], times: NDArray[Any], values: NDArray[Any], max_days: float
+) -> NDArray[np.float64]:
+    """Measurements of one time are averaged."""
+    if not len(times):
+        return np.full(len(wanted), np.nan)
+    days = [moments.astype("datetime64[D]") for moments in (wanted, times)]
+    if (days[1] == times).all() or (days[0] == wanted).all():
+        wanted, times = days
+    times, group = np.unique(times, return_inverse=True)
+    means = np.bincount(group, values) / np.bincount(group)
+    after = np.searchsorted(times, wanted)
+    sides = np.clip([after - 1, after], 0, len(times) - 1)
+    gaps = np.abs((times[sides] - wanted) / _DAY)
+    return np.where(
+        gaps.min(axis=0) <= max_days, means[np.where(gaps[0] <= gaps[1], *sides)], np.nan
+    )
+
+
+def _agreement(ours: NDArray[Any], sigma: NDArray[Any], theirs: NDArray[Any]) -> dict[str, Any]:
+    both = np.isfinite(ours + theirs)
+    ours, sigma, theirs = ours[both], sigma[both], theirs[both]
+    found = {"count": len(ours)} | dict.fromkeys(
+        ("bias", "mae", "rmse", "r", "within_sigma"), np.nan
+    )
+    if len(error := ours - theirs):
+        found |= {
+            "bias": error.mean(),
+            "mae": np.abs(error).mean(),
+            "rmse": np.sqrt(np.mean(error**2)),
+        }
+        found["within_sigma"] = (
+            np.mean(np.abs(error) <= sigma) if np.isfinite(sigma).all() else np.nan
+        )
+    if len(error) > 2 and np.ptp(ours) and np.ptp(theirs):
+        found["r"] = np.corrcoef(ours, theirs)[0, 1]
+    return found

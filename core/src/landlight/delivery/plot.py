@@ -1,0 +1,79 @@
+"""The picture of a time series."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib import dates, rc_context
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from landlight.delivery.matchups import MatchUps, curves
+from landlight.errors import LandlightError, warn
+from landlight.io.atomic import check_writable, whole_file
+from landlight.io.times import parse_times
+
+_FORMATS = (".png", ".pdf", ".svg")
+_MAX_PANELS = 12
+
+
+def check_plot(path: Path, *, overwrite: bool) -> None:
+    """Refuse a bad destination before any work."""
+    if path.suffix.lower() not in _FORMATS:
+        raise LandlightError(
+            f"Cannot draw to {path}; its ending must be one of {', '.join(_FORMATS)}."
+        )
+    check_writable(path, overwrite=overwrite)
+
+
+def draw(table: xr.Dataset, matched: MatchUps | None, path: Path, *, overwrite: bool) -> None:
+    """A panel for each site and variable: the values with their sigmas, and any field data."""
+    panels = list(curves(table).items())
+    if len(panels) > _MAX_PANELS:
+        warn(f"The plot shows the first {_MAX_PANELS} of {len(panels)} series.")
+    panels = panels[:_MAX_PANELS]
+    with rc_context({"text.parse_math": False}), whole_file(path, overwrite=overwrite) as temporary:
+        figure = Figure(figsize=(9, 0.4 + 2.6 * len(panels)), layout="constrained")
+        column = figure.subplots(len(panels), sharex=True, squeeze=False)[:, 0]
+        for axes, (key, (name, rows)) in zip(column, panels, strict=True):
+            _panel(axes, table.isel(row=rows), name)
+            axes.set_ylabel(key[1])
+            axes.set_title(key[0] + " (simulated data)" * ("simulated" in table.attrs), loc="left")
+            if matched and key in matched.field:
+                axes.plot(
+                    *matched.field[key],
+                    ".-",
+                    color="#555",
+                    markersize=2,
+                    linewidth=0.7,
+                    label="field",
+                    zorder=1,
+                )
+            if axes.get_legend_handles_labels()[1]:
+                axes.legend(fontsize=8, ncols=4)
+        figure.savefig(temporary, format=path.suffix.lower()[1:], dpi=130)
+
+
+def _panel(axes: Axes, own: xr.Dataset, name: str) -> None:
+    times: Any = parse_times(own["time"].values.tolist())
+    if np.isnat(times).any():
+        times = np.arange(len(times))
+        axes.set_xlabel("scene")
+    else:
+        axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(axes.xaxis.get_major_locator()))  # type: ignore[no-untyped-call]
+    paths = own["path"].values if "path" in own.coords else np.zeros(len(times))
+    sigma = np.nan_to_num(own.get(f"{name}_sigma", 0 * own[name]).values)
+    for path in np.unique(np.nan_to_num(paths)):
+        rows = np.nan_to_num(paths) == path
+        label = f"path {path:g}" if path else None
+        axes.errorbar(
+            times[rows],
+            own[name].values[rows],
+            sigma[rows],
+            fmt="o",
+            markersize=3.5,
+            linewidth=0.7,
+            label=label,
+        )
+    axes.grid(alpha=0.3)

@@ -1,0 +1,67 @@
+"""All the blocks or tiles of an overpass as one lazy dataset."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any, Unpack
+
+import numpy as np
+import pyproj
+import xarray as xr
+from numpy.typing import NDArray
+
+from landlight import scenes
+from landlight.delivery.mosaic import stitched
+from landlight.delivery.sources import overpasses, source_of
+from landlight.errors import LandlightError
+from landlight.files import Inputs, some_of
+from landlight.grid import crs_of
+from landlight.lazy import lazy_images
+from landlight.selection import Choice, make_request
+
+
+def open_whole(
+    inputs: Inputs, settings: Mapping[str, Any] | None = None, **choice: Unpack[Choice]
+) -> xr.Dataset:
+    """The arguments are those of `landlight.open`."""
+    found = scenes.find(inputs, make_request(**choice), settings or {})
+    if len(found) == 1:
+        return _georeferenced(found[0].read(lazily=True))
+    sources = [source_of(one) for one in found if not one.scene.is_table]
+    located = [source for source in sources if "crs" in source.header.coords]
+    groups = overpasses(located)
+    if len(located) < len(found) or len(groups) > 1 or len({s.step for s in sources}) > 1:
+        raise LandlightError(
+            "The input holds more than one overpass or step "
+            f"({some_of([f.label for f in found])}); "
+            "name fewer files, or choose with path=, start= and end=."
+        )
+    pieces = [own[0].open() for own in groups[0].scenes.values()]
+    return _georeferenced(stitched(pieces, groups[0].name))
+
+
+def _georeferenced(product: xr.Dataset) -> xr.Dataset:
+    """With CF's link to the CRS, chunks that suit the readers, and each pixel's place."""
+    if (crs := crs_of(product)) is None:
+        return product
+    product = product.copy()
+    if crs.is_projected and "latitude" not in product.variables:
+        read = partial(_places, crs, product["x"].values, product["y"].values)
+        for name, units in (("latitude", "degrees_north"), ("longitude", "degrees_east")):
+            array = lazy_images(
+                (product.sizes["y"], product.sizes["x"]), {name: ((), float)}, read
+            )[name]
+            product.coords[name] = xr.Variable(
+                ("y", "x"), array, {"standard_name": name, "units": units}
+            )
+    for variable in product.data_vars.variables.values():
+        if "x" in variable.dims:
+            variable.encoding |= {"grid_mapping": "crs", "preferred_chunks": {"x": 512, "y": 4096}}
+    return product
+
+
+def _places(
+    crs: pyproj.CRS, x: NDArray[Any], y: NDArray[Any], rows: slice, columns: slice
+) -> dict[str, NDArray[Any]]:
+    to_degrees = pyproj.Transformer.from_crs(crs, 4326, always_xy=True)
+    longitude, latitude = to_degrees.transform(*np.meshgrid(x[columns], y[rows]))
+    return {"latitude": latitude, "longitude": longitude}
