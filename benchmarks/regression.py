@@ -46,10 +46,8 @@ def _toolkit(
         call("MtkDataBufferImport", *array.shape, code, ctypes.c_void_p(array.ctypes.data), buffer)
         return buffer
 
-    region, (fine, coarse, regions) = (
-        _Region(),
-        (ctypes.create_string_buffer(8192) for _ in range(3)),
-    )
+    region = _Region()
+    (fine, coarse, regions) = (ctypes.create_string_buffer(8192) for _ in range(3))
     call("MtkSetRegionByPathBlockRange", 40, 55, 55, ctypes.byref(region))
     call("MtkSnapToGrid", 40, 275, region, fine)
     call("MtkSnapToGrid", 40, 1100, region, coarse)

@@ -89,10 +89,8 @@ def measure(options: Namespace) -> Iterator[Row]:
                 ]
                 figures[method, side] = command(["fuse", *pairs, *rest])
     for method in ("starfm", "adaptive"):
-        (seconds, peak), (small_seconds, small_peak) = (
-            figures[method, SIDE],
-            figures[method, SIDE // 10],
-        )
+        (seconds, peak) = figures[method, SIDE]
+        (small_seconds, small_peak) = figures[method, SIDE // 10]
         yield Row(
             f"`{method}`, {SIDE} x {SIDE} x {BANDS}, as a command",
             f"{duration(seconds)}, {peak:.2f} GB",

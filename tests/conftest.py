@@ -9,6 +9,10 @@ from landlight import registry
 from landlight.cli import main
 from landlight.strips import ONE_THREAD_EACH
 
+# The tests keep out of the user's cache, but the installers that they start use it.
+os.environ.setdefault(
+    "USUAL_CACHE_HOME", os.environ.get("XDG_CACHE_HOME", str(Path.home() / ".cache"))
+)
 os.environ.update(ONE_THREAD_EACH, XDG_CACHE_HOME=str(Path(__file__).parents[1] / ".cache"))
 
 settings.register_profile(
@@ -84,3 +88,12 @@ def simulated(tmp_path_factory):
 
     folder = tmp_path_factory.mktemp("simulated")
     return folder, simulate(folder)
+
+
+@pytest.fixture(scope="session")
+def samples(tmp_path_factory):
+    """A folder of small simulated inputs of every sort. Do not change it."""
+    from tests.samples import write_samples
+
+    write_samples(folder := tmp_path_factory.mktemp("samples"))
+    return folder

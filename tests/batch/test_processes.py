@@ -61,10 +61,8 @@ class Lab:
             "stdout": subprocess.PIPE,
             "stderr": subprocess.PIPE,
         } | options
-        command, environment = (
-            [sys.executable, "-m", *map(str, arguments)],
-            self.environment(version),
-        )
+        command = [sys.executable, "-m", *map(str, arguments)]
+        environment = self.environment(version)
         self.started.append(
             subprocess.Popen(command, env=environment, text=True, start_new_session=True, **options)
         )
@@ -92,10 +90,8 @@ class Lab:
         """The scenes that have a file under its final name. Each must be whole and right."""
         files = sorted(self.out.glob("*.nc"))
         for file in files:
-            source, product = (
-                landlight.open(self.folder / f"in/{file.name[0]}.nc"),
-                landlight.open(file),
-            )
+            source = landlight.open(self.folder / f"in/{file.name[0]}.nc")
+            product = landlight.open(file)
             np.testing.assert_array_equal(
                 [product.lai, product.fapar], [2 * source.bhr_nir, 1 - source.bhr_vis]
             )
@@ -175,10 +171,8 @@ def test_a_killed_worker_and_a_scene_that_kills_every_worker(lab):
 
 
 def test_the_user_s_own_cluster(lab):
-    quiet, file = (
-        {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL},
-        lab.folder / "s.json",
-    )
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    file = lab.folder / "s.json"
     local = (
         "--host",
         "127.0.0.1",

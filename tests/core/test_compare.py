@@ -24,10 +24,8 @@ def plain_ssim(p, t):
     for i, j in np.ndindex(len(p) - 10, p.shape[1] - 10):
         a, b = (x[i : i + 11, j : j + 11].astype(float) for x in (p, t))
         mean_a, mean_b = (weights * a).sum(), (weights * b).sum()
-        spread, joint = (
-            (weights * ((a - mean_a) ** 2 + (b - mean_b) ** 2)).sum(),
-            (weights * (a - mean_a) * (b - mean_b)).sum(),
-        )
+        spread = (weights * ((a - mean_a) ** 2 + (b - mean_b) ** 2)).sum()
+        joint = (weights * (a - mean_a) * (b - mean_b)).sum()
         found.append(
             (2 * mean_a * mean_b + 1e-4)
             * (2 * joint + 9e-4)

@@ -81,11 +81,9 @@ def test_the_minimiser_matches_scipy_on_and_off_its_bounds():
     @njit
     def solve(A, b, bounds, solution, covariance):
         like = load(b, (0, 0))
-        x, hessian, inverse = (
-            vector(like, bounds[0]),
-            matrix(like, bounds[0]),
-            matrix(like, bounds[0]),
-        )
+        x = vector(like, bounds[0])
+        hessian = matrix(like, bounds[0])
+        inverse = matrix(like, bounds[0])
         for i in range(len(x)):
             x[i] = 0.0
         minimise(x, hessian, (A, b), bounds, 1e-14, 200)

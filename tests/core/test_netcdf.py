@@ -1,6 +1,7 @@
 import subprocess
 import sys
 
+import h5netcdf
 import h5py
 import numpy as np
 import pytest
@@ -85,3 +86,12 @@ except landlight.LandlightError as error:
     assert (done.returncode, done.stderr) == (0, "")
     assert "copy.nc: File too large" in done.stdout
     assert list(tmp_path.iterdir()) == [image_file]
+
+
+def test_claimed_sizes_are_checked_before_memory_is_taken(toy, refused, tmp_path):
+    for side, words in ((10**9, "claims 1,000,000,000 along y"), (10**5, "75 GiB, past the limit")):
+        with h5netcdf.File(tmp_path / "huge.nc", "w") as file:
+            file.attrs["landlight_kind"], file.dimensions = "albedo", {"y": side, "x": side}
+            for name in ("bhr_vis", "bhr_nir"):
+                file.create_variable(name, ("y", "x"), "f4", chunks=(16, 16))
+        assert words in refused("run", toy, tmp_path / "huge.nc", "-o", tmp_path / "out")

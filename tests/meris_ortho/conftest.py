@@ -25,8 +25,11 @@ def data(shared):
 
 @pytest.fixture(scope="session")
 def hills(tmp_path_factory):
+    return make_hills(tmp_path_factory.mktemp("hills"))
+
+
+def make_hills(folder):
     """A simulated scene, 30 degrees off nadir, over made-up mountains; with its files."""
-    folder = tmp_path_factory.mktemp("hills")
     y, x = np.mgrid[:1201, :1201]
     heights = np.rint(1500 + 900 * np.sin(y / 31) * np.sin(x / 23) + 250 * np.sin(x / 7 + y / 11))
     terrain = simulator.terrain_of(heights, 43, 1, 1 / 1200)

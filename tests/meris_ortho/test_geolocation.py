@@ -37,10 +37,8 @@ def errors(swath, scene):
     st.floats(-500, 9000),
 )
 def test_a_ray_crosses_a_height_where_proj_says(lat, lon, zenith, azimuth, height):
-    ground, upward = (
-        ellipsoid.surface_point(lat, lon),
-        ellipsoid.direction(lat, lon, zenith, azimuth),
-    )
+    ground = ellipsoid.surface_point(lat, lon)
+    upward = ellipsoid.direction(lat, lon, zenith, azimuth)
     east, north, _ = (upward @ axis for axis in simulator.local_axes(np.array(lat), np.array(lon)))
     assert east + 1j * north == pytest.approx(
         np.sin(np.radians(zenith)) * np.exp(1j * np.radians(90 - azimuth)), abs=1e-9
@@ -64,10 +62,8 @@ def test_cell_sizes_follow_eq_1_without_its_misprint():
 def test_the_first_hit_is_the_ridge_and_not_the_valley_behind_it():
     heights = np.zeros((3, 101), np.float32)
     heights[:, 30] = 1000
-    start, end = (
-        np.array([[1.0, 1], [0, 31], [1001, 1001]]),
-        np.array([[1.0, 1], [100, 71], [-1, -1]]),
-    )
+    start = np.array([[1.0, 1], [0, 31], [1001, 1001]])
+    end = np.array([[1.0, 1], [100, 71], [-1, -1]])
     share = np.empty(2)
     first_hits(heights, start, end, 1000.0, share)
     np.testing.assert_allclose(share, [30001 / 101002, 1001 / 1002], atol=1e-4)

@@ -179,10 +179,8 @@ def test_coregister_follows_a_curved_field_past_blunders_and_gaps(tmp_path):
     values = waves(row - down, column - across)
     values[100:150, 100:150] = waves(row + 3, column - 4)[100:150, 100:150]  # a cloud that drifts
     values[180:290, 250:330] = np.nan
-    image, reference = (
-        utm(tmp_path / "a.tif", values / 500),
-        utm(tmp_path / "b.tif", waves(row, column)),
-    )
+    image = utm(tmp_path / "a.tif", values / 500)
+    reference = utm(tmp_path / "b.tif", waves(row, column))
     (result,) = landlight.run("coregister", image, settings={"coregister.reference": reference})
     warped = result["coregister"]
     assert rms(np.hypot(warped.shift_y - down, warped.shift_x - across)[25:-25, 25:-25]) < 0.06

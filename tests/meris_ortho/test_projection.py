@@ -73,10 +73,8 @@ def test_the_kernels_match_their_plain_twins(bands):
     from scipy.ndimage import map_coordinates
 
     rng = np.random.default_rng(bands)
-    image, pixels = (
-        rng.random((bands, 20, 30), np.float32),
-        rng.uniform(1, 18, (2, 7, 9)).astype("f4"),
-    )
+    image = rng.random((bands, 20, 30), np.float32)
+    pixels = rng.uniform(1, 18, (2, 7, 9)).astype("f4")
     taps = Taps.regular(pixels, (20, 30))
     for method, order in (("nearest", 0), ("bilinear", 1)):
         twin = [map_coordinates(band, pixels, order=order) for band in image]
@@ -197,10 +195,8 @@ def test_between_two_heights_a_cell_takes_the_ray_that_passes_through_it(hills, 
     flat = simulator.simulate(
         hills.orbit, hills.middle, PLACE, (129, 193), lambda lat, _: 0 * lat, 60
     )
-    n1, options = (
-        formats.write_n1(tmp_path / "a.N1", flat),
-        ("--dem", hills.dem, "--terrain", "heights"),
-    )
+    n1 = formats.write_n1(tmp_path / "a.N1", flat)
+    options = ("--dem", hills.dem, "--terrain", "heights")
     assert cli("ortho", n1, "-o", tmp_path / "a.nc", *options).status == 0
     image = landlight.open(tmp_path / "a.nc")
     lat, lon = np.meshgrid(image.y, image.x, indexing="ij")

@@ -87,6 +87,11 @@ def test_a_crash_while_reading_names_the_file(archive):
     assert len(landlight.find_scenes(archive[0])) == 1
 
 
+def test_a_name_in_another_code_page(archive):
+    renamed = archive[0].rename(archive[0].with_name(os.fsdecode(b"donn\xe9es.hdf")))
+    assert landlight.find_scenes(renamed)[0].block == 55
+
+
 def test_a_copy_of_a_granule_is_named(archive, tmp_path):
     shutil.copy(archive[0], tmp_path / "in")
     with pytest.warns(LandlightWarning, match="is the same granule"):

@@ -58,10 +58,8 @@ def test_the_north_panel_ratios():
     ],
 )
 def test_real_solar_spectra(shared, name, means):
-    sun, filters = (
-        spectra.read_solar(shared / "obc/data" / name),
-        [spectra.boxcar(b.centre, b.width) for b in MISR.bands],
-    )
+    sun = spectra.read_solar(shared / "obc/data" / name)
+    filters = [spectra.boxcar(b.centre, b.width) for b in MISR.bands]
     found = [spectra.band_mean(sun, response) for response in filters]
     np.testing.assert_allclose(found, means, rtol=2e-4)
     if name == "wehrli85.txt":
@@ -194,11 +192,9 @@ def test_eqs_2_and_5_to_7_on_a_sequence_worked_by_hand(narrow, tmp_path):
 )
 def test_eq_3_matches_a_weighted_polyfit(model, dtype):
     rng, degree = np.random.default_rng(0), 2 if model == "quadratic" else 1
-    diode, offset, transfer = (
-        np.linspace(0, 500, 777),
-        rng.normal(300, 20, 777),
-        rng.uniform(0.9, 1.1, (2, 37)),
-    )
+    diode = np.linspace(0, 500, 777)
+    offset = rng.normal(300, 20, 777)
+    transfer = rng.uniform(0.9, 1.1, (2, 37))
     share = np.linspace(0, 1, 777)[:, None]
     L = diode[:, None] * (transfer[0] + share * (transfer[1] - transfer[0]))
     signal = 5 + 30 * L - 0.002 * L**2 * (degree - 1)

@@ -234,10 +234,8 @@ def test_the_clouds_of_a_same_day_image_are_filled(archive, tmp_path, method):
     (result,) = landlight.run(
         "fusion", tmp_path.glob("modis/*A2020161*"), use={"fuse": method}, settings=settings
     )
-    observed, filled = (
-        landlight.open(pairs[1][0]).reflectance.values,
-        result["fuse"].reflectance.values,
-    )
+    observed = landlight.open(pairs[1][0]).reflectance.values
+    filled = result["fuse"].reflectance.values
     np.testing.assert_array_equal(filled[np.isfinite(observed)], observed[np.isfinite(observed)])
     np.testing.assert_array_equal(flagged(result["fuse"], "observed"), np.isfinite(observed[0]))
     np.testing.assert_allclose(filled, archive(9), atol=0.001 if method == "starfm" else 1.5e-4)

@@ -55,10 +55,8 @@ def test_estarfm_against_the_plain_twin(fuse, bands):
     M = 0.7 * L + rng.normal(0.03, 0.02, L.shape)
     M0 = M.mean(axis=0) + rng.normal(-0.02, 0.03, M[0].shape) - np.linspace(0.06, 0, 12)[:, None]
     L[0, :, 3, 3] = M[1, 0, 5, 5] = M0[0, 7, 7] = np.nan
-    ours, twin = (
-        fuse(L, M, M0, "estarfm", window=180).reflectance.values,
-        plain_estarfm(L, M, M0, 3),
-    )
+    ours = fuse(L, M, M0, "estarfm", window=180).reflectance.values
+    twin = plain_estarfm(L, M, M0, 3)
     np.testing.assert_allclose(ours[np.isfinite(twin)], twin[np.isfinite(twin)], atol=2e-5)
     assert np.isfinite(ours).all()
     with pytest.raises(LandlightError, match="two pairs"):

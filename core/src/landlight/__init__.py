@@ -1,7 +1,7 @@
 """From satellite measurements to land-surface products.
 
-The names listed here, and the submodules `cli`, `hdfeos`, `lanes`, `pages`, `rasters` and `tables`,
-are the public API. They are imported on first use, so that help does not wait for xarray.
+The names listed here, and the submodules `cli`, `hdfeos`, `lanes`, `pages`, `rasters`, `tables` and
+`testing`, are the public API. They are imported on first use, to keep the help quick.
 """
 
 from importlib import import_module
@@ -16,13 +16,21 @@ if TYPE_CHECKING:
     from landlight.errors import LandlightError, LandlightWarning, set_aside, suggestion, warn
     from landlight.experiments.results import Experiment
     from landlight.experiments.run import experiment
-    from landlight.grid import axis_of, covers, crs_of, grid_coordinates, overlaps
+    from landlight.grid import (
+        axis_of,
+        check_grid_size,
+        covers,
+        crs_of,
+        grid_coordinates,
+        map_crs,
+        overlaps,
+    )
     from landlight.hooks import hookimpl
     from landlight.io.atomic import check_writable, whole_file
     from landlight.io.text import read_text, read_toml
     from landlight.lazy import in_memory, lazy_images
     from landlight.pipeline import Pipeline
-    from landlight.products import Display, Field, band_coordinates, derive, spatial_dims
+    from landlight.products import GEOMETRY, Display, Field, band_coordinates, derive, spatial_dims
     from landlight.progress import task
     from landlight.quality import Quality, flagged
     from landlight.regrid import Regridder
@@ -44,13 +52,21 @@ _NAMES_BY_MODULE = {
     "errors": ["LandlightError", "LandlightWarning", "set_aside", "suggestion", "warn"],
     "experiments.results": ["Experiment"],
     "experiments.run": ["experiment"],
-    "grid": ["axis_of", "covers", "crs_of", "grid_coordinates", "overlaps"],
+    "grid": [
+        "axis_of",
+        "covers",
+        "crs_of",
+        "check_grid_size",
+        "grid_coordinates",
+        "map_crs",
+        "overlaps",
+    ],
     "hooks": ["hookimpl"],
     "io.atomic": ["check_writable", "whole_file"],
     "io.text": ["read_text", "read_toml"],
     "lazy": ["in_memory", "lazy_images"],
     "pipeline": ["Pipeline"],
-    "products": ["Display", "Field", "band_coordinates", "derive", "spatial_dims"],
+    "products": ["GEOMETRY", "Display", "Field", "band_coordinates", "derive", "spatial_dims"],
     "progress": ["task"],
     "quality": ["Quality", "flagged"],
     "regrid": ["Regridder"],
@@ -65,6 +81,7 @@ _NAMES_BY_MODULE = {
 }
 
 __all__ = [
+    "GEOMETRY",
     "Algorithm",
     "Command",
     "Comparison",
@@ -88,6 +105,7 @@ __all__ = [
     "Writer",
     "axis_of",
     "band_coordinates",
+    "check_grid_size",
     "check_writable",
     "compare",
     "covers",
@@ -103,6 +121,7 @@ __all__ = [
     "hookimpl",
     "in_memory",
     "lazy_images",
+    "map_crs",
     "match_ups",
     "open",
     "overlaps",

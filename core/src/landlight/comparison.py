@@ -14,6 +14,7 @@ from landlight.errors import LandlightError, suggestion, warn
 from landlight.files import Inputs
 from landlight.grid import axis_of, crs_of
 from landlight.lazy import STRIP
+from landlight.products import GEOMETRY
 from landlight.progress import task
 from landlight.regrid import Regridder
 
@@ -140,7 +141,7 @@ def _opened(source: Source, settings: Mapping[str, Any] | None) -> xr.Dataset:
 
 def is_main(variable: xr.DataArray) -> bool:
     """Whether it is an image or a column of results, and not of angles or diagnostics."""
-    auxiliary = ("sza", "saa", "vza", "vaa", "raa", "_angle", "_sigma", "_correlation", "cost")
+    auxiliary = (*GEOMETRY, "_angle", "_sigma", "_correlation", "cost")
     spatial = variable.dims[-1:] in (("x",), ("row",))
     return spatial and variable.dtype.kind == "f" and not str(variable.name).endswith(auxiliary)
 
@@ -251,10 +252,8 @@ def _measure(
     span, angles, differences = None, np.zeros(2), []
     for top in range(0, height, STRIP):
         first = max(top - margin, 0)
-        rows, own = (
-            slice(first, min(top + STRIP + margin, height)),
-            slice(top - first, top - first + STRIP),
-        )
+        rows = slice(first, min(top + STRIP + margin, height))
+        own = slice(top - first, top - first + STRIP)
         p, t = (a.reshape(-1, *a.shape[-2:]) for a in (_rows(values, rows), reference(rows)))
         span = span or _span(t)
         for band, p_band, t_band in zip(bands, p, t, strict=True):

@@ -8,7 +8,36 @@ import pyproj
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
+from landlight.errors import LandlightError
+
 Box = tuple[float, float, float, float]
+
+
+MAX_SIDE, _MAX_CELLS = 200_000, 2_000_000_000
+
+
+def map_crs(text: str) -> pyproj.CRS:
+    """The CRS that a user names for an output."""
+    try:
+        crs = pyproj.CRS(text)
+        pyproj.Transformer.from_crs(crs, 4326)
+    except pyproj.exceptions.ProjError as error:
+        raise LandlightError(
+            f"'{text}' is no CRS that PROJ knows; try one like EPSG:32631."
+        ) from error
+    if not (crs.is_geographic or crs.is_projected):
+        raise LandlightError(f"'{text}' is no CRS of a map; try one like EPSG:32631.")
+    return crs
+
+
+def check_grid_size(rows: float, columns: float, crs: pyproj.CRS) -> None:
+    """Refuse an output grid past 200,000 cells a side or two billion in all."""
+    if max(rows, columns) > MAX_SIDE or rows * columns > _MAX_CELLS:
+        raise LandlightError(
+            f"The output would have {rows:,.0f} x {columns:,.0f} cells, past the limit of "
+            f"{MAX_SIDE:,} a side and {_MAX_CELLS:,} in all; take a part of it, or a coarser "
+            f"resolution (its unit is the {crs.axis_info[0].unit_name})."
+        )
 
 
 def grid_coordinates(crs: Any, x: ArrayLike, y: ArrayLike) -> dict[str, xr.Variable]:

@@ -1,6 +1,6 @@
 """Deciding what a run will do, and refusing a bad one before any pixel is read."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -8,6 +8,7 @@ from landlight import registry
 from landlight.config import named_paths
 from landlight.errors import LandlightError, suggestion, warn
 from landlight.files import some_of
+from landlight.io.atomic import check_apart
 from landlight.pipeline import INPUT, Pipeline, Step
 from landlight.saving import check_format, is_file
 from landlight.scenes import Found
@@ -155,16 +156,10 @@ def _destinations(
     return {last: output}
 
 
-def check_not_input(outputs: Iterable[Path], jobs: Sequence[Job]) -> None:
-    """Inputs are never replaced, whatever the user allows."""
-    inputs = {file.resolve() for file in {file for job in jobs for file in job.inputs}}
-    for file in outputs:
-        if file.resolve() in inputs:
-            raise LandlightError(f"{file} is an input of this run; choose another output.")
-
-
 def _check_files(jobs: Sequence[Job]) -> None:
-    check_not_input([file for job in jobs for file in job.files.values()], jobs)
+    check_apart(
+        (f for job in jobs for f in job.files.values()), (f for job in jobs for f in job.inputs)
+    )
     makers: dict[Path, Found] = {}
     for job in jobs:
         for file in job.files.values():

@@ -15,6 +15,9 @@ from landlight.strips import map_in_order
 
 KIND = "landlight_kind"
 
+GEOMETRY = ("sza", "saa", "vza", "vaa", "raa", "height", "shift_x", "shift_y")
+"""The variables that say how an image was seen, and not what."""
+
 # The wavelengths, in nm, between which a band plays each role.
 ROLES = {
     "blue": (435, 510),

@@ -18,7 +18,7 @@ from rasterio.errors import NotGeoreferencedWarning, RasterioError
 from rasterio.io import DatasetReader
 
 from landlight.errors import LandlightError, reason
-from landlight.grid import grid_coordinates
+from landlight.grid import MAX_SIDE, grid_coordinates
 from landlight.io.text import read_text
 from landlight.lazy import ReadWindow, lazy_images
 from landlight.products import Field
@@ -26,7 +26,6 @@ from landlight.quality import Quality
 
 __all__ = ["Storage", "gdal_session", "open_raster", "raster_grid", "reflectance_product"]
 
-MAX_SIDE = 200_000
 _REMOTE_DRIVERS = {
     *("DAAS", "EEDAI", "GTI", "HTTP", "KMLSUPEROVERLAY", "MRF", "NGW", "OGCAPI", "PLMOSAIC"),
     *("PostGISRaster", "STACIT", "STACTA", "WCS", "WMS", "WMTS"),

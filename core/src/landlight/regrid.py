@@ -133,7 +133,7 @@ class Sampler:
         return self.pick(_padded(source, self._window, fill), bilinear)
 
     def pick(self, padded: NDArray[Any], bilinear: bool) -> NDArray[Any]:
-        """Bilinear takes a pixel's own value for a missing neighbour; so gaps keep their outline."""
+        """Bilinear takes a pixel's own value for a missing neighbour, so gaps keep their shape."""
         nearest = padded.take(self._nearest, axis=-1)
         if not bilinear:
             return nearest

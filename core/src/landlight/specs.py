@@ -81,6 +81,7 @@ class Algorithm:
         citation: Where the method is published.
         needs: Optional parts of the input that it cannot do without; see `Scene.lacks`.
         flags: The quality flags that it adds, with their meanings.
+        windowed: Whether it reads a lazy input part by part. If not, a run refuses one over 4 GiB.
         version: Raised whenever the same input and settings give another result.
     """
 
@@ -93,6 +94,7 @@ class Algorithm:
     citation: str = ""
     needs: tuple[str, ...] = ()
     flags: Mapping[str, str] = field(default_factory=dict)
+    windowed: bool = False
     version: int = 1
 
 

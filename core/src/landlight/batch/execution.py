@@ -11,8 +11,9 @@ from landlight import lazy, provenance, registry, saving
 from landlight.batch import claims, outputs
 from landlight.errors import warn
 from landlight.io import product_reader
+from landlight.io.atomic import check_apart
 from landlight.pipeline import INPUT, Step
-from landlight.planning import Job, check_not_input
+from landlight.planning import Job
 from landlight.progress import task
 from landlight.steps import apply
 
@@ -88,7 +89,7 @@ def _execute(job: Job, steps: list[Step], finished: set[str]) -> dict[str, xr.Da
 def _save(job: Job, step: Step, product: xr.Dataset) -> None:
     file, recipe = job.files[step.name], job.recipes.get(step.name)
     beside = saving.companions(product, file).values()
-    check_not_input(beside, [job])
+    check_apart(beside, job.inputs)
     with task(f"{job.name}: write {step.name}"):
         product = product.assign_attrs({provenance.RECIPE: recipe} if recipe else {})
         saving.save(product, file, overwrite=outputs.may_replace(job, step.name, [file, *beside]))

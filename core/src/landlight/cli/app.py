@@ -25,6 +25,7 @@ _BUILT_IN = (
     processing.experiment,
     delivery.series,
     delivery.export,
+    catalogue.new_plugin,
 )
 
 
@@ -74,7 +75,7 @@ def build() -> typer.Typer:
         app.command()(function)
     commands = registry.installed().commands
     for name, command in commands.items.items():
-        if name in {function.__name__ for function in _BUILT_IN}:
+        if name in {function.__name__.replace("_", "-") for function in _BUILT_IN}:
             warn(f"The command '{name}' of {commands.plugins[name]} is left out: the core has one.")
         elif isinstance(command.run, typer.Typer):
             app.add_typer(command.run, name=name)

@@ -1,4 +1,4 @@
-"""The commands that show what is installed: plugins, describe and init."""
+"""The commands that show what is installed: plugins, describe and init; and new-plugin."""
 
 from pathlib import Path
 from typing import Annotated, Any
@@ -64,3 +64,15 @@ def init(
     with whole_file(output, overwrite=overwrite) as temporary:
         temporary.write_text(text, "utf-8")
     typer.echo(output)
+
+
+def new_plugin(
+    name: Annotated[str, Argument(help="Of the package and its algorithm, such as my-index.")],
+    output: Annotated[
+        Path | None, Option("--output", "-o", help="A folder. Default: NAME.")
+    ] = None,
+) -> None:
+    """Write a working plugin with a test, to start from."""
+    from landlight.scaffold import write_plugin
+
+    typer.echo(write_plugin(name, output))

@@ -22,7 +22,7 @@ from landlight.cli.options import (
     reader_settings,
 )
 from landlight.errors import LandlightError
-from landlight.io.atomic import check_writable
+from landlight.io.atomic import check_apart, check_writable
 
 InputsArgument = Annotated[list[Path], Argument(help="A run's output folder, or other images.")]
 StepOption = Annotated[str | None, Option(help="Only this step's products.")]
@@ -110,9 +110,8 @@ def _check_outputs(
 
     if output and output.suffix.lower() != ".csv":
         raise LandlightError(f"Cannot write a series to {output}; its name must end in .csv.")
-    if output and output.resolve() in {path.resolve() for path in inputs if path}:
-        raise LandlightError(f"{output} is an input of this series; choose another output.")
     if output:
+        check_apart([output], filter(None, inputs))
         check_writable(output, overwrite=overwrite)
     if plot:
         check_plot(plot, overwrite=overwrite)

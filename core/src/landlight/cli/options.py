@@ -1,12 +1,14 @@
 """Options that several commands share, the plugins' included."""
 
 import tomllib
+from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Option
 
 from landlight.errors import LandlightError
 
+PageOption = Annotated[Path | None, Option("--output", "-o", help="An HTML page of plots.")]
 JsonOption = Annotated[bool, Option("--json", help="Print JSON.")]
 OverwriteOption = Annotated[bool, Option("--overwrite", help="Do it all again, and replace files.")]
 ThreadsOption = Annotated[int | None, Option(help="Default: enough to fill the cores.")]

@@ -14,6 +14,7 @@ from landlight.cli.options import (
     EndOption,
     JsonOption,
     OverwriteOption,
+    PageOption,
     PathOption,
     SchedulerOption,
     SettingsOption,
@@ -124,9 +125,7 @@ def report(
 def compare(
     file: Annotated[Path, Argument(help="A product or a raster.")],
     reference: Annotated[Path, Argument(help="What to measure it against.")],
-    output: Annotated[
-        Path | None, Option("--output", "-o", help="An HTML page with plots and maps.")
-    ] = None,
+    output: PageOption = None,
     variable: Annotated[list[str] | None, Option(help="Default: all that both have.")] = None,
     aligned: Annotated[bool, Option("--aligned", help="Ignore the georeferencing.")] = False,
     pixel_ratio: Annotated[float, Option(help="Fine over coarse pixel size, for ERGAS.")] = 0.06,

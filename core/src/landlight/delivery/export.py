@@ -20,7 +20,7 @@ from landlight.delivery.sources import (
 from landlight.errors import LandlightError, suggestion, warn
 from landlight.files import Inputs, PathLike, some_of
 from landlight.grid import Box, axis_of, crs_of, extent_of
-from landlight.io.atomic import check_writable
+from landlight.io.atomic import check_apart, check_writable
 from landlight.kinds import ANY
 from landlight.progress import tally, task
 from landlight.selection import Choice, make_request
@@ -70,12 +70,11 @@ def export(
     sources = find_sources(inputs, make_request(**choice), settings, step)
     names = chosen_variables(sources, variables, few=False)
     chosen = _destinations(overpasses(sources), names, Path(output), writer)
-    inputs_used = {file.resolve() for source in sources for file in source.found.scene.files}
 
     def check(files: Sequence[Path]) -> None:
+        if any(file.exists() for file in files):
+            check_apart(files, (file for source in sources for file in source.found.scene.files))
         for file in files:
-            if file.resolve() in inputs_used:
-                raise LandlightError(f"{file} is an input of this export; choose another output.")
             check_writable(file, overwrite=overwrite)
 
     check(list(chosen))

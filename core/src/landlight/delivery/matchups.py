@@ -73,10 +73,8 @@ def match_ups(
     table = read_table(path, lambda heading: heading in (*_DATES, *SITE_HEADINGS, *names))
     if not table.keys() & set(names):
         raise LandlightError(f"{path} has no column of the series, such as {some_of(names)}.")
-    times, at_site = (
-        _times(path, table),
-        _sites(path, table, list(dict.fromkeys(series["site"].values))),
-    )
+    times = _times(path, table)
+    at_site = _sites(path, table, list(dict.fromkeys(series["site"].values)))
     own_times = parse_times(series["time"].values.tolist())
     result, cache = MatchUps(series.copy(), [], {}), {}
     for (site, column), (name, rows) in wanted.items():

@@ -14,10 +14,12 @@ from landlight.errors import LandlightError
 from landlight.grid import (
     Box,
     axis_of,
+    check_grid_size,
     crs_of,
     extent_of,
     grid_coordinates,
     is_standard,
+    map_crs,
     metres_per_unit,
     outline,
 )
@@ -25,7 +27,6 @@ from landlight.lazy import lazy_images
 from landlight.regrid import PixelMap, Sampler
 from landlight.strips import map_in_order
 
-MAX_SIDE, MAX_CELLS = 200_000, 2_000_000_000
 RESAMPLINGS = ("nearest", "bilinear", "average")
 
 _WIDEST_UTM = 15  # degrees of longitude
@@ -42,16 +43,7 @@ def target_crs(text: str, pieces: Sequence[xr.Dataset], bbox: Box | None) -> pyp
         if word == "utm" or (east - west <= _WIDEST_UTM and south > -80 and north < 84):
             zone = int(((west + east) / 2 + 180) % 360 // 6) + 1
             return pyproj.CRS((32600 if south + north >= 0 else 32700) + zone)
-    try:
-        crs = pyproj.CRS(4326 if word in ("auto", "latlon", "lat-lon", "wgs84") else text)
-        pyproj.Transformer.from_crs(own, crs)
-    except pyproj.exceptions.ProjError as error:
-        raise LandlightError(
-            f"'{text}' is no CRS that PROJ knows; write utm, latlon, native or one like EPSG:32736."
-        ) from error
-    if not (crs.is_geographic or crs.is_projected):
-        raise LandlightError(f"'{text}' is no CRS of a map; try one like EPSG:32736.")
-    return crs
+    return map_crs("EPSG:4326" if word in ("auto", "latlon", "lat-lon", "wgs84") else text)
 
 
 def target_grid(
@@ -63,12 +55,7 @@ def target_grid(
     box = clipped(_bounds(pieces, crs), crs, bbox)
     first, last = np.floor(box[:2] / cell + 1e-6), np.ceil(box[2:] / cell - 1e-6)
     sizes, unit = np.maximum(last - first, 2), crs.axis_info[0].unit_name
-    if sizes.max() > MAX_SIDE or sizes.prod() > MAX_CELLS:
-        raise LandlightError(
-            f"The export would have {sizes[1]:,.0f} x {sizes[0]:,.0f} cells, past the limit of "
-            f"{MAX_SIDE:,} a side and {MAX_CELLS:,} in all; use a box or a coarser resolution "
-            f"(its unit is the {unit})."
-        )
+    check_grid_size(sizes[1], sizes[0], crs)
     if resolution and (box[2:] - box[:2] < cell).all():
         raise LandlightError(
             f"A cell of {cell:g} is larger than the image; its unit is the {unit}."

@@ -13,7 +13,7 @@ from landlight.experiments.measure import by_variable, measure
 from landlight.experiments.results import COLUMNS, Experiment
 from landlight.experiments.tree import Outcome, run_tree
 from landlight.files import Inputs, PathLike, as_paths
-from landlight.io.atomic import check_writable, whole_file
+from landlight.io.atomic import check_apart, check_writable, whole_file
 from landlight.io.json_text import as_json
 from landlight.scenes import Found
 from landlight.selection import make_request
@@ -95,7 +95,7 @@ def _plan(design: Design, variants: list[Variant], targets: list[Path]) -> dict[
             for job in planning.plan(pipeline, searches[key]):
                 if job.lacks:
                     raise LandlightError(job.lacks[0])
-                planning.check_not_input(targets, [job])
+                check_apart(targets, job.inputs)
                 jobs.setdefault(job.found.scene.name, {})[variant.name] = job
         except LandlightError as error:
             raise LandlightError(f"Variant '{variant.name}': {error}") from error

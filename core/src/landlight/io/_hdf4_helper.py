@@ -25,7 +25,12 @@ _CPU_SECONDS = 30  # for one request; damaged files can send the library round i
 
 class _File:
     def __init__(self, path: str) -> None:
-        self._path, self._closers, self._sd = path, ExitStack(), SD(path)
+        self._path, self._closers = path, ExitStack()
+        if path != path.encode(errors="replace").decode():  # pyhdf takes only names in UTF-8
+            descriptor = os.open(path, os.O_RDONLY)
+            self._closers.callback(os.close, descriptor)
+            self._path = f"/dev/fd/{descriptor}"
+        self._sd = SD(self._path)
         self._closers.callback(self._sd.end)
 
     def close(self) -> None:

@@ -3,7 +3,7 @@
 import errno
 import os
 import secrets
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from pathlib import Path
@@ -30,6 +30,14 @@ def check_writable(path: Path, *, overwrite: bool) -> None:
         probe.unlink()
     except OSError as error:
         raise unwritable(path, error) from error
+
+
+def check_apart(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:
+    """Inputs are never replaced, whatever the user allows."""
+    taken = {file.resolve() for file in set(inputs)}
+    for file in outputs:
+        if file.resolve() in taken:
+            raise LandlightError(f"{file} is an input of this run; choose another output.")
 
 
 @contextmanager

@@ -18,13 +18,12 @@ from rasterio.windows import Window
 from landlight.errors import LandlightError, reason
 from landlight.grid import axis_of, crs_of, is_standard
 from landlight.lazy import STRIP, windows
+from landlight.products import GEOMETRY
 from landlight.rasters import Storage, gdal_session
 from landlight.strips import thread_count
 
 LAYOUT = "landlight_layout"
 """The tag from which `geotiff_reader` puts a product together again."""
-
-_GEOMETRY = {"sza", "saa", "vza", "vaa", "raa", "height", "shift_x", "shift_y"}
 
 
 def _groups(product: xr.Dataset) -> dict[str, list[str]]:
@@ -34,7 +33,7 @@ def _groups(product: xr.Dataset) -> dict[str, list[str]]:
         if product[name].dtype.kind != "f":
             part = re.sub(r"\W", "_", name)
         else:
-            part = "sigma" if name.endswith("_sigma") else "geometry" if name in _GEOMETRY else ""
+            part = "sigma" if name.endswith("_sigma") else "geometry" if name in GEOMETRY else ""
         groups.setdefault(part, []).append(name)
     return groups
 

@@ -15,6 +15,7 @@ from isal import isal_zlib
 from numpy.typing import NDArray
 
 from landlight.errors import LandlightError, reason
+from landlight.grid import MAX_SIDE
 from landlight.lazy import STRIP, lazy_names, windows
 from landlight.progress import current_task
 from landlight.strips import map_in_order
@@ -22,18 +23,17 @@ from landlight.strips import map_in_order
 FORMAT_ATTRIBUTE = "landlight_format"
 FORMAT = 1
 
+_MAX_SIZES = {"y": MAX_SIDE, "x": MAX_SIDE, "band": 1000, "camera": 100_000, "row": 50_000_000}
 _COORDINATES = {"x", "y", "crs", "band", "band_name", "camera", "camera_name", "role", "wavelength"}
 
 
 def read(path: Path) -> xr.Dataset:
     """Open a product. Its arrays are read when they are used."""
+    header(path)  # xarray would take the memory for whatever coordinates the file claims
     try:
         product = xr.open_dataset(path, engine="h5netcdf", decode_coords="all")
     except (OSError, ValueError, KeyError) as error:
         raise damaged(path, error) from error
-    if product.attrs.get(FORMAT_ATTRIBUTE, FORMAT) > FORMAT:
-        product.close()
-        raise too_new(path)
     named = product
     for dim in product.dims:
         if f"{dim}_name" in product.coords:
@@ -50,6 +50,7 @@ def header(path: Path, *, grid: bool = False) -> xr.Dataset:
             attrs = _decoded(file.attrs)
             attrs["dims"] = tuple({"row", "y", "x"} & file.keys())
             attrs["variables"] = tuple(name for name in file if name not in _COORDINATES)
+            _check_sizes(path, file)
             coords = {}
             if grid and {"x", "y", "crs"} <= file.keys():
                 coords = {axis: (axis, file[axis][:]) for axis in "xy"}
@@ -59,6 +60,14 @@ def header(path: Path, *, grid: bool = False) -> xr.Dataset:
     if attrs.get(FORMAT_ATTRIBUTE, FORMAT) > FORMAT:
         raise too_new(path)
     return xr.Dataset(coords=coords, attrs=attrs)
+
+
+def _check_sizes(path: Path, file: Any) -> None:
+    for dim, limit in _MAX_SIZES.items():
+        if dim in file and file[dim].size > limit:
+            raise LandlightError(
+                f"{path} claims {file[dim].size:,} along {dim}, past the limit of {limit:,}."
+            )
 
 
 def window(path: Path, names: Sequence[str], rows: slice, columns: slice) -> xr.Dataset:
@@ -110,7 +119,7 @@ def damaged(path: Path, error: Exception) -> LandlightError:
 
 def write(product: xr.Dataset, path: Path) -> None:
     """Write a product."""
-    product, outline = _with_numbered_dims(product), io.BytesIO()
+    product, outline = _without_booleans(_with_numbered_dims(product)), io.BytesIO()
     with h5netcdf.File(outline, "w") as file:
         _define(file, product)
     path.write_bytes(outline.getvalue())
@@ -156,6 +165,14 @@ def _with_numbered_dims(product: xr.Dataset) -> xr.Dataset:
             product = product.assign_coords({dim: numbered, f"{dim}_name": names})
     # A slash would start an HDF5 group, and CF lists names with spaces between them.
     return product.rename({name: re.sub(r"[\s/]", "_", str(name)) for name in product.variables})
+
+
+def _without_booleans(product: xr.Dataset) -> xr.Dataset:
+    """NetCDF has none. xarray takes bytes with this attribute for them."""
+    names = [name for name, variable in product.variables.items() if variable.dtype == bool]
+    return product.assign(
+        {n: product[n].astype(np.int8).assign_attrs(dtype="bool").variable for n in names}
+    )
 
 
 def _define(file: Any, product: xr.Dataset) -> None:

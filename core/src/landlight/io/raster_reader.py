@@ -39,6 +39,7 @@ _NOT_PIXELS = {
     ".nc",
     ".hdf",
 }
+_SMALL = 1 << 21  # values; opening so small a file again costs more than reading all of it
 _PLAUSIBLE = (-0.2, 1.7)  # reflectance; beyond lie fills such as -9999 and 32767
 _DATE = re.compile(r"(?<!\d)(?:19|20)\d\d(?:[-_.]\d\d[-_.]\d\d|\d{3,4})(?!\d)")
 _ZERO_OF_OFFSET_DATA = 6500  # Landsat Collection 2, for one, stores a reflectance of 0 as 7273
@@ -192,13 +193,13 @@ def _load(
         zero_is_fill = check_range and raster.nodata is None and config.nodata is None
         check_range &= raster.tags().get("landlight_kind", "reflectance") == "reflectance"
 
-    def read(rows: slice, columns: slice) -> dict[str, NDArray[Any]]:
-        window = Window.from_slices(rows, columns)
+    def window(rows: slice, columns: slice) -> dict[str, NDArray[Any]]:
+        part = Window.from_slices(rows, columns)
         with open_raster(path, driver) as raster:
-            numbers = raster.read(window=window)
+            numbers = raster.read(window=part)
             values = storage.decode(numbers)
             if any(flag.name == "per_dataset" for flag in raster.mask_flag_enums[0]):
-                values[:, raster.read_masks(1, window=window) == 0] = np.nan
+                values[:, raster.read_masks(1, window=part) == 0] = np.nan
         if zero_is_fill:
             values[:, ~numbers.any(axis=0)] = np.nan
         quality = Quality(dict(zip("yx", values.shape[1:], strict=True)), RASTER_FLAGS)
@@ -209,6 +210,14 @@ def _load(
         values[outside] = np.nan
         quality.set("out_of_range", outside.any(axis=0))
         return {"reflectance": values, "quality": quality.values}
+
+    whole: dict[str, NDArray[Any]] = {}
+
+    def read(rows: slice, columns: slice) -> dict[str, NDArray[Any]]:
+        if shape[0] * shape[1] * coords["band"].size > _SMALL:
+            return window(rows, columns)
+        whole.update(whole or window(slice(0, shape[0]), slice(0, shape[1])))
+        return {name: values[..., rows, columns] for name, values in whole.items()}
 
     product = reflectance_product(shape, read, coords, RASTER_FLAGS, storage, day)
     return product.assign_attrs({"doubtful_scale": doubt} if doubt else {})

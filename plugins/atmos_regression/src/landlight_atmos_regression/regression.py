@@ -12,6 +12,8 @@ from numpy.typing import NDArray
 from landlight.lanes import WIDTH, kernel, load, store
 from landlight_atmos_regression.config import RegressionConfig
 
+__all__ = ["Correction", "RegressionConfig", "correct_channel"]
+
 Image = NDArray[np.float32]
 Coefficients = NDArray[np.float64]  # (2, region row, region column): intercept and slope
 

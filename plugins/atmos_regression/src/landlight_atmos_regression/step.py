@@ -18,11 +18,9 @@ _ANGLES = ("sza", "vza", "raa")
 def correct(product: xr.Dataset, config: RegressionConfig) -> xr.Dataset:
     """Correct every camera and band on its own; with a `RobustConfig`, without its outliers."""
     n = _cell_size(product)
-    dims, toa, reference = (
-        product["toa_brf"].dims,
-        product["toa_brf"].values,
-        product["reference_brf"].values,
-    )
+    dims = product["toa_brf"].dims
+    toa = product["toa_brf"].values
+    reference = product["reference_brf"].values
     quality = Quality.inherit(
         product, dims, ROBUST_FLAGS if isinstance(config, RobustConfig) else FLAGS
     )
@@ -31,10 +29,8 @@ def correct(product: xr.Dataset, config: RegressionConfig) -> xr.Dataset:
     def correct_one(channels: slice) -> None:
         channel = divmod(channels.start, toa.shape[1])
         # Each lost pixel gets the first cause only, so that the counts tell the causes apart.
-        known, lost = (
-            np.ascontiguousarray(reference[channel], np.float32),
-            np.isfinite(toa[channel]),
-        )
+        known = np.ascontiguousarray(reference[channel], np.float32)
+        lost = np.isfinite(toa[channel])
         if isinstance(config, RobustConfig):
             coarse = downsample(np.ascontiguousarray(toa[channel], np.float32), n)
             off = outliers(coarse, known, config.region_size, config.tolerance)

@@ -91,9 +91,7 @@ def open_bundle(source: Path) -> Bundle:
             file = archive.extractfile(max(filter(_MTL.fullmatch, names)))
             text = file.read(_MAX_MTL).decode(errors="replace") if file else ""
     else:
-        names, text = (
-            [file.name for file in source.parent.iterdir()],
-            read_text(source, limit=_MAX_MTL),
-        )
+        names = [file.name for file in source.parent.iterdir()]
+        text = read_text(source, limit=_MAX_MTL)
     members = {PurePosixPath(name).name.lower(): name for name in names}
     return Bundle(source, metadata.parse(text, str(source)), members)

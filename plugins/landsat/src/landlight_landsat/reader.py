@@ -103,10 +103,8 @@ def _load(bundle: Bundle, bands: Sequence[Band], config: LandsatConfig) -> xr.Da
         quality = Quality(dict(zip("yx", qa.shape, strict=True)), FLAGS)
         for flag, bits in _QA_BITS.items():
             quality.set(flag, qa & bits != 0)
-        unusable, reflectance = (
-            quality.values & quality.bits(masked) != 0,
-            np.empty((len(bands), *qa.shape), np.float32),
-        )
+        unusable = quality.values & quality.bits(masked) != 0
+        reflectance = np.empty((len(bands), *qa.shape), np.float32)
         for values, band, storage in zip(reflectance, bands, storages, strict=True):
             values[:] = storage.decode(numbers(band.file))
             saturated = saturation & (1 << (band.number - 1)) != 0

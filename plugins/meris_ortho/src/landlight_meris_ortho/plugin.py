@@ -1,6 +1,7 @@
 """Registration."""
 
 from collections.abc import Iterable
+from functools import partial
 from pathlib import Path
 
 from landlight import Algorithm, Command, Kind, Reader, Variable, hookimpl
@@ -52,7 +53,8 @@ def landlight_readers() -> Iterable[Reader]:
 @hookimpl
 def landlight_algorithms() -> Iterable[Algorithm]:
     """Geolocation, projection and co-registration."""
-    yield Algorithm(
+    step = partial(Algorithm, windowed=True)
+    yield step(
         name="terrain",
         summary="Each pixel's line of sight followed to its first hit on the terrain",
         takes="swath",
@@ -62,7 +64,7 @@ def landlight_algorithms() -> Iterable[Algorithm]:
         citation=f"{_PAPER}, section 2.2",
         flags=config.DEM_FLAGS,
     )
-    yield Algorithm(
+    yield step(
         name="terrain-matched",
         summary="As terrain, with the pointing error measured on a reference image and removed",
         takes="swath",
@@ -71,7 +73,7 @@ def landlight_algorithms() -> Iterable[Algorithm]:
         config=config.MatchedTerrainConfig,
         flags=config.DEM_FLAGS,
     )
-    yield Algorithm(
+    yield step(
         name="ellipsoid",
         summary="Each pixel's line of sight followed to the ellipsoid, with the parallax left in",
         takes="swath",
@@ -80,7 +82,7 @@ def landlight_algorithms() -> Iterable[Algorithm]:
         config=config.OrbitConfig,
         citation=f"{_PAPER}, section 2.1",
     )
-    yield Algorithm(
+    yield step(
         name="inverse-location",
         summary="Projection by predictor polynomials and iteration",
         takes="swath",
@@ -90,7 +92,7 @@ def landlight_algorithms() -> Iterable[Algorithm]:
         citation=f"{_PAPER}, section 2.2",
         flags=config.PROJECTION_FLAGS | config.DEM_FLAGS,
     )
-    yield Algorithm(
+    yield step(
         name="coregister",
         summary="Warping by the smoothed shifts against a reference image or the nadir camera",
         takes="any",

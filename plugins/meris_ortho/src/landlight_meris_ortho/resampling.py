@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from landlight import Field
+from landlight import GEOMETRY, Field
 from landlight.lanes import WIDTH
 from landlight_meris_ortho import _interpolate
 from landlight_meris_ortho._interpolate import PAD
@@ -20,7 +20,6 @@ _ORDERS = {
     "bilinear": _interpolate.BILINEAR,
     "bicubic": _interpolate.BICUBIC,
 }
-_GEOMETRY = ("sza", "saa", "vza", "vaa", "raa", "height")
 _FROM_COUNTS = ("radiance", "toa_reflectance")
 _COUNTS = Field("", bits=16)  # all that 16-bit counts can hold; the rest would only fill the disk
 
@@ -29,7 +28,7 @@ Images = Mapping[str, NDArray[Any]]
 
 def takes_nearest(name: str, variable: xr.Variable) -> bool:
     """Flags cannot be averaged, azimuths wrap, and other angles and heights need no better."""
-    return variable.dtype.kind != "f" or name in _GEOMETRY
+    return variable.dtype.kind != "f" or name in GEOMETRY
 
 
 @dataclass(frozen=True)
@@ -81,10 +80,8 @@ class Taps:
         height, width = self.sample.shape
         bands, first = sum(prod(image.shape[:-2]) for image in images), 0
         origin = np.full((height + 2 * PAD, width + 2 * PAD), -1, np.int32)
-        starts, inner = (
-            width * np.arange(height, dtype=np.int32)[:, None],
-            origin[PAD:-PAD, PAD:-PAD],
-        )
+        starts = width * np.arange(height, dtype=np.int32)[:, None]
+        inner = origin[PAD:-PAD, PAD:-PAD]
         np.add(self.columns, starts, out=inner, where=self.columns >= 0)
         if self.unplaced is not None:
             inner[self.unplaced.take(inner)] = -1
@@ -97,10 +94,8 @@ class Taps:
         _interpolate.blank(origin, packed)
         shape = self.pixels.shape[1:]
         # Bands a power of two apart would compete for the same cache lines.
-        values, nearest = (
-            np.empty((bands, prod(shape) + WIDTH), np.float32),
-            np.empty(prod(shape), np.int32),
-        )
+        values = np.empty((bands, prod(shape) + WIDTH), np.float32)
+        nearest = np.empty(prod(shape), np.int32)
         _interpolate.interpolate(
             flat, origin.ravel(), self.sample, self.pixels.reshape(2, -1), order, values, nearest
         )

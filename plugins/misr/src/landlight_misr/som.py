@@ -10,6 +10,8 @@ import numpy as np
 import pyproj
 from numpy.typing import ArrayLike, NDArray
 
+__all__ = ["COARSE", "FINE", "REGION", "crs", "extent", "from_latlon", "to_latlon", "to_xy"]
+
 Array = NDArray[np.float64]
 
 BLOCKS = 180

@@ -11,6 +11,7 @@ from landlight import LandlightError
 from landlight.cli import (
     JsonOption,
     OverwriteOption,
+    PageOption,
     SettingsOption,
     parse_numbers,
     parse_settings,
@@ -28,7 +29,7 @@ def check_sharpening(
         Path | None, Option(help="Fine channels. Default: Local Mode files.")
     ] = None,
     degrade: Annotated[bool, Option("--degrade", help="Even if there is a reference.")] = False,
-    output: Annotated[Path | None, Option("--output", "-o", help="An HTML page.")] = None,
+    output: PageOption = None,
     settings: SettingsOption = None,
     overwrite: OverwriteOption = False,
     as_json: JsonOption = False,

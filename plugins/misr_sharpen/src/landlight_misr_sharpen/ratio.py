@@ -5,6 +5,8 @@ from numpy.typing import NDArray
 
 from landlight.lanes import WIDTH, Lanes, inline, kernel, load, store
 
+__all__ = ["sharpen_channel"]
+
 Image = NDArray[np.float32]
 Fine = tuple[Image, Image, Image]
 

@@ -15,10 +15,8 @@ _STATE_FILL = 65535  # which would decode as "cloud state not set, taken as clea
 def surface_state(hdf: GridFile, product: str, rows: slice, columns: slice) -> Quality:
     """The flags of MOD09GA or MOD09A1 in a window of the 500 m grid."""
     if product == "09GA":
-        state, produced = (
-            _at_500_m(hdf, "state_1km_1", rows, columns),
-            hdf.read("QC_500m_1", rows, columns),
-        )
+        state = _at_500_m(hdf, "state_1km_1", rows, columns)
+        produced = hdf.read("QC_500m_1", rows, columns)
     else:
         state, produced = (hdf.read(f"sur_refl_{n}_500m", rows, columns) for n in ("state", "qc"))
     quality, known = _blank(state), state != _STATE_FILL

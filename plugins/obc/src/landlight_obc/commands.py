@@ -12,6 +12,7 @@ from landlight.cli import (
     DryRunOption,
     JsonOption,
     OverwriteOption,
+    PageOption,
     SchedulerOption,
     SettingsOption,
     ThreadsOption,
@@ -157,7 +158,7 @@ def apply(
 @app.command()
 def trend(
     inputs: Annotated[list[Path], Argument(help="Gains or sequences, or folders of them.")],
-    output: Annotated[Path | None, Option("--output", "-o", help="An HTML page of plots.")] = None,
+    output: PageOption = None,
     preflight: Annotated[
         Path | None, Option(help="The reference gains. Default: the first.")
     ] = None,

@@ -72,7 +72,8 @@ def landlight_readers() -> Iterable[Reader]:
 @hookimpl
 def landlight_algorithms() -> Iterable[Algorithm]:
     """The chain, and the use of its gains."""
-    yield Algorithm(
+    step = partial(Algorithm, windowed=True)
+    yield step(
         name="diode-radiance",
         summary="Radiance from the diodes' currents",
         takes="obc_sequence",
@@ -81,7 +82,7 @@ def landlight_algorithms() -> Iterable[Algorithm]:
         config=config.DiodeConfig,
         citation=f"{_PAPER}, eq. 1",
     )
-    yield Algorithm(
+    yield step(
         name="panel-radiance",
         summary="The radiance that the sunlit panel should have",
         takes="obc_measured",
@@ -90,7 +91,7 @@ def landlight_algorithms() -> Iterable[Algorithm]:
         config=config.PredictionConfig,
         citation=f"{_PAPER}, eq. 4",
     )
-    yield Algorithm(
+    yield step(
         name="diode-transfer",
         summary="Diode factors tied to the standard",
         takes="obc_predicted",
@@ -99,7 +100,7 @@ def landlight_algorithms() -> Iterable[Algorithm]:
         config=config.TransferConfig,
         citation=f"{_PAPER}, eqs. 5-7",
     )
-    yield Algorithm(
+    yield step(
         name="preflight",
         summary="The diodes' preflight factors, without any transfer",
         takes="obc_predicted",
@@ -107,7 +108,7 @@ def landlight_algorithms() -> Iterable[Algorithm]:
         run="landlight_obc.steps.factors:preflight",
         citation=f"{_PAPER}, section IV.A",
     )
-    yield Algorithm(
+    yield step(
         name="brf-transfer",
         summary="From a diode's view of the panel to each pixel's",
         takes="obc_factors",
@@ -116,7 +117,7 @@ def landlight_algorithms() -> Iterable[Algorithm]:
         config=config.PanelConfig,
         citation=f"{_PAPER}, eq. 2",
     )
-    yield Algorithm(
+    yield step(
         name="gain-fit",
         summary="Gains of each pixel by robust weighted regression",
         takes="obc_transfer",
@@ -126,7 +127,7 @@ def landlight_algorithms() -> Iterable[Algorithm]:
         citation=f"{_PAPER}, eq. 3",
         flags=config.GAIN_FLAGS,
     )
-    yield Algorithm(
+    yield step(
         name="apply-gains",
         summary="Counts to radiance, with its uncertainty",
         takes="obc_counts",
@@ -134,7 +135,7 @@ def landlight_algorithms() -> Iterable[Algorithm]:
         run="landlight_obc.steps.radiance:apply",
         config=config.ApplyConfig,
         citation=f"{_PAPER}, eq. 3",
-        flags=config.RADIANCE_FLAGS,
+        flags=config.GAIN_FLAGS | config.RADIANCE_FLAGS,
     )
 
 

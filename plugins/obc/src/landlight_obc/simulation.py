@@ -43,10 +43,8 @@ class _World:
         self.centres = np.array([band.centre for band in instrument.bands])
         self.e_0 = np.array([band.e_0 for band in instrument.bands], float)
         self.shape = len(instrument.cameras), len(instrument.bands), instrument.pixels
-        self._years, rng = (
-            max((day - config.launch).days, 0) / 365.25,
-            np.random.default_rng(config.seed),
-        )
+        self._years = max((day - config.launch).days, 0) / 365.25
+        rng = np.random.default_rng(config.seed)
         self.gains, self.noisiness = self._cameras(rng)
         self.k = self._diodes(rng)
         self._season = np.sin(2 * np.pi * day.timetuple().tm_yday / 365)
@@ -65,20 +63,16 @@ class _World:
             -100 / 45
         )
         G2 = G1**2 / self.instrument.saturation * rng.normal(-0.01, 0.002, self.shape)
-        order, dead = (
-            rng.permuted(np.broadcast_to(np.arange(self.shape[2]), self.shape), axis=-1),
-            self.config.dead_pixels,
-        )
+        order = rng.permuted(np.broadcast_to(np.arange(self.shape[2]), self.shape), axis=-1)
+        dead = self.config.dead_pixels
         alive = order >= dead
         noisiness = np.where(alive & (order < dead + self.config.noisy_pixels), 8.0, 1.0)
         return np.stack([rng.normal(0, 3, self.shape), G1 * alive, G2 * alive]), noisiness
 
     def _diodes(self, rng: np.random.Generator) -> Array:
         instrument, config = self.instrument, self.config
-        shape, names = (
-            (len(instrument.diodes), self.shape[1]),
-            [b.name.lower() for b in instrument.bands],
-        )
+        shape = (len(instrument.diodes), self.shape[1])
+        names = [b.name.lower() for b in instrument.bands]
         k = (
             np.array([np.broadcast_to(diode.k, shape[1]) for diode in instrument.diodes])
             * instrument.standard.k
@@ -195,11 +189,9 @@ def simulate(
 
 
 def _samples(world: _World) -> dict[str, Any]:
-    instrument, seconds, parts = (
-        world.instrument,
-        np.arange(0, _DURATION + _INTERVAL / 2, _INTERVAL),
-        [],
-    )
+    instrument = world.instrument
+    seconds = np.arange(0, _DURATION + _INTERVAL / 2, _INTERVAL)
+    parts = []
     photon = constants.h * constants.c / 1e-6  # joules, at 1 um
     for panel, described in enumerate(instrument.panels):
         after = world.since_sunrise(panel, seconds)

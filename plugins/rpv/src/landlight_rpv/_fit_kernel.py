@@ -81,12 +81,21 @@ _minimise = minimiser(evaluate)
 
 
 @inline
+def load_view(
+    sza: Array, vza: Array, raa: Array, view: int, pixel: int
+) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    """The three angles, and where they are usable. One sun may serve all views."""
+    sun = load(sza, (view if len(sza) > 1 else 0, pixel))
+    zenith, azimuth = load(vza, (view, pixel)), load(raa, (view, pixel))
+    seen = (sun >= 0) & (sun < 90) & (zenith >= 0) & (zenith < 90) & np.isfinite(azimuth)
+    return sun, zenith, azimuth, seen
+
+
+@inline
 def prepare_geometry(sza: Array, vza: Array, raa: Array, pixel: int, views: Array) -> None:
     """Fill the angular terms of the workspace."""
     for view in range(len(views)):
-        sun = load(sza, (view if len(sza) > 1 else 0, pixel))
-        zenith, azimuth = load(vza, (view, pixel)), load(raa, (view, pixel))
-        seen = (sun >= 0) & (sun < 90) & (zenith >= 0) & (zenith < 90) & np.isfinite(azimuth)
+        sun, zenith, azimuth, seen = load_view(sza, vza, raa, view, pixel)
         log_m, cos_g, hot_spot = angular_terms(sun, zenith, azimuth)
         store(views, (view, LOG_M, 0), np.where(seen, log_m, 0.0))
         store(views, (view, COS_G, 0), np.where(seen, cos_g, 0.0))

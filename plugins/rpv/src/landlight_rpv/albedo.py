@@ -10,6 +10,8 @@ from landlight.lanes import WIDTH, Lanes, gather, inline, kernel, load, store, v
 from landlight_rpv.integrals import K_MAX, SZA_STEP, U_MAX, bhr_table, dhr_table
 from landlight_rpv.model import RADIAN
 
+__all__ = ["Albedo", "albedo"]
+
 Array = NDArray[np.floating[Any]]
 
 _STRIP = 4000
@@ -74,10 +76,8 @@ def _look_up(table: Array, layer: Lanes, term: float, k: Lanes, u: Lanes) -> Log
     a, b = k * per_k - i, (u + U_MAX) * per_u - j
     index = ((layer * ks + i) * us + j) * terms + term
     corner = gather(table, index)
-    along_k, along_u = (
-        gather(table, index + us * terms) - corner,
-        gather(table, index + terms) - corner,
-    )
+    along_k = gather(table, index + us * terms) - corner
+    along_u = gather(table, index + terms) - corner
     twist = gather(table, index + (us + 1) * terms) - corner - along_k - along_u
     slope_k, slope_u = along_k + b * twist, along_u + a * twist
     return corner + a * slope_k + b * along_u, slope_k * per_k, slope_u * per_u
@@ -138,10 +138,8 @@ def _integrate(posterior: Array, n: int, bhr: Array, dhr: Array, first: int, res
         valid = valid & (sza >= 0) & (sza < 90)
         place = np.where(valid, np.maximum(sza / SZA_STEP - first, 0.0), 0.0)
         log_mu_0 = np.log(np.cos(sza * RADIAN))
-        plain, hot = (
-            _under_sun(dhr, place, log_mu_0, 0.0, k, u),
-            _under_sun(dhr, place, log_mu_0, 1.0, k, u),
-        )
+        plain = _under_sun(dhr, place, log_mu_0, 0.0, k, u)
+        hot = _under_sun(dhr, place, log_mu_0, 1.0, k, u)
         value, sigma = _combine(posterior, n, p, plain, hot)
         store(result, (2, p), np.where(valid, value, np.nan))
         store(result, (3, p), np.where(valid, sigma, np.nan))

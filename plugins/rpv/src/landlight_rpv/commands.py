@@ -10,14 +10,13 @@ from landlight import LandlightError
 from landlight.cli import (
     JsonOption,
     OverwriteOption,
+    PageOption,
     ThreadsOption,
     parse_settings,
     show,
     show_table,
 )
 from landlight_rpv.config import CanopyConfig
-
-PageOption = Annotated[Path | None, Option("--output", "-o", help="An HTML page of plots.")]
 
 
 def scale_study(

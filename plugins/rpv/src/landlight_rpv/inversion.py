@@ -9,6 +9,8 @@ from landlight import for_strips
 from landlight_rpv._fit_kernel import CONVERGED, COST, VIEWS, Array, Problem, fit_pixels
 from landlight_rpv.config import RpvConfig
 
+__all__ = ["Fit", "RpvConfig", "invert", "pairs"]
+
 NAMES = ("rho_0", "k", "theta", "rho_c")
 
 STRIP = 4000  # pixels; not a power of two, whose rows would compete for the same cache lines

@@ -91,10 +91,8 @@ def _search(
                         problem.tolerance,
                         problem.max_steps,
                     )
-                    near, far = (
-                        np.where(cost - least < rise, reach, near),
-                        np.where(cost - least < rise, far, reach),
-                    )
+                    near = np.where(cost - least < rise, reach, near)
+                    far = np.where(cost - least < rise, far, reach)
                     # The root of the rise is nearly linear in k; where that misleads, halve.
                     guess = np.minimum(
                         reach * np.minimum(np.sqrt(rise / np.maximum(cost - least, 1e-9)), 2), room

@@ -5,6 +5,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from landlight.lanes import Lanes, inline
 
+__all__ = ["brf"]
+
 RADIAN = np.pi / 180
 
 

@@ -17,7 +17,7 @@ from landlight.lanes import (
     store,
     vector,
 )
-from landlight_rpv._fit_kernel import CONVERGED, COST, VIEWS, Array
+from landlight_rpv._fit_kernel import CONVERGED, COST, VIEWS, Array, load_view
 from landlight_rpv.config import FitConfig
 from landlight_rpv.integrals import B_MAX, K_MAX
 from landlight_rpv.inversion import STRIP, Fit, as_fit, flattened
@@ -35,7 +35,7 @@ _PRIOR_WEIGHT = 0.01  # a sigma of 10, which only keeps views that tell nothing 
 def ross_li_kernels(sza: Lanes, vza: Lanes, raa: Lanes) -> tuple[Lanes, Lanes]:
     """RossThick and LiSparse-Reciprocal with h/b = 2 and b/r = 1, from degrees.
 
-    Lucht et al. 2000, IEEE TGRS 38, 977, eq. 38-44.
+    Lucht et al. 2000, IEEE TGRS 38, 977.
     """
     mu_0, mu = np.cos(sza * RADIAN), np.cos(vza * RADIAN)
     tan_0, tan = np.sin(sza * RADIAN) / mu_0, np.sin(vza * RADIAN) / mu
@@ -105,9 +105,7 @@ def _prepare_geometry(
     sza: Array, vza: Array, raa: Array, pixel: int, is_mrpv: bool, views: Array
 ) -> None:
     for view in range(len(views)):
-        sun = load(sza, (view if len(sza) > 1 else 0, pixel))
-        zenith, azimuth = load(vza, (view, pixel)), load(raa, (view, pixel))
-        seen = (sun >= 0) & (sun < 90) & (zenith >= 0) & (zenith < 90) & np.isfinite(azimuth)
+        sun, zenith, azimuth, seen = load_view(sza, vza, raa, view, pixel)
         if is_mrpv:
             a, cos_g, c = angular_terms(sun, zenith, azimuth)
             b = -cos_g
@@ -150,11 +148,9 @@ def _step(x: Lanes, views: Array, is_mrpv: bool, variance: Lanes, inverse: Lanes
             normal[i, j] = variance * (_PRIOR_WEIGHT if i == j else 0.0)
     squares, r_0 = np.full_like(variance, 0.0), np.exp(x[0]) if is_mrpv else variance
     for view in range(len(views)):
-        weight, a, b = (
-            load(views, (view, _WEIGHT, 0)),
-            load(views, (view, _A, 0)),
-            load(views, (view, _B, 0)),
-        )
+        weight = load(views, (view, _WEIGHT, 0))
+        a = load(views, (view, _A, 0))
+        b = load(views, (view, _B, 0))
         slope[0], slope[1], slope[2] = weight, weight * a, weight * b
         residual = load(views, (view, _Y, 0)) - (x[0] + a * x[1] + b * x[2])
         if is_mrpv:

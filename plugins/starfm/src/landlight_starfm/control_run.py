@@ -113,20 +113,14 @@ def run_control_file(path: Path, *, overwrite: bool = False, dry_run: bool = Fal
     pairs = list(
         zip(images("LANDSAT", "IN_PAIR", count), images("MODIS", "IN_PAIR", count), strict=True)
     )
-    targets, maps = (
-        images("MODIS", "IN_PDAY", None),
-        list(filter(None, control.optional_files("IN_PAIR_CLASSIFICATION_MAP", count))),
-    )
+    targets = images("MODIS", "IN_PDAY", None)
+    maps = list(filter(None, control.optional_files("IN_PAIR_CLASSIFICATION_MAP", count)))
     if len(maps) not in (0, count):
         raise control.error("IN_PAIR_CLASSIFICATION_MAP", "needs a map for every pair, or none")
-    classes, outputs = (
-        [raw.reader(file, "u1") for file in maps],
-        control.files("OUT_PDAY_LANDSAT_FNAME", len(targets)),
-    )
-    pipeline, pixel_size = (
-        landlight.Pipeline.load("fusion", settings=_settings(control)),
-        control.number("RESOLUTION", 1e-3, 1e6, 30),
-    )
+    classes = [raw.reader(file, "u1") for file in maps]
+    outputs = control.files("OUT_PDAY_LANDSAT_FNAME", len(targets))
+    pipeline = landlight.Pipeline.load("fusion", settings=_settings(control))
+    pixel_size = control.number("RESOLUTION", 1e-3, 1e6, 30)
     taken = {file.resolve() for file in (*inputs, *maps)}
     for file in (name for output in outputs for name in (output, _header(output))):
         if file.resolve() in taken:
@@ -135,10 +129,8 @@ def run_control_file(path: Path, *, overwrite: bool = False, dry_run: bool = Fal
             )
         taken.add(file.resolve())
         check_writable(file, overwrite=overwrite)
-    band, shape = (
-        xr.Dataset(coords=band_coordinates(["b1"], [np.nan])),
-        (len(raw.rows), len(raw.columns)),
-    )
+    band = xr.Dataset(coords=band_coordinates(["b1"], [np.nan]))
+    shape = (len(raw.rows), len(raw.columns))
     for target, output in zip(targets, [] if dry_run else outputs, strict=False):
         stack = make_stack(pairs, target, band, shape, pixel_size, classes=classes)
         (result,) = landlight.run(pipeline, stack.assign_attrs(landlight_scene=output.name))

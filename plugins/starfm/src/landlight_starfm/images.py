@@ -97,11 +97,9 @@ class Frame:
     """
 
     def __init__(self, fine: Image, coarse: Image, config: StackConfig, bbox: Box | None) -> None:
-        self._config, self._label, self._masks = (
-            config,
-            fine.label,
-            {i.resolve(): m for i, m in config.masks},
-        )
+        self._config = config
+        self._label = fine.label
+        self._masks = {i.resolve(): m for i, m in config.masks}
         first, partner = (self._open(image.tiles[0]) for image in (fine, coarse))
         self._first = fine
         self._whole, self._window = first, _window(first, bbox, fine.label)
@@ -166,10 +164,8 @@ class Frame:
     def _place(self, scene: Scene, is_coarse: bool) -> Read | None:
         label = str(scene.files[0])
         image = self._bands(self._open(scene), label)
-        located, same_shape = (
-            "crs" in image.coords and "crs" in self.grid.coords,
-            image.shape[1:] == self._whole.shape[1:],
-        )
+        located = "crs" in image.coords and "crs" in self.grid.coords
+        same_shape = image.shape[1:] == self._whole.shape[1:]
         if self._config.aligned or not located:
             if not same_shape:
                 raise LandlightError(

@@ -105,10 +105,8 @@ def _of_day(images: Sequence[Image], day: date | None) -> Image | None:
 def _given_pairs(config: StackConfig) -> list[Pair]:
     pairs = []
     for fine_path, coarse_path in config.pairs:
-        fine, coarse = (
-            find_images([fine_path], config.fine_reader, config),
-            find_images([coarse_path], config.coarse_reader, config),
-        )
+        fine = find_images([fine_path], config.fine_reader, config)
+        coarse = find_images([coarse_path], config.coarse_reader, config)
         day = fine[0].dates and fine[0].dates[0]
         partner = coarse[0] if len(coarse) == 1 else _of_day(coarse, day)
         if len(fine) > 1 or partner is None:

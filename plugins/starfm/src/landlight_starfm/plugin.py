@@ -39,7 +39,9 @@ def landlight_readers() -> Iterable[Reader]:
 @hookimpl
 def landlight_algorithms() -> Iterable[Algorithm]:
     """The four methods."""
-    method = partial(Algorithm, takes="fusion_stack", gives="reflectance", flags=FLAGS)
+    method = partial(
+        Algorithm, takes="fusion_stack", gives="reflectance", flags=FLAGS, windowed=True
+    )
     yield method(
         name="starfm",
         summary="Fusion by the weighted change of similar neighbours",

@@ -61,10 +61,8 @@ class Screen:
         levels = np.array(
             [[np.median(v[v > 0]) if (v > 0).sum() > 20 else np.nan for v in x] for x in (a, b)]
         )
-        apart, bright = (
-            levels.max(axis=0) > _MAX_RATIO * levels.min(axis=0),
-            levels.max(axis=0) > _DARK,
-        )
+        apart = levels.max(axis=0) > _MAX_RATIO * levels.min(axis=0)
+        bright = levels.max(axis=0) > _DARK
         if self._check_scales and (apart & bright).any() and (apart.all() or not in_all_bands):
             band = int(np.argmax(apart & bright))
             raise LandlightError(

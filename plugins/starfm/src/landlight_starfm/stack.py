@@ -9,6 +9,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from landlight import Field, band_coordinates, lazy_images
 
+__all__ = ["from_arrays"]
+
 Read = Callable[[slice, slice], NDArray[Any]]
 
 

@@ -10,6 +10,8 @@ from landlight_tip.config import TipConfig
 from landlight_tip.priors import Background, problem_for
 from landlight_tip.table import table_for
 
+__all__ = ["TipConfig", "invert"]
+
 
 def over_snow(snow: ArrayLike, config: TipConfig) -> NDArray[np.bool_]:
     """Where the snow background applies, given a snow flag."""

@@ -8,6 +8,8 @@ from scipy.special import expn
 
 from landlight.lanes import Lanes, inline
 
+__all__ = ["fluxes"]
+
 MU_DIFFUSE = 0.5 / 0.705
 """The cosine of the beam that stands in for white-sky illumination."""
 

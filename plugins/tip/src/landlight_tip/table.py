@@ -88,10 +88,8 @@ def _cell(albedo: float, steps: int) -> tuple[int, float]:
 def _mark_corners(albedos: Albedos, needed: NDArray[np.bool_]) -> None:
     for pixel in range(albedos.shape[1]):
         if np.isfinite(albedos[0, pixel] + albedos[1, pixel]):
-            i, j = (
-                _cell(albedos[0, pixel], len(needed) - 1)[0],
-                _cell(albedos[1, pixel], len(needed) - 1)[0],
-            )
+            i = _cell(albedos[0, pixel], len(needed) - 1)[0]
+            j = _cell(albedos[1, pixel], len(needed) - 1)[0]
             needed[i, j] = needed[i + 1, j] = needed[i, j + 1] = needed[i + 1, j + 1] = True
 
 

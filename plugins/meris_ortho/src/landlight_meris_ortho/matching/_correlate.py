@@ -90,10 +90,8 @@ def _moments(
             value = slope = 0 * load_whole(t, (0, 0))
             for tap in range(_TAPS):
                 pixel = load_whole(r, (top - LOBES + i, left - LOBES + j + tap))
-                value, slope = (
-                    value + weights[1, 0, tap] * pixel,
-                    slope + weights[1, 1, tap] * pixel,
-                )
+                value = value + weights[1, 0, tap] * pixel
+                slope = slope + weights[1, 1, tap] * pixel
             store(rows, (0, i, j), value)
             store(rows, (1, i, j), slope)
     sums[:] = 0

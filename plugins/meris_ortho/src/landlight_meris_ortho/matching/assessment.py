@@ -17,6 +17,8 @@ from landlight_meris_ortho.geolocation.dem import Terrain
 from landlight_meris_ortho.matching.images import Image, NoOverlapError, Source, map_crs, pair
 from landlight_meris_ortho.matching.shifts import Shifts, measure
 
+__all__ = ["Assessment", "MatchConfig", "assess"]
+
 REQUIREMENT = 150.0
 """GlobCover's limit on the total RMSE, in metres."""
 

@@ -11,7 +11,7 @@ import xarray as xr
 from rasterio.warp import Resampling, reproject, transform_bounds
 
 import landlight
-from landlight import LandlightError, Quality, axis_of, crs_of
+from landlight import GEOMETRY, LandlightError, Quality, axis_of, crs_of
 from landlight.rasters import gdal_session
 from landlight_meris_ortho.config import MatchConfig
 from landlight_meris_ortho.ellipsoid import Array
@@ -21,7 +21,6 @@ Source = str | os.PathLike[str] | xr.Dataset
 MAX_PIXELS = 400_000_000
 _NIR = 865.0  # nm: MERIS band 13, which the paper matches with Landsat's near infrared
 _CENTRES = {"blue": 480, "green": 560, "red": 660, "nir": 850, "swir1": 1650, "swir2": 2200}
-_NO_IMAGES = ("sza", "saa", "vza", "vaa", "raa", "height", "shift_x", "shift_y")
 _FINER = 1.5  # a reference with this many pixels along one of the image's is averaged
 
 
@@ -45,7 +44,7 @@ class Image:
             str(name)
             for name, variable in self.product.data_vars.items()
             if variable.dims[-2:] == ("y", "x") and variable.dtype.kind == "f"
-            if name not in _NO_IMAGES
+            if name not in GEOMETRY
         ]
         if not names or (required and config.variable not in (None, *names)):
             raise LandlightError(

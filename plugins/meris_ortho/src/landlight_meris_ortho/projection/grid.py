@@ -9,13 +9,12 @@ import pyproj
 import xarray as xr
 from scipy.interpolate import make_interp_spline
 
-from landlight import Field, LandlightError, grid_coordinates, warn
+from landlight import Field, LandlightError, check_grid_size, grid_coordinates, map_crs, warn
 from landlight_meris_ortho import ellipsoid
 from landlight_meris_ortho.config import ProjectionConfig
 from landlight_meris_ortho.ellipsoid import Array
 from landlight_meris_ortho.lattice import Lattice
 
-MAX_SIDE, MAX_CELLS = 200_000, 2_000_000_000
 _FINEST_DEFAULT = 8  # cells along a pixel
 _WGS84 = pyproj.CRS(4326)
 
@@ -31,7 +30,7 @@ class Grid:
     @classmethod
     def around(cls, lattice: Lattice, bounds: Array | None, config: ProjectionConfig) -> Self:
         """The grid of a swath, or of `bounds` (west, south, east, north in degrees)."""
-        crs = _parse(config.crs)
+        crs = map_crs(config.crs)
         per_unit = crs.axis_info[0].unit_conversion_factor
         cell = config.resolution or (np.radians(1 / 360) if crs.is_geographic else 300) / per_unit
         cell = 1 / 360 if np.isclose(cell, 1 / 360, rtol=1e-12) else cell
@@ -53,17 +52,10 @@ class Grid:
                 else np.array([longitude[[0, -1]], box[1]])
             )
         shift = 0.5 * (config.alignment == "centres")
-        first, last = (
-            np.floor(box[:, 0] / cell + shift + 1e-6),
-            np.ceil(box[:, 1] / cell + shift - 1e-6),
-        )
+        first = np.floor(box[:, 0] / cell + shift + 1e-6)
+        last = np.ceil(box[:, 1] / cell + shift - 1e-6)
         sizes = np.maximum(last - first, 2)
-        if sizes.max() > MAX_SIDE or sizes.prod() > MAX_CELLS:
-            raise LandlightError(
-                f"The output would have {sizes[1]:,.0f} x {sizes[0]:,.0f} cells, past the limit of "
-                f"{MAX_SIDE:,} a side and {MAX_CELLS:,} in all; use tiles, a box or a coarser "
-                f"resolution (its unit is the {crs.axis_info[0].unit_name})."
-            )
+        check_grid_size(sizes[1], sizes[0], crs)
         if config.resolution and (np.ptp(box, axis=1) < cell).all():
             raise LandlightError(
                 f"A cell of {cell:g} is larger than the scene; the unit of the resolution is the "
@@ -121,19 +113,6 @@ class Grid:
         longitude, latitude = self._to_wgs84.transform(*np.meshgrid(x, y))
         known = np.isfinite(latitude) & np.isfinite(longitude)
         return np.where(known, latitude, np.nan), np.where(known, longitude, np.nan)
-
-
-def _parse(text: str) -> pyproj.CRS:
-    try:
-        crs = pyproj.CRS(text)
-        pyproj.Transformer.from_crs(crs, _WGS84)
-    except pyproj.exceptions.ProjError as error:
-        raise LandlightError(
-            f"'{text}' is no CRS that PROJ knows; try one like EPSG:32631."
-        ) from error
-    if not (crs.is_geographic or crs.is_projected):
-        raise LandlightError(f"'{text}' is no CRS of a map; try one like EPSG:32631.")
-    return crs
 
 
 def _spanning(bounds: Array) -> tuple[Array, Array]:

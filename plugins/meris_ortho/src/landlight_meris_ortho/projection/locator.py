@@ -129,10 +129,8 @@ class Locator:
         slack = 2 * worst + _MARGINS
         first = np.fmax(np.fmin.reduce(pixels, axis=1) - slack, known.min(axis=1) - STEP - _MARGINS)
         last = np.fmin(np.fmax.reduce(pixels, axis=1) + slack, known.max(axis=1) + STEP + _MARGINS)
-        first, last = (
-            np.maximum(first, 0).astype(int),
-            np.minimum(last + 1, self.lattice.shape).astype(int),
-        )
+        first = np.maximum(first, 0).astype(int)
+        last = np.minimum(last + 1, self.lattice.shape).astype(int)
         if (last - first < 2).any():
             return None
         return slice(int(first[0]), int(last[0])), slice(int(first[1]), int(last[1]))

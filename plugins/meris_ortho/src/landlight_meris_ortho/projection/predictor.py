@@ -34,10 +34,8 @@ class Plane:
                 plane[...] = whole
             return result
         side = np.copysign(1, self.latitude)
-        from_pole, turn = (
-            (90 - side * latitude) / self.radius,
-            np.radians(longitude - self.longitude),
-        )
+        from_pole = (90 - side * latitude) / self.radius
+        turn = np.radians(longitude - self.longitude)
         result[0] = from_pole * np.sin(turn)
         result[1] = (90 - side * self.latitude) / self.radius - from_pole * np.cos(turn)
         return result

@@ -35,7 +35,8 @@ def recognises(path: Path) -> bool:
 def scenes(paths: Sequence[Path], request: Request, config: SwathConfig) -> Iterator[Scene]:
     """The scenes of each document."""
     for path in {p.resolve(): p for p in filter(None, map(_document_of, paths))}.values():
-        files = [path, *sorted(path.with_suffix(".data").rglob("*.img"))]
+        data = path.with_suffix(".data").rglob("*")
+        files = [path, *sorted(file for file in data if file.suffix in (".img", ".hdr"))]
         yield from subsets.scenes_of(partial(read, path), path.stem, files, request, config)
 
 
@@ -89,10 +90,8 @@ class _Document:
             raise LandlightError(f"{self.path} lacks its array {path}; copy the whole folder.")
         text = read_text(path.with_suffix(".hdr"), limit=1 << 20, encoding="iso-8859-1").lower()
         header = dict(re.findall(r"^\s*([a-z ]*?)\s*=\s*(\d+)\s*$", text, re.MULTILINE))
-        order, code = (
-            {"0": "<", "1": ">"}.get(header.get("byte order", "")),
-            header.get("data type", ""),
-        )
+        order = {"0": "<", "1": ">"}.get(header.get("byte order", ""))
+        code = header.get("data type", "")
         stated = header.get("lines"), header.get("samples")
         if not order or code not in _ENVI_TYPES or stated != tuple(map(str, shape)):
             raise self.damaged(f"{path.stem}.hdr does not describe {shape[0]} x {shape[1]} numbers")

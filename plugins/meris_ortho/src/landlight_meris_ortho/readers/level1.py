@@ -162,7 +162,12 @@ def _tie_points(source: Level1) -> xr.Dataset:
         limit = {"latitude": 90, "vza": 89, "height": 12_000}.get(name, 360)
         if values.shape != tuple(map(len, source.tie_places)) or not (abs(values) <= limit).all():
             raise LandlightError(f"The tie points of {source.path} have a damaged {name}.")
-    variables = {f"tie_{name}": (DIMS, v.astype(float)) for name, v in source.ties.items()}
+    variables = {
+        f"tie_{name}": Field(f"{name} of a tie point", "m" if name == "height" else "degree").on(
+            DIMS, v.astype(float)
+        )
+        for name, v in source.ties.items()
+    }
     return xr.Dataset(variables, dict(zip(DIMS, source.tie_places, strict=True)))
 
 

@@ -56,14 +56,12 @@ def describe(path: Path) -> dict[str, Any]:
 
 def _geometry(file: File, ties: bool) -> dict[str, str]:
     """The file's names for our geometry, among its tie-point grids or among its images."""
-    found, images = (
-        {},
-        {
-            str(name): variable
-            for name, variable in file.contents.variables.items()
-            if variable.ndim == 2 and ("subsampling_x" in variable.attrs) == ties
-        },
-    )
+    found = {}
+    images = {
+        str(name): variable
+        for name, variable in file.contents.variables.items()
+        if variable.ndim == 2 and ("subsampling_x" in variable.attrs) == ties
+    }
     for name, variable in images.items():
         described = (str(variable.attrs.get(key)) for key in ("standard_name", "units"))
         if ours := _STANDARD_NAMES.get(next(described)) or _UNITS.get(next(described)):

@@ -85,13 +85,11 @@ def accumulate(
                 x, r, w = np.where(kept, x, 0), np.where(kept, r, 0), one * weight
                 wx, xx = w * x, x * x
                 wxx = wx * x
-                s_0, s_1, s_2, s_3, s_4 = (
-                    s_0 + w,
-                    s_1 + wx,
-                    s_2 + wxx,
-                    s_3 + wx * xx,
-                    s_4 + wxx * xx,
-                )
+                s_0 = s_0 + w
+                s_1 = s_1 + wx
+                s_2 = s_2 + wxx
+                s_3 = s_3 + wx * xx
+                s_4 = s_4 + wxx * xx
                 t_0, t_1, t_2 = t_0 + w * r, t_1 + wx * r, t_2 + wxx * r
                 squares, n = squares + np.where(kept, square, 0), n + one
                 counted = np.where(good, np.full_like(x, 1), 0)

@@ -104,10 +104,8 @@ def predict(sequence: xr.Dataset, config: PredictionConfig) -> xr.Dataset:
 
 
 def _mean_ratio(sequence: xr.Dataset, predicted: Array) -> Array:
-    ratio, free = (
-        sequence["diode_radiance"].values / predicted,
-        sequence["atmosphere_free"].values == 1,
-    )
+    ratio = sequence["diode_radiance"].values / predicted
+    free = sequence["atmosphere_free"].values == 1
     panels = sequence["sample_panel"].values
     if not free.any():
         raise LandlightError(f"{name_of(sequence)} has no sample that is marked atmosphere_free.")

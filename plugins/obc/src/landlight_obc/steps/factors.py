@@ -28,15 +28,11 @@ def transfer(sequence: xr.Dataset, config: TransferConfig) -> xr.Dataset:
     ties = _Ties(sequence, config)
     instrument, goniometer = ties.instrument, ties.instrument.goniometer
     standard = instrument.index("diode", instrument.standard.diode)
-    band, angle = (
-        instrument.index("band", instrument.standard.band),
-        instrument.diodes[standard].angle or 0,
-    )
+    band = instrument.index("band", instrument.standard.band)
+    angle = instrument.diodes[standard].angle or 0
     before = by_band(instrument, "k")
-    ties.change[standard, band], ties.sigma[standard, band] = (
-        instrument.standard.k / before[standard, band],
-        0,
-    )
+    ties.change[standard, band] = instrument.standard.k / before[standard, band]
+    ties.sigma[standard, band] = 0
     direct = [
         index
         for index, diode in enumerate(instrument.diodes)

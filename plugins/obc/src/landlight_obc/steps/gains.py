@@ -45,10 +45,8 @@ class _Timeline:
         self.diode = instrument.index("diode", described.diode)
         self._sequence, self._gap = sequence, config.max_gap
         self._times = sequence["sample_time"].values - config.delay
-        self._lines, self._panels = (
-            sequence["line_time"].values[camera],
-            sequence["sample_panel"].values,
-        )
+        self._lines = sequence["line_time"].values[camera]
+        self._panels = sequence["sample_panel"].values
         self._seen = np.isin(self._panels, instrument.panels_of(described))
         self._before = by_band(instrument, "k")[self.diode]
         knots = sequence["knot_time"].values - config.delay

@@ -215,10 +215,8 @@ def _check_scales(
 
 def _knots(sequence: xr.Dataset) -> NDArray[np.intp]:
     """Samples between which the sun moves little. Each deployment has its first and last."""
-    zenith, azimuth = (
-        sequence["sun_zenith"].values,
-        np.unwrap(sequence["sun_azimuth"].values, period=360),
-    )
+    zenith = sequence["sun_zenith"].values
+    azimuth = np.unwrap(sequence["sun_azimuth"].values, period=360)
     changes = np.flatnonzero(np.diff(sequence["sample_panel"].values))
     steps = np.hypot(np.diff(zenith), np.diff(azimuth))
     steps[changes] = 0

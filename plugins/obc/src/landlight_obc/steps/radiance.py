@@ -97,10 +97,8 @@ def apply(scene: xr.Dataset, config: ApplyConfig) -> xr.Dataset:
             f"{scene.sizes['x']}."
         )
     flags = Quality.inherit(gains, gains["quality"].dims, RADIANCE_FLAGS)
-    arrays, leading = (
-        {str(name): v.values for name, v in gains.data_vars.items()},
-        scene["dn"].shape[:2],
-    )
+    arrays = {str(name): v.values for name, v in gains.data_vars.items()}
+    leading = scene["dn"].shape[:2]
     layout: dict[str, Any] = dict.fromkeys(
         ("radiance", "radiance_sigma"), (leading, np.dtype(np.float32))
     )

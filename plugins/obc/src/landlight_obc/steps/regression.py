@@ -67,10 +67,8 @@ class _Fit:
         self._saturation, self.terms, self.pixels = saturation, terms, dn.shape[1]
         padded = -(-self.pixels // WIDTH) * WIDTH
         self._transfer = np.full((len(transfer) + 1, padded), np.nan, np.float32)
-        self._transfer[:-1, : self.pixels], self._transfer[-1, : self.pixels] = (
-            transfer,
-            transfer[-1],
-        )
+        self._transfer[:-1, : self.pixels] = transfer
+        self._transfer[-1, : self.pixels] = transfer[-1]
         self._rows = lines.rows.astype(np.int64)
         # A line on a knot takes the piece before it, since the next knot may be another panel's.
         self._knots = np.maximum(np.ceil(lines.knot) - 1, 0).astype(np.int64)
@@ -91,10 +89,8 @@ class _Fit:
         rows, knots, lines = (
             np.ascontiguousarray(a[chosen]) for a in (self._rows, self._knots, self.lines)
         )
-        self.sums, by_line = (
-            np.zeros((11, len(self.limit))),
-            np.empty((len(rows) * bool(stride), 4)),
-        )
+        self.sums = np.zeros((11, len(self.limit)))
+        by_line = np.empty((len(rows) * bool(stride), 4))
         fit = np.vstack([self.coefficients, self.limit], dtype=np.float32)
         arrays = self._dn, rows, knots, lines, self._transfer, fit
         kernel.accumulate(*arrays, self._saturation, stride or 1, self.sums, by_line)
@@ -169,18 +165,14 @@ def _noise(
     variance = squares / count
     if fit.pixels >= _FEWEST_FOR_COMMON:
         # A line that most pixels refuse has a spike in its diode or its offset.
-        kept, mean = (
-            count >= 0.5 * usable,
-            np.where(count >= _FEWEST_FOR_COMMON / 2, total / count, 0),
-        )
+        kept = count >= 0.5 * usable
+        mean = np.where(count >= _FEWEST_FOR_COMMON / 2, total / count, 0)
         variance = (squares - total**2 / count) / (count - 1)
     noise, full = np.array([0.05, 1.0]), kept & (count > 0.5 * count.max()) & np.isfinite(variance)
     for _ in range(2):
         expected = noise[0] + noise[1] * fit.level[full]
-        terms, scaled = (
-            np.stack([1 / expected, fit.level[full] / expected]),
-            variance[full] / expected,
-        )
+        terms = np.stack([1 / expected, fit.level[full] / expected])
+        scaled = variance[full] / expected
         noise = np.maximum(np.linalg.lstsq(terms @ terms.T, terms @ scaled)[0], [_ROUNDING, 0])
     return noise, kept, mean
 

@@ -59,11 +59,9 @@ def _walk(medium: Medium, p: Vector, d: Vector, collide: bool) -> float:
         for entry in range(
             medium.starts[i % count, j % count], medium.starts[i % count, j % count + 1]
         ):
-            u, v, w = (
-                medium.centres[entry, 0] - x,
-                medium.centres[entry, 1] - y,
-                medium.centres[entry, 2] - p[2],
-            )
+            u = medium.centres[entry, 0] - x
+            v = medium.centres[entry, 1] - y
+            w = medium.centres[entry, 2] - p[2]
             along = u * d[0] + v * d[1] + w * d[2]
             half = along * along - (u * u + v * v + w * w) + medium.radius**2
             if half > 0:

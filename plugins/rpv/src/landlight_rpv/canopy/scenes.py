@@ -106,10 +106,8 @@ def illuminate(
         [np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi), np.cos(theta)]
     )
     sun = (-float(np.sin(np.radians(sza))), 0.0, -float(np.cos(np.radians(sza))))
-    leaf, soils = (
-        (config.leaf_reflectance, config.leaf_transmittance),
-        np.array(config.soils, float),
-    )
+    leaf = (config.leaf_reflectance, config.leaf_transmittance)
+    soils = np.array(config.soils, float)
     parts = np.empty((-(-config.photons // _BATCH), len(soils), len(views) + 4))
 
     def trace_batch(photons: slice) -> None:

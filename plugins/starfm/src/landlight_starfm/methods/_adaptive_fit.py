@@ -105,10 +105,8 @@ def _fit_band(scales: Octaves, images: Array, covers: Array, shares: Array) -> M
         _octave(part, share, n, scales.sample) for part, share in zip(parts, shares, strict=True)
     ]
     coefficients = _regress(octaves, scales)
-    weights, changes = (
-        coefficients[:n].astype(np.float32),
-        coefficients[n:].reshape(n, -1).astype(np.float32),
-    )
+    weights = coefficients[:n].astype(np.float32)
+    changes = coefficients[n:].reshape(n, -1).astype(np.float32)
     cover_parts, cover_low = scales.split(np.tensordot(changes, covers, 2))
     residuals = np.array(
         [
@@ -194,10 +192,8 @@ def _regress(octaves: list[_Octave], scales: Octaves) -> Array:
         y = octave.y[scales.sample] - prior_mean @ octave.X
         noise = max(octave.unexplained, _LEAST_NEW_ERROR * octave.error)
         weight = scales.independent(level) / y.size / (noise + _TINY)
-        precision, moment = (
-            precision + weight * octave.X @ octave.X.T,
-            moment + weight * octave.X @ y,
-        )
+        precision = precision + weight * octave.X @ octave.X.T
+        moment = moment + weight * octave.X @ y
     # The prior's root: the sum of the weights is near 1, but how the pairs share it is open.
     candidates, together = [], np.full((n, n), 1 / n)
     pairs = _PERSISTENCE_SIGMA / np.sqrt(n) * together + (np.eye(n) - together)

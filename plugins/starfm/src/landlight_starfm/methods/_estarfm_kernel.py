@@ -67,14 +67,10 @@ def _add_row(
     between = sx = sy = sxx = sxy = syy = change_m
     for j in range(len(weights)):
         w = load_whole(weights, (j, 0))
-        Lm, Ln = (
-            load_whole(layers, (y + i, band, L_M, x + j)),
-            load_whole(layers, (y + i, band, L_N, x + j)),
-        )
-        Mm, Mn = (
-            load_whole(layers, (y + i, band, M_M, x + j)),
-            load_whole(layers, (y + i, band, M_N, x + j)),
-        )
+        Lm = load_whole(layers, (y + i, band, L_M, x + j))
+        Ln = load_whole(layers, (y + i, band, L_N, x + j))
+        Mm = load_whole(layers, (y + i, band, M_M, x + j))
+        Mn = load_whole(layers, (y + i, band, M_N, x + j))
         M0 = load_whole(layers, (y + i, band, M_0, x + j))
         all_m, all_n = all_m + (M0 - Mm), all_n + (M0 - Mn)
         change_m, change_n = change_m + w * (M0 - Mm), change_n + w * (M0 - Mn)
@@ -82,11 +78,9 @@ def _add_row(
         x_m, x_n = np.where(w > 0, Mm - origin, 0.0), np.where(w > 0, Mn - origin, 0.0)
         y_m, y_n = np.where(w > 0, Lm - origin, 0.0), np.where(w > 0, Ln - origin, 0.0)
         between, sx, sy = between + (x_m - x_n), sx + (x_m + x_n), sy + (y_m + y_n)
-        sxx, sxy, syy = (
-            sxx + x_m * x_m + x_n * x_n,
-            sxy + x_m * y_m + x_n * y_n,
-            syy + y_m * y_m + y_n * y_n,
-        )
+        sxx = sxx + x_m * x_m + x_n * x_n
+        sxy = sxy + x_m * y_m + x_n * y_n
+        syy = syy + y_m * y_m + y_n * y_n
     row = (change_m, change_n, fine_m, fine_n, all_m, all_n, between, sx, sy, sxx, sxy, syy)
     for term in range(len(row)):
         store(sums, (band, term, 0), load_whole(sums, (band, term, 0)) + row[term])
@@ -96,10 +90,8 @@ def _add_row(
 def _conversion(sums: Array, band: int, similar: Lanes, window: Window) -> Lanes:
     """V: the slope of L on M, where the coarse images changed and it is significant; else 1."""
     n, sx, sy = 2 * similar, load_whole(sums, (band, _X, 0)), load_whole(sums, (band, _Y, 0))
-    xx, yy = (
-        load_whole(sums, (band, _XX, 0)) - sx * sx / n,
-        load_whole(sums, (band, _YY, 0)) - sy * sy / n,
-    )
+    xx = load_whole(sums, (band, _XX, 0)) - sx * sx / n
+    yy = load_whole(sums, (band, _YY, 0)) - sy * sy / n
     xy = load_whole(sums, (band, _XY, 0)) - sx * sy / n
     changed = np.abs(load_whole(sums, (band, _BETWEEN, 0))) >= 0.02 * similar
     significant, slope = xy * xy >= gather(window.least_r2, similar) * xx * yy, xy / xx
@@ -144,10 +136,8 @@ def blend_two_dates(
             )
             for band in range(bands):
                 Lm, Ln = load_whole(centres, (0, band, y, x)), load_whole(centres, (1, band, y, x))
-                mean_m, mean_n = (
-                    load_whole(sums, (band, _ALL_M, 0)) / valid,
-                    load_whole(sums, (band, _ALL_N, 0)) / valid,
-                )
+                mean_m = load_whole(sums, (band, _ALL_M, 0)) / valid
+                mean_n = load_whole(sums, (band, _ALL_N, 0)) / valid
                 tau = (np.abs(mean_n) + 1e-10) / (np.abs(mean_m) + np.abs(mean_n) + 2e-10)
                 V = _conversion(sums, band, similar, window) / total
                 Pm = Lm + np.where(enough, V * load_whole(sums, (band, _CHANGE_M, 0)), mean_m)

@@ -25,10 +25,8 @@ class Octaves:
         self.valid, self.count = valid, int(valid.sum())
         self.sigmas = [sigma for sigma in _SIGMAS if sigma <= max(np.sqrt(self.count) / 5, 1)]
         self._weights = [ndimage.gaussian_filter(valid.astype(np.float32), s) for s in self.sigmas]
-        self.support, self.sample = (
-            self._weights[-1],
-            slice(None, None, self.count // _MAX_SAMPLE | 1),
-        )
+        self.support = self._weights[-1]
+        self.sample = slice(None, None, self.count // _MAX_SAMPLE | 1)
 
     def blur(self, image: Array, level: int) -> Array:
         """The weighted mean of the valid cells around every cell of a (..., y, x) image."""

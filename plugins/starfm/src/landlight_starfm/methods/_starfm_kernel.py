@@ -49,10 +49,8 @@ def weigh_similar(
                     second = load(layers, (pair, y + margin, SECOND, x + margin))
                 if not np.any(np.isfinite(first)):
                     continue
-                near_first, near_second = (
-                    np.full_like(first, thresholds[pair, 0]),
-                    np.full_like(first, thresholds[pair, 1]),
-                )
+                near_first = np.full_like(first, thresholds[pair, 0])
+                near_second = np.full_like(first, thresholds[pair, 1])
                 for i in range(size):
                     row = y + corner + i
                     row_total = row_weights = np.full_like(max_S, 0.0)  # keeps float32 sums short

@@ -128,11 +128,9 @@ def _apply(
                 patterns[band, rows] += model.weights[index] * fine[pair, band, rows]
 
     def finish(bands: slice) -> None:
-        model, pattern, mean = (
-            models[bands.start],
-            patterns[bands.start],
-            fine[list(covers), bands.start].mean(axis=0),
-        )
+        model = models[bands.start]
+        pattern = patterns[bands.start]
+        mean = fine[list(covers), bands.start].mean(axis=0)
         # The finest detail is the least durable: noise, and misregistration of the fine images.
         pattern -= np.float32(model.smoothing) * (pattern - _blur(pattern, 1))
         value[bands] = pattern[tile.inner] + _at_pixels(model.field, tile, side)

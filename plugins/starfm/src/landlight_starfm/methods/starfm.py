@@ -63,11 +63,9 @@ def predict(stack: xr.Dataset, config: StarfmConfig) -> xr.Dataset:
         np.round(B * _uncertainty(stack, given, mean), 6)
         for given in (config.fine_sigma, config.coarse_sigma)
     )
-    thresholds, sigma_S, sigma_T = (
-        2 * B * deviation / config.classes,
-        np.hypot(sigma_l, sigma_m),
-        np.sqrt(2) * sigma_m,
-    )
+    thresholds = 2 * B * deviation / config.classes
+    sigma_S = np.hypot(sigma_l, sigma_m)
+    sigma_T = np.sqrt(2) * sigma_m
     if reference:
         thresholds = np.floor(2 * np.floor(B * deviation) / config.classes + 0.5)
         sigma_S, sigma_T = np.floor(sigma_S + 1e-9), np.floor(sigma_T)
@@ -181,11 +179,9 @@ def _describe(
     def counts(reflectance: Array) -> Array:
         return np.rint(reflectance * B) if setup.as_reference else reflectance * B
 
-    L, M, M0 = (
-        counts(tile.fine[:, band, rows]),
-        counts(tile.coarse[:, band, rows]),
-        counts(tile.target[band, rows]),
-    )
+    L = counts(tile.fine[:, band, rows])
+    M = counts(tile.coarse[:, band, rows])
+    M0 = counts(tile.target[band, rows])
     S, T, value = np.abs(L - M), np.abs(M - M0), L + (M0 - M)  # eq. 6, 7 and 4
     valid = np.isfinite(value)
     layers[:, :, layer.VALUE] = np.where(valid, value, 0)

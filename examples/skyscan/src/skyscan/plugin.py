@@ -1,0 +1,49 @@
+"""Registration."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+from pydantic import Field
+
+from landlight import Algorithm, Config, Reader, hookimpl
+
+READER_FLAGS = {"dropout": "the camera recorded nothing"}
+SCREEN_FLAGS = {"hot_spot": "left out, as the aircraft's shadow lies there"}
+
+
+class ScreenConfig(Config):
+    """Settings of the screening."""
+
+    radius: float = Field(5.0, ge=0, le=45, description="Around the hot spot, in degrees")
+
+
+@hookimpl
+def landlight_readers() -> Iterable[Reader]:
+    """The sensor."""
+    yield Reader(
+        name="skyscan",
+        summary="SkyScan surface reflectance",
+        recognises=lambda path: path.suffix.lower() == ".sky",
+        scenes="skyscan.reader:scenes",
+        flags=READER_FLAGS,
+    )
+
+
+@hookimpl
+def landlight_algorithms() -> Iterable[Algorithm]:
+    """A step that suits any multi-angle sensor."""
+    yield Algorithm(
+        name="drop-hot-spot",
+        summary="Views near the hot spot left out",
+        takes="surface_brf",
+        gives="surface_brf",
+        run="skyscan.screen:drop_hot_spot",
+        config=ScreenConfig,
+        flags=SCREEN_FLAGS,
+    )
+
+
+@hookimpl
+def landlight_pipelines() -> Iterable[Path]:
+    """That step, and then landlight's own."""
+    yield Path(__file__).with_name("skyscan.toml")

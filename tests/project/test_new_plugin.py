@@ -1,0 +1,35 @@
+import subprocess
+import sys
+
+import pytest
+
+
+def test_it_is_formatted_as_our_own_code(cli, tmp_path):
+    assert cli("new-plugin", "Leaf_Index", "-o", tmp_path / "a b").status == 0
+    assert (tmp_path / "a b/src/leaf_index/leaf-index.toml").is_file()
+    for check in (["check", "--select=E,F,I"], ["format", "--check"]):
+        subprocess.run(
+            [
+                sys.executable,
+                "-m",
+                "ruff",
+                *check,
+                "--isolated",
+                "--no-cache",
+                "--line-length=100",
+                ".",
+            ],
+            cwd=tmp_path / "a b",
+            check=True,
+        )
+
+
+@pytest.mark.parametrize(
+    ("name", "words"),
+    [("../up", "cannot be called"), ("json", "taken"), ("rpv", "taken"), ("used", "exists")],
+)
+def test_bad_names(refused, monkeypatch, tmp_path, name, words):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "used").mkdir()
+    (tmp_path / "used/notes").touch()
+    assert words in refused("new-plugin", name)
