@@ -21,6 +21,7 @@ NAMES = (
     "obc",
     "rivals",
     "batch",
+    "tenfold",
 )
 
 

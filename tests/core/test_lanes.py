@@ -11,6 +11,7 @@ from landlight.lanes import (
     load,
     matrix,
     minimiser,
+    rsqrt,
     store,
     vector,
 )
@@ -24,6 +25,7 @@ def elementary(x, out):
         store(out, (1, i), np.log(value))
         store(out, (2, i), np.sin(value))
         store(out, (3, i), np.cos(value))
+        store(out, (6, i), rsqrt(value))
         store(out, (5, i), np.arccos(value))
         store(out, (4, i), np.where(value > 1, np.floor(value), np.maximum(-value, 0.5) / 3))
 
@@ -33,7 +35,7 @@ def test_functions_match_numpy(dtype):
     x = np.concatenate(
         [np.linspace(-13, 13, 2000), np.geomspace(1e-20, 12, 1000), [np.nan]]
     ).astype(dtype)
-    out = np.zeros((7, len(x)), dtype)  # the last row shows a store that overruns
+    out = np.zeros((8, len(x)), dtype)  # the last row shows a store that overruns
     elementary(x, out)
     exact, eps = x.astype(np.longdouble), np.finfo(dtype).eps
     np.testing.assert_allclose(out[0], np.exp(exact), rtol=4 * eps)
@@ -41,7 +43,8 @@ def test_functions_match_numpy(dtype):
     np.testing.assert_allclose(out[2:4], [np.sin(exact), np.cos(exact)], rtol=0, atol=8 * eps)
     np.testing.assert_array_equal(out[4], np.where(x > 1, np.floor(x), np.maximum(-x, 0.5) / 3))
     np.testing.assert_allclose(out[5][abs(x) <= 1], np.arccos(exact[abs(x) <= 1]), rtol=4 * eps)
-    assert not out[6].any()
+    np.testing.assert_allclose(out[6][x > 0], exact[x > 0] ** -0.5, rtol=4 * eps)
+    assert not out[7].any()
 
 
 def test_gather():

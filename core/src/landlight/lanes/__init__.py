@@ -10,10 +10,10 @@ Unlike a loop left to the auto-vectoriser, this cannot silently turn scalar, and
 never depends on its neighbours or on its place in a strip.
 """
 
-from landlight.lanes import _operators  # noqa: F401  (teaches numba the operators)
 from landlight.lanes._compile import inline, kernel
 from landlight.lanes._least_squares import invert_symmetric, minimiser
 from landlight.lanes._memory import gather, load, load_whole, matrix, store, vector
+from landlight.lanes._operators import rsqrt
 from landlight.lanes._types import WIDTH, Lanes
 
 __all__ = [
@@ -27,6 +27,7 @@ __all__ = [
     "load_whole",
     "matrix",
     "minimiser",
+    "rsqrt",
     "store",
     "vector",
 ]

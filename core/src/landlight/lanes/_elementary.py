@@ -26,14 +26,19 @@ class Emitter:
         self.bits, self.mantissa, self.bias = (32, 23, 127) if self.single else (64, 52, 1023)
         self.integers = ir.VectorType(ir.IntType(self.bits), WIDTH)
 
-    def call(self, name: str, x: Any) -> Any:
+    def call(self, name: str, x: Any, flags: Sequence[str] = ()) -> Any:
         """Call a one-argument LLVM intrinsic such as ``sqrt``."""
         function = cgutils.get_or_insert_function(
             self.builder.module,
             ir.FunctionType(self.floats, [self.floats]),
             f"llvm.{name}.v{WIDTH}f{self.bits}",
         )
-        return self.builder.call(function, [x])
+        return self.builder.call(function, [x], fastmath=flags)
+
+    def rsqrt(self, x: Any) -> Any:
+        """1/sqrt(x) for finite x > 0, from the processor's estimate where it has one."""
+        flags = ("afn", "arcp", "contract", "ninf", "nsz", "reassoc")
+        return self.builder.fdiv(self._float(1), self.call("sqrt", x, flags), flags=flags)
 
     def isfinite(self, x: Any) -> Any:
         """Neither NaN nor infinite."""

@@ -18,6 +18,11 @@ from landlight.lanes._types import MASK, WIDTH, LanesType, as_lanes
 Emit = Callable[..., Any]
 
 
+def rsqrt(x: Any) -> Any:
+    """1/sqrt(x) for finite x > 0. On lanes it is several times as fast as a root and a division."""
+    return 1 / np.sqrt(x)
+
+
 def _common_type(operands: tuple[Any, ...]) -> LanesType | None:
     """The one lanes type among the operands, if all the others are numbers."""
     others = {operand for operand in operands if not isinstance(operand, types.Number)}
@@ -84,6 +89,7 @@ _define(np.maximum, 2, partial(_extreme, ">"))
 _define(np.abs, 1, lambda builder, x: Emitter(builder, x).call("fabs", x))
 _define(np.floor, 1, lambda builder, x: Emitter(builder, x).call("floor", x))
 _define(np.sqrt, 1, lambda builder, x: Emitter(builder, x).call("sqrt", x))
+_define(rsqrt, 1, lambda builder, x: Emitter(builder, x).rsqrt(x))
 _define(np.isfinite, 1, lambda builder, x: Emitter(builder, x).isfinite(x), MASK)
 _define(np.exp, 1, lambda builder, x: Emitter(builder, x).exp(x))
 _define(np.log, 1, lambda builder, x: Emitter(builder, x).log(x))

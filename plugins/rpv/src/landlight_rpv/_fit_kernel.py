@@ -38,6 +38,7 @@ class Problem(NamedTuple):
     min_views: int
     tolerance: float
     max_steps: int
+    max_inflation: float
 
 
 @inline
@@ -155,6 +156,15 @@ def _store_posterior(
             row += 1
 
 
+@inline
+def _is_well_conditioned(fit: Array, band: int, pixel: int, max_inflation: float) -> Lanes:
+    """Of three parameters. The Hessian's correlations show in the minors of the posterior's."""
+    a, b, c = load(fit, (6, band, pixel)), load(fit, (7, band, pixel)), load(fit, (8, band, pixel))
+    determinant = 1 + 2 * a * b * c - a * a - b * b - c * c
+    least_minor = 1 - np.maximum(np.maximum(a * a, b * b), c * c)
+    return (least_minor * max_inflation > 1) & (determinant * max_inflation > least_minor)
+
+
 @kernel
 def fit_pixels(
     brf: Array, angles: tuple[Array, Array, Array], problem: Problem, fit: Array
@@ -165,7 +175,7 @@ def fit_pixels(
         brf: (view, band, pixel).
         angles: sza (view or 1, pixel), vza and raa (view, pixel), in degrees.
         problem: Prior, bounds and stopping rules.
-        fit: (row, band, pixel), NaN on entry. Receives the parameters, their sigmas and their
+        fit: (row, band, pixel). Receives the parameters, their sigmas and their
             correlations below the diagonal, and in the last three rows COST, VIEWS and CONVERGED.
     """
     views = np.empty((len(brf), 6, WIDTH), brf.dtype)
@@ -175,6 +185,8 @@ def fit_pixels(
             count, mean = prepare_band(brf, band, pixel, problem, views)
             store(fit, (len(fit) + VIEWS, band, pixel), count)
             if not np.any(mean > 0):
+                for row in range(len(fit)):
+                    store(fit, (row, band, pixel), count if row == len(fit) + VIEWS else mean)
                 continue
             x, hessian = vector(mean, problem.prior_mean), matrix(mean, problem.prior_mean)
             _start(x, mean, problem)
@@ -183,4 +195,8 @@ def fit_pixels(
             )
             _store_posterior(x, hessian, np.isfinite(cost), fit, band, pixel)
             store(fit, (len(fit) + COST, band, pixel), cost)
+            if problem.max_inflation < np.inf:
+                converged = converged & _is_well_conditioned(
+                    fit, band, pixel, problem.max_inflation
+                )
             store(fit, (len(fit) + CONVERGED, band, pixel), np.where(converged, count, 0.0))

@@ -13,12 +13,12 @@ __all__ = ["Fit", "RpvConfig", "invert", "pairs"]
 
 NAMES = ("rho_0", "k", "theta", "rho_c")
 
-STRIP = 4000  # pixels; not a power of two, whose rows would compete for the same cache lines
+STRIP = 2000  # pixels; not a power of two, whose rows would compete for the same cache lines
 # A step that would lower the cost by t is sqrt(2 t) sigmas long.
 _TOLERANCE = {np.float32: 2e-4, np.float64: 1e-10}
 _MAX_STEPS = {np.float32: 40, np.float64: 500}
 # Above this variance inflation, single precision cannot invert the Hessian to three digits.
-_MAX_INFLATION = 5000
+_MAX_INFLATION = {np.float32: 5000.0, np.float64: np.inf}
 
 
 class Fit(NamedTuple):
@@ -69,7 +69,7 @@ def invert(
         observed, geometry = values[..., strip], [angle[:, strip] for angle in angles]
         quick = single and n == 3
         result = _fit(observed, geometry, config, np.float32 if quick else np.float64)
-        if quick and (doubtful := _needs_double_precision(result)).any():
+        if quick and (doubtful := (result[CONVERGED] == 0) & np.isfinite(result[COST])).any():
             again = doubtful.any(axis=0)
             exact = _fit(observed[..., again], [a[:, again] for a in geometry], config, np.float64)
             result[..., again] = np.where(doubtful[:, again], exact, result[..., again])
@@ -108,21 +108,13 @@ def problem_of(config: RpvConfig, dtype: Any) -> Problem:
         min_views=config.min_views,
         tolerance=_TOLERANCE[dtype],
         max_steps=_MAX_STEPS[dtype],
+        max_inflation=_MAX_INFLATION[dtype],
     )
 
 
 def _fit(brf: Array, angles: list[NDArray[Any]], config: RpvConfig, dtype: Any) -> Array:
     n, problem = config.parameters, problem_of(config, dtype)
-    fit = np.full((2 * n + len(pairs(n)) + 3, *brf.shape[1:]), np.nan, dtype)
+    fit = np.empty((2 * n + len(pairs(n)) + 3, *brf.shape[1:]), dtype)
     sza, vza, raa = (np.array(angle, dtype, order="C") for angle in angles)
     fit_pixels(np.array(brf, dtype, order="C"), (sza, vza, raa), problem, fit)
     return fit
-
-
-def _needs_double_precision(fit: Array) -> NDArray[np.bool_]:
-    a, b, c = fit[6:9]
-    determinant = 1 + 2 * a * b * c - a * a - b * b - c * c
-    # The Hessian's own correlations show in the minors of the posterior's.
-    least_minor = 1 - np.maximum(np.maximum(a * a, b * b), c * c)
-    sound = (least_minor * _MAX_INFLATION > 1) & (determinant * _MAX_INFLATION > least_minor)
-    return np.asarray(np.isfinite(fit[COST]) & ~(sound & (fit[CONVERGED] > 0)))

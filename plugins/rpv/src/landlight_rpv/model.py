@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from landlight.lanes import Lanes, inline
+from landlight.lanes import Lanes, inline, rsqrt
 
 __all__ = ["brf"]
 
@@ -27,9 +27,8 @@ def angular_terms(sza: Lanes, vza: Lanes, raa: Lanes) -> tuple[Lanes, Lanes, Lan
 @inline
 def shape(k: Lanes, theta: Lanes, log_m: Lanes, cos_g: Lanes) -> tuple[Lanes, Lanes]:
     """The product M F of the Minnaert and Henyey-Greenstein terms, and 1/(F's base)."""
-    inverse_base = 1 / (1 + theta * (theta + 2 * cos_g))
-    F = (1 - theta * theta) * inverse_base * np.sqrt(inverse_base)
-    return np.exp((k - 1) * log_m) * F, inverse_base
+    root = rsqrt(1 + theta * (theta + 2 * cos_g))
+    return np.exp((k - 1) * log_m) * ((1 - theta * theta) * root * (root * root)), root * root
 
 
 def brf(
