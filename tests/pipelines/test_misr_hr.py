@@ -51,6 +51,7 @@ def test_the_demo(cli, refused, simulated, tmp_path):
     assert "exists" in refused("demo", "-o", tmp_path)
 
 
+@pytest.mark.slow
 def test_a_missing_camera_is_a_warning(cli, simulated, tmp_path):
     folder, truth = simulated
     files = [file for file in folder.iterdir() if "_CA_" not in file.name]
@@ -62,6 +63,7 @@ def test_a_missing_camera_is_a_warning(cli, simulated, tmp_path):
     assert xr.corr(canopy.fapar, truth.fapar) > 0.9
 
 
+@pytest.mark.slow
 def test_an_all_cloud_block_is_valid_and_fully_flagged(cli, tmp_path):
     from landlight_misr.simulation import simulate
 
@@ -151,6 +153,7 @@ def test_red_k(block_55):
     assert np.nanmedian(np.abs(k - true_k)) < 0.02
 
 
+@pytest.mark.slow
 def test_f08_gives_the_same_product(folder, block_55):
     (result,) = landlight.run("misr-hr", folder, block=55, keep=["atmosphere"])
     assert "F08" in result["tip"].attrs["landlight_inputs"]

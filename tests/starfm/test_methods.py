@@ -127,6 +127,7 @@ def test_adaptive_beats_starfm_on_simulated_parcels(fuse, parcels, aggregate, fa
 
 
 @pytest.mark.parametrize("fault", list(FAULTS)[1:])
+@pytest.mark.slow
 def test_adaptive_beats_starfm_on_spoilt_real_images(fuse, sites, fault):
     assert all(beats_starfm(fuse, fault, *site) for site in sites.values())
 

@@ -179,7 +179,12 @@ def _step(name: str, table: dict[str, Any], path: Path) -> Step:
     algorithm = registry.installed().algorithms.get(chosen.strip())
     for kind in (algorithm.takes, algorithm.gives):
         registry.installed().kinds.get(kind)
-    return Step(name, algorithm, algorithm.config.checked(settings, name))
+    try:
+        return Step(name, algorithm, algorithm.config.checked(settings, name))
+    except LandlightError as error:
+        if path in registry.installed().pipelines.items.values():
+            raise
+        raise LandlightError(f"{path}: {error}") from error
 
 
 def _following(earlier: Step, step: Step) -> Step:
