@@ -21,7 +21,7 @@ def test_the_contracts(sample):
 
 
 def test_the_crop_absorbs_more_than_the_soil(sample, tmp_path):
-    (result,) = landlight.run("skyscan", sample, tmp_path / "out")
+    (result,) = landlight.run("skyscan", sample, tmp_path / "out", report=True)
     with result["tip"] as canopy, result["brdf"] as brdf:
         assert canopy.fapar[:, 0].max() < 0.2 < 0.7 < canopy.fapar[:, -1].min()
         assert (brdf.theta < 0).all()

@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 import cloudpickle
+import dask.config
 import distributed
 
 from landlight import errors, registry, strips
@@ -23,12 +24,25 @@ from landlight.planning import Job
 
 _TIMEOUT = 5  # seconds
 
+# For our own cluster. Watching and profiling would take a tenth of a core; and dask's setting of
+# malloc hands every array back to the system, which then has to clear it again.
+_QUIET = {
+    "distributed.admin.system-monitor.interval": "30s",
+    "distributed.admin.tick.interval": "1s",
+    "distributed.nanny.pre-spawn-environ": strips.ONE_THREAD_EACH,
+    "distributed.scheduler.active-memory-manager.start": False,
+    "distributed.scheduler.work-stealing": False,
+    "distributed.worker.memory.monitor-interval": "30s",
+    "distributed.worker.profile.enabled": False,
+}
+
 
 @contextmanager
 def connected(workers: int | None, scheduler: Any) -> Iterator[Any]:
     """A client of a new local cluster, of the scheduler at an address, or the user's own."""
     with ExitStack() as stack:
         if workers is not None:
+            stack.enter_context(dask.config.set(_QUIET))
             stack.callback(logging.disable, logging.root.manager.disable)
             logging.disable(logging.ERROR)  # what goes wrong is told in our own words
             scheduler = stack.enter_context(_local_cluster(workers))
@@ -57,7 +71,6 @@ def _local_cluster(workers: int) -> Iterator[Any]:
         scheduler_kwargs={"allowed_failures": 0, "dashboard_address": "127.0.0.1:0"},
         memory_limit=0,
         silence_logs=logging.CRITICAL,
-        env=strips.ONE_THREAD_EACH,
         preload=[__name__],
     )
     try:

@@ -20,6 +20,8 @@ _MAX_PAIRS = 500_000
 def panels(product: xr.Dataset) -> Iterator[Panel]:
     """True colour for multi-angle images, and a map of each variable that asks for one."""
     views: dict[Any, NorthUp] = {}
+    if "camera" in product.dims and "camera" not in product.coords:
+        product = product.assign_coords(camera=range(product.sizes["camera"]))
     if (thin := product.sizes.get("x", 0) // _MAX_SIDE + 1) > 1:
         product = product.isel(y=slice(None, None, thin), x=slice(None, None, thin))
 
