@@ -111,7 +111,7 @@ def test_tables(design, table_file):
     [
         ("[variants.a]\nusing.green = 'x'", "'experiment.variants.a.using'; choose from use"),
         ("[variants.a]\nuse.green = 'greeness'", "Variant 'a': There is no algorithm 'greeness'"),
-        ("[variants.a]\nset.green.fact = 1", "Variant 'a': There is no setting 'green.fact'"),
+        ("[variants.a]\nset.green.fact = 1", "'a': toy.toml: There is no setting 'green.fact'"),
         ("[variants.a]\nsweep.green.factor = [1, -1]", "green.factor=-1"),
         ("[variants.a]\nsweep.green.factor = 2", "must be a list"),
         ("reference.variant = 'b'\n[variants.a]", "The reference variant 'b' is not there"),
