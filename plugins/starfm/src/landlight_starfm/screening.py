@@ -12,6 +12,7 @@ from landlight_starfm.stack import Read
 Sample = NDArray[np.float32]  # (band, row, x)
 
 _ROWS = 32
+_READ_AT_ONCE = 250_000  # pixels
 _MAX_RATIO = 4  # between typical reflectances that should be alike
 _DARK = 0.05  # below it, sensors differ by such ratios anyway
 
@@ -49,10 +50,11 @@ class Screen:
         return np.isfinite(self._sample(self._frame.footprint())[0])
 
     def _sample(self, read: Read) -> Sample:
-        height, columns = self._frame.shape[0], slice(0, self._frame.shape[1])
-        if height <= 256:
-            return read(slice(0, height), columns)
-        rows = np.linspace(0, height - 1, _ROWS).astype(int)
+        height, width = self._frame.shape
+        columns = slice(0, width)
+        rows = np.linspace(0, height - 1, height if height <= 256 else _ROWS).round().astype(int)
+        if height <= 256 or height * width <= _READ_AT_ONCE:
+            return read(slice(0, height), columns)[:, rows]
         return np.concatenate([read(slice(row, row + 1), columns) for row in rows], axis=1)
 
     def _compare(

@@ -29,7 +29,7 @@ class _Setup:
         thresholds: (pair, band) of similarity, in counts.
         sigma_S: (band,) uncertainty of the spectral difference, in counts.
         sigma_T: (band,) uncertainty of the temporal difference.
-        nearness: (window, window): 1/D of eq. 9.
+        nearness: (window + 2, window): 1/D of eq. 9, between two rows of zeros.
         judged_by: The bands that decide similarity; empty for each band itself.
     """
 
@@ -80,7 +80,7 @@ def predict(stack: xr.Dataset, config: StarfmConfig) -> xr.Dataset:
         np.maximum(thresholds, _ZERO),
         sigma_S,
         sigma_T,
-        nearness.astype(np.float32),
+        np.pad(nearness.astype(np.float32), ((1, 1), (0, 0))),
         judged_by,
         by_class,
     )
@@ -150,17 +150,11 @@ def _predict_band(setup: _Setup, tile: Tile, band: int, result: Array) -> None:
     thresholds[:] = 0.5 if setup.by_class else setup.thresholds[:, setup.judged_by or [band]]
     centres = np.ascontiguousarray(limits[tile.inner])
 
+    weigh_similar = layer.weigher(len(setup.judged_by) == 2, setup.as_reference)
+
     def weigh(rows: slice) -> None:
-        layer.weigh_similar(
-            layers,
-            thresholds,
-            centres,
-            setup.nearness,
-            tile.margin,
-            setup.as_reference,
-            (rows.start, rows.stop),
-            result,
-        )
+        span = rows.start, rows.stop
+        weigh_similar(layers, thresholds, centres, setup.nearness, tile.margin, span, result)
 
     for_strips(len(result), weigh, 4)
     if not setup.as_reference:
