@@ -49,7 +49,9 @@ def test_the_scene_comes_back_within_15_m(cli, data, tmp_path, turn, least_uncor
     assert uncorrected > least_uncorrected
 
 
-@pytest.mark.parametrize("turn", [0, 6], ids=["nadir", "edge"])
+@pytest.mark.parametrize(
+    "turn", [0, pytest.param(6, marks=pytest.mark.slow)], ids=["nadir", "edge"]
+)
 def test_a_reference_removes_a_pointing_error_of_300_m(cli, data, tmp_path, turn):
     error = np.degrees([240 / (8e5 if turn == 0 else 1.15e6), 180 / (8e5 if turn == 0 else 9.5e5)])
     n1, _ = simulated(data, tmp_path / "scene.N1", turn, error=error)

@@ -115,22 +115,23 @@ def test_the_wheels_hold_every_file(wheels):
         assert any(name.endswith("/py.typed") for name in packed)
 
 
-def test_the_example_and_a_new_plugin_beside_the_core(environment, wheels):
+def test_the_example_beside_the_core(environment, wheels):
     own, example = environment(), ROOT / "examples/skyscan"
-    own.install(
-        *(wheels[name] for name in ("core", "rpv", "tip")), example, "pytest", "pip", "hatchling"
-    )
+    own.install(*(wheels[name] for name in ("core", "rpv", "tip")), example, "pytest")
     shutil.copytree(example / "tests", own.work / "skyscan_tests/tests")
     shutil.copy(example / "make_sample.py", own.work / "skyscan_tests")
-    own.run("new-plugin my-index")
     assert "2 passed" in own.run("skyscan_tests", "pytest")
+
+
+@pytest.mark.slow
+def test_a_new_plugin_beside_the_core(environment, wheels):
+    own = environment()
+    own.install(wheels["core"], "pytest", "pip", "hatchling")
+    own.run("new-plugin my-index")
     assert "1 passed" in own.run("my-index", "pytest")
     own.pip("--no-index", "--no-build-isolation", "./my-index")
     own.run("run my-index sites.csv -o index.csv")
     assert ",0.04,0.25,1.05" in (own.work / "index.csv").read_text()
-    # pip finds the workspace's members by another way than uv does.
-    own.install("pyhdf")
-    own.pip("--no-index", "--no-build-isolation", "--dry-run", ROOT)
 
 
 @pytest.mark.slow

@@ -119,7 +119,7 @@ def beats_starfm(fuse, fault, fine, coarse, target, truth):
 
 # Among parcels, noise on the day alone looks like change; two pairs then give STARFM the edge.
 @pytest.mark.parametrize("fault", [fault for fault in FAULTS if fault != "noisy target"])
-@pytest.mark.parametrize("pairs", [[0], [0, 2]])
+@pytest.mark.parametrize("pairs", [[0], pytest.param([0, 2], marks=pytest.mark.slow)])
 def test_adaptive_beats_starfm_on_simulated_parcels(fuse, parcels, aggregate, fault, pairs):
     assert beats_starfm(
         fuse, fault, parcels[pairs], aggregate(parcels[pairs]), aggregate(parcels[1]), parcels[1]
