@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import pytest
 
 from landlight import LandlightError, Pipeline, registry
@@ -71,3 +73,22 @@ def test_files_as_windows_saves_them(toy, encoding):
 def test_init_writes_the_same_pipeline(cli, tmp_path, name):
     assert cli("init", name, "-o", tmp_path / "mine.toml").status == 0
     assert configs(Pipeline.load(tmp_path / "mine.toml")) == configs(Pipeline.load(name))
+
+
+def test_paths_are_relative_to_the_file_that_names_them(tmp_path):
+    (file := tmp_path / "p.toml").write_text(
+        "input.pairs = [['a', '/b']]\nsteps.air = {algorithm = 'lambertian', terms = 't.csv'}"
+    )
+    own, changed = (Pipeline.load(file, settings=s) for s in ({}, {"air.terms": "u.csv"}))
+    assert own.input["pairs"] == [[tmp_path / "a", Path("/b")]]
+    assert [p.steps[0].config.terms for p in (own, changed)] == [tmp_path / "t.csv", Path("u.csv")]
+
+
+@pytest.mark.parametrize(
+    ("line", "hint"),
+    [('a = "C:\\Users"', "single quotes"), ("a = 0,01", "with a point"), ("My run", "with #")],
+)
+def test_slips_in_toml_are_named(tmp_path, line, hint):
+    (tmp_path / "p.toml").write_text(f"format = 1\n{line}\n")
+    with pytest.raises(LandlightError, match=f"line 2.*{hint}"):
+        Pipeline.load(tmp_path / "p.toml")

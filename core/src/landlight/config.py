@@ -20,17 +20,7 @@ class Config(BaseModel):
     @field_validator("*", mode="before")
     @classmethod
     def _accept_as_typed(cls, value: Any, info: ValidationInfo) -> Any:
-        """Take a choice in any letter case, and a list as ``a,b``."""
-        annotation = cls.model_fields[str(info.field_name)].annotation
-        for option in _options(annotation):
-            if get_origin(option) is Literal and isinstance(value, str):
-                choices = {str(choice).lower(): choice for choice in get_args(option)}
-                value = choices.get(value.strip().lower(), value)
-            elif get_origin(option) is tuple and isinstance(value, str):
-                value = [item.strip() for item in value.split(",")]
-            elif get_origin(option) is tuple and isinstance(value, int | float):
-                value = [value]
-        return value
+        return _as_typed(cls.model_fields[str(info.field_name)].annotation, value)
 
     @classmethod
     def checked(cls, values: Mapping[str, Any], owner: str) -> Self:
@@ -50,12 +40,47 @@ def named_paths(value: object) -> Iterator[Path]:
             yield from named_paths(item)
 
 
+def anchored(config: type[Config], values: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+    """Unchecked settings, with the relative paths among them taken from `folder`."""
+
+    def within(value: Any) -> Any:
+        if isinstance(value, list):
+            return [within(item) for item in value]
+        return folder / value if isinstance(value, str) else value
+
+    result = dict(values)
+    for key in values.keys() & config.model_fields.keys():
+        annotation, value = config.model_fields[key].annotation, values[key]
+        if (inner := nested_config(annotation)) and isinstance(value, dict):
+            result[key] = anchored(inner, value, folder)
+        elif _holds_paths(annotation):
+            result[key] = within(_as_typed(annotation, value))
+    return result
+
+
+def _holds_paths(annotation: Any) -> bool:
+    return annotation is Path or any(map(_holds_paths, get_args(annotation)))
+
+
 def nested_config(annotation: Any) -> type[Config] | None:
     """The config that a field holds, if it holds one."""
     for option in _options(annotation):
         if isinstance(option, type) and get_origin(option) is None and issubclass(option, Config):
             return option
     return None
+
+
+def _as_typed(annotation: Any, value: Any) -> Any:
+    """Take a choice in any letter case, and a list as ``a,b``."""
+    for option in _options(annotation):
+        if get_origin(option) is Literal and isinstance(value, str):
+            choices = {str(choice).lower(): choice for choice in get_args(option)}
+            value = choices.get(value.strip().lower(), value)
+        elif get_origin(option) is tuple and isinstance(value, str):
+            value = [item.strip() for item in value.split(",")]
+        elif get_origin(option) is tuple and isinstance(value, int | float):
+            value = [value]
+    return value
 
 
 def _options(annotation: Any) -> Iterator[Any]:

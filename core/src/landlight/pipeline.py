@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from landlight import registry
-from landlight.config import Config
+from landlight.config import Config, anchored
 from landlight.errors import LandlightError, suggestion
 from landlight.io.text import read_toml
 from landlight.kinds import ANY
@@ -63,14 +63,14 @@ class Pipeline:
         """Read and validate a pipeline.
 
         Args:
-            source: A built-in name or a TOML file.
+            source: A built-in name, or a TOML file, whose paths are relative to it.
             use: Other algorithms, by step. The file's settings for such a step are dropped.
             settings: Values by ``"step.key"``, or by ``"input.key"`` for the reader.
             until: The last step to keep.
         """
         path = locate(source)
         document = read_document(path)
-        tables = {INPUT: document.get(INPUT, {}), **document["steps"]}
+        tables = _tables(document, path.parent)
         for step, algorithm in (use or {}).items():
             step = _known_step(step, document["steps"], path.stem)
             if str(tables[step].get("algorithm")).lower() != algorithm.lower():
@@ -148,6 +148,17 @@ def read_document(path: Path) -> dict[str, Any]:
                 f"and not '{INPUT}'."
             )
     return document
+
+
+def _tables(document: Mapping[str, Any], folder: Path) -> dict[str, dict[str, Any]]:
+    """The settings of the reader and of each step. Their paths are relative to the file."""
+    installed, tables = registry.installed(), {INPUT: document.get(INPUT, {})}
+    for reader in installed.readers.items.values():  # any of them may get the files
+        tables[INPUT] = anchored(reader.config, tables[INPUT], folder)
+    for name, table in document["steps"].items():
+        algorithm = installed.algorithms.items.get(str(table.get("algorithm")).strip().lower())
+        tables[name] = anchored(algorithm.config, table, folder) if algorithm else table
+    return tables
 
 
 def _known_step(name: str, steps: Mapping[str, Any], pipeline: str) -> str:
