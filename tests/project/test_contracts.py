@@ -1,5 +1,6 @@
 """Our own readers and algorithms keep the contracts, and the checks catch those that do not."""
 
+from contextlib import suppress
 from dataclasses import replace
 from datetime import date
 
@@ -125,6 +126,9 @@ def with_values(change):
         (new_flag, "not declared"),
         (lambda p: p.drop_vars("bhr_nir"), "lacks 'bhr_nir'"),
         (lambda p: p.drop_vars("quality"), "flags .* are lost"),
+        (lambda p: p.assign(quality=p.quality.copy(data=0 * p.quality.values)), "flags .* lost"),
+        (lambda p: p.drop_vars("crs"), "grid is lost"),
+        (with_values(lambda v: np.nan_to_num(v, nan=-1)), "NaN for a fill"),
         (with_values(lambda v: 100 * v), "scale of 0..1"),
         (with_values(lambda v: v[::-1]), "missing without a flag"),
         (with_values(lambda v: v * np.random.default_rng().random()), "from run to run"),
@@ -149,13 +153,19 @@ def test_a_careless_reader_is_caught(samples):
     def deaf(paths, request, config):
         return resolve(reader.scenes)(paths, landlight.Request(), config)
 
+    def quiet(*arguments):
+        with suppress(landlight.LandlightError):
+            return list(resolve(reader.scenes)(*arguments))
+        return []
+
     class Undescribed(Config):
         gain: float = 1.0
 
     pixels = example("toa_brf")
     for change, words in (
         ({"recognises": lambda path: True}, "not its own"),
-        ({"scenes": deaf}, "request.bbox"),
+        ({"scenes": deaf}, "outside request.bbox"),
+        ({"scenes": quiet, "recognises": lambda p: p.suffix == ".nc"}, "skipped in silence"),
         ({"scenes": loading(lambda: pixels)}, "paths, not pixels"),
         (
             {

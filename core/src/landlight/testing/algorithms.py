@@ -7,7 +7,7 @@ import xarray as xr
 
 from landlight import lazy, products, registry, strips
 from landlight.kinds import ANY
-from landlight.quality import meanings
+from landlight.quality import flagged, meanings
 from landlight.specs import Algorithm, resolve
 from landlight.testing.conventions import check_config, check_product, require
 from landlight.testing.examples import example
@@ -25,7 +25,7 @@ def check_algorithm(
 
     Args:
         algorithm: Or the name of an installed one.
-        product: Its input. The default is the `example` of its kind.
+        product: Its input. The default is the `example` of its kind, where there is one.
         settings: By key.
 
     Returns:
@@ -35,7 +35,11 @@ def check_algorithm(
         algorithm = registry.installed().algorithms.get(algorithm)
     check_config(algorithm.config)
     config = algorithm.config.checked(settings or {}, algorithm.name)
-    source = example(algorithm.takes) if product is None else product.compute()
+    source = (
+        example("reflectance" if algorithm.takes == ANY else algorithm.takes)
+        if product is None
+        else product.compute()
+    )
     before, outputs = source.copy(deep=True), []
     for count in (1, 3):
         with strips.threads(count):
@@ -47,7 +51,23 @@ def check_algorithm(
         outputs[0].equals(outputs[1]), "the result differs from run to run, or with the threads"
     )
     kind = source.attrs.get(products.KIND, ANY) if algorithm.gives == ANY else algorithm.gives
-    lost = meanings(source).keys() - meanings(outputs[0]).keys()
-    require(not lost, f"the input's flags {sorted(lost)} are lost; start from Quality.inherit")
+    _check_inheritance(source, outputs[0])
     check_product(outputs[0], kind, {*meanings(source), *algorithm.flags})
     return outputs[0].assign_attrs({products.KIND: kind})
+
+
+def _check_inheritance(source: xr.Dataset, output: xr.Dataset) -> None:
+    lost = meanings(source).keys() - meanings(output).keys()
+    if not lost and meanings(source):
+        before, after = source["quality"].sizes, output["quality"].sizes
+        shared = [dim for dim in before if dim in after]
+        if all(before[d] == after[d] and source[d].equals(output[d]) for d in shared):
+            for name in meanings(source):
+                was = flagged(source, name).all([dim for dim in before if dim not in shared])
+                now = flagged(output, name).any([dim for dim in after if dim not in shared])
+                lost |= {name} if (was & ~now).any() else set()
+    require(not lost, f"the input's flags {sorted(lost)} are lost; start from Quality.inherit")
+    is_placed = "crs" in output.coords or "crs" not in source.coords or "y" not in output.dims
+    require(is_placed, "the input's grid is lost; make the result with landlight.derive")
+    is_labelled = "simulated" in output.attrs or "simulated" not in source.attrs
+    require(is_labelled, "the attribute simulated is lost; make the result with landlight.derive")

@@ -14,8 +14,10 @@ from landlight.errors import LandlightError
 from landlight.io import netcdf
 from landlight.quality import meanings
 
-_RANGES = {"sza": (0, 180), "vza": (0, 90), "raa": (0, 180)}
-_FRACTIONS = ("toa_brf", "surface_brf", "reflectance", "bhr", "dhr", "fapar")
+_ANGLES = {"sza": (0, 180), "vza": (0, 90), "raa": (0, 180)}
+_RANGES = _ANGLES | {"fapar": (-0.05, 1.05), "lai": (0, 100)}
+_FRACTIONS = ("toa_brf", "surface_brf", "reflectance", "bhr", "dhr")
+_FILLS = (-9999, -999, -32768)
 
 
 def require(holds: object, complaint: str) -> None:
@@ -40,8 +42,9 @@ def check_product(product: xr.Dataset, kind: str, flags: Collection[str]) -> Non
     undeclared = meanings(product).keys() - set(flags)
     require(not undeclared, f"the flags {sorted(undeclared)} are set but not declared")
     _check_values(product)
-    if expected.variables and expected.variables[0].name in product:
-        _check_gaps(product[expected.variables[0].name], product.get("quality", xr.DataArray(0)))
+    for index, held in enumerate(product[v.name] for v in expected.variables if v.required):
+        if index == 0 or {"y", "row"} & set(held.dims):
+            _check_gaps(held, product.get("quality", xr.DataArray(0)))
     _check_axes(product)
     with tempfile.TemporaryDirectory() as folder:
         netcdf.write(product, Path(folder, "product.nc"))
@@ -62,12 +65,15 @@ def _check_values(product: xr.Dataset) -> None:
         values = variable.values[~np.isnan(variable.values)]
         require(np.isfinite(values).all(), f"{name} is infinite somewhere; use NaN")
         low, high = _RANGES.get(str(name), (-np.inf, np.inf))
-        require(
-            ((values >= low) & (values <= high)).all(), f"{name} must be {low} to {high} degrees"
-        )
+        require(((values >= low) & (values <= high)).all(), f"{name} must be {low} to {high}")
+        is_filled = np.isin(values, _FILLS).any() or (np.abs(values) > 1e30).any()
+        require(not is_filled, f"{name} holds a fill value; use NaN")
         if str(name).startswith(_FRACTIONS) and values.size:
-            is_fraction = np.median(values) < 1.5 and values.min() > -50
+            is_fraction = np.median(values) < 1.5 and values.min() > -0.9 and values.max() < 50
             require(is_fraction, f"{name} must be on a scale of 0..1, with NaN for a fill value")
+    if {"sza", "vza"} <= product.keys():
+        greatest = np.fmax(product["sza"].max(), product["vza"].max())
+        require(not greatest <= np.pi / 2, "the angles must be in degrees")
 
 
 def _check_gaps(variable: xr.DataArray, quality: xr.DataArray) -> None:
@@ -79,6 +85,7 @@ def _check_axes(product: xr.Dataset) -> None:
     if "band" in product.dims and "y" in product.dims:
         require("role" in product.coords, "the bands need landlight.band_coordinates")
         require(not (np.diff(product["wavelength"]) < 0).any(), "the bands must rise in wavelength")
+        require(not (product["wavelength"] < 100).any(), "wavelengths must be in nm")
     for axis in "xy" if "crs" in product.coords else ():
         steps = np.diff(product[axis].values)
         require(np.allclose(steps, steps[:1], rtol=1e-4), f"{axis} must be evenly spaced")

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from landlight.errors import LandlightError, suggestion
+from landlight.errors import LandlightError
 from landlight.grid import grid_coordinates
 from landlight.products import KIND, Field, band_coordinates
 from landlight.quality import Quality
@@ -20,7 +20,8 @@ def example(kind: str) -> xr.Dataset:
     """A **simulated** image of 32 x 48 pixels, with a flagged gap in its first corner.
 
     Args:
-        kind: ``toa_brf``, ``surface_brf``, ``albedo`` or ``reflectance``.
+        kind: ``toa_brf``, ``surface_brf``, ``albedo``, ``canopy`` or ``reflectance``. For
+            others, such as ``brdf``, take what `check_algorithm` gives for a step that makes them.
     """
     cover = np.random.default_rng(0).random(_SHAPE)
     cover[:4, :4] = np.nan
@@ -31,10 +32,13 @@ def example(kind: str) -> xr.Dataset:
         "toa_brf": {"toa_brf": _coarsened(0.04 + 0.85 * brf)},
         "surface_brf": {"surface_brf": brf},
         "albedo": {"bhr_vis": colour[:3].mean(axis=0), "bhr_nir": colour[3]},
+        "canopy": {"lai": 4 * cover, "fapar": 1 - np.exp(-2 * cover)},
         "reflectance": {"reflectance": colour},
     }
     if kind not in images:
-        raise LandlightError(f"There is no example of '{kind}'; {suggestion(kind, images)}")
+        raise LandlightError(
+            f"There is no example of '{kind}', only of {', '.join(images)}; give a product of it."
+        )
     variables = {name: _variable(name, values) for name, values in images[kind].items()}
     first = next(iter(variables.values()))
     quality = Quality(first.sizes, {"gap": "left out of the example"})

@@ -4,9 +4,9 @@ import os
 import pickle
 import shutil
 import tempfile
-import warnings
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from datetime import date
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +15,9 @@ import xarray as xr
 
 from landlight import lazy, registry
 from landlight.config import Config
-from landlight.errors import LandlightError, LandlightWarning
+from landlight.context import setting
+from landlight.delivery.sites import centre_of
+from landlight.errors import LandlightError, held_warnings
 from landlight.files import Inputs, as_paths, walk
 from landlight.grid import covers
 from landlight.products import KIND
@@ -23,6 +25,8 @@ from landlight.specs import Reader, Request, Scene, resolve
 from landlight.testing.conventions import check_config, check_product, require
 
 _MAX_TASK = 100_000  # bytes
+_MAX_SCENES = 3
+_STRANGERS = ("notes.md", "README", "photo.jpg", "script.py")
 
 
 def check_reader(
@@ -50,18 +54,28 @@ def check_reader(
     names = [scene.name for scene in found]
     require(found, "the reader finds no scene")
     require(len(set(names)) == len(names), f"the scenes need different names, not {names}")
-    require(all(Path(name).name == name for name in names), f"{names} cannot name files")
-    require(found[0].files, "a scene must list its files, or a rerun cannot see them change")
-    task = cloudpickle.dumps(found[0])
-    require(len(task) < _MAX_TASK, "a scene must hold paths, not pixels; read them in load")
-    product = lazy.in_memory(pickle.loads(task).load())
-    check_product(product, found[0].kind, reader.flags)
+    product, *_ = (_checked_product(reader, scene) for scene in found[:_MAX_SCENES])
+    if reader.describe:
+        require(resolve(reader.describe)(files[0]), "describe says nothing about the file")
     if reader.recognises:
         _check_place(reader, files, config, found[0], product)
-        with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
-            warnings.simplefilter("ignore", LandlightWarning)
+        with tempfile.TemporaryDirectory() as folder:
             _check_damage(reader, found[0], config, Path(folder))
     return product.assign_attrs({KIND: found[0].kind})
+
+
+def _checked_product(reader: Reader, scene: Scene) -> xr.Dataset:
+    require(scene.name and Path(scene.name).name == scene.name, f"'{scene.name}' cannot name files")
+    require(
+        scene.files and all(isinstance(file, Path) for file in scene.files),
+        "a scene must list its files as paths, or a rerun cannot see them change",
+    )
+    require(all(isinstance(day, date) for day in scene.dates or ()), "dates must be datetime.date")
+    task = cloudpickle.dumps(scene)
+    require(len(task) < _MAX_TASK, "a scene must hold paths, not pixels; read them in load")
+    product = lazy.in_memory(pickle.loads(task).load())
+    check_product(product, scene.kind, reader.flags)
+    return product
 
 
 def _own_files(reader: Reader, inputs: Inputs) -> list[Path]:
@@ -84,12 +98,22 @@ def _check_place(
                 scene.name not in [one.name for one in there],
                 "the reader must leave out scenes outside request.bbox; see landlight.covers",
             )
+    if "crs" in product.coords:
+        latitude, longitude = centre_of(product, product.sizes["y"] // 2, product.sizes["x"] // 2)
+        around = Request(
+            bbox=(longitude - 0.01, latitude - 0.01, longitude + 0.01, latitude + 0.01)
+        )
+        there = resolve(reader.scenes)(files, around, config)
+        require(
+            scene.name in [one.name for one in there], "a scene inside request.bbox is left out"
+        )
 
 
 def _check_damage(reader: Reader, scene: Scene, config: Config, folder: Path) -> None:
-    (stranger := folder / "notes.md").write_text("Nothing that any sensor writes.\n")
-    require(not _own_files(reader, stranger), "the reader claims a file that is not its own")
-    stranger.unlink()
+    for stranger in (folder / name for name in _STRANGERS):
+        stranger.write_text("Nothing that any sensor writes.\n")
+        require(not _own_files(reader, stranger), "the reader claims a file that is not its own")
+        stranger.unlink()
     home = Path(os.path.commonpath([file.absolute().parent for file in scene.files]))
     copies = [folder / home.name / file.absolute().relative_to(home) for file in scene.files]
     for file, copy in zip(scene.files, copies, strict=True):
@@ -98,10 +122,11 @@ def _check_damage(reader: Reader, scene: Scene, config: Config, folder: Path) ->
     largest = max(copies, key=lambda copy: copy.stat().st_size)
     os.truncate(largest, largest.stat().st_size // 2)
     try:
-        files = _own_files(reader, folder)
-        cut = list(resolve(reader.scenes)(files, Request(), config)) if files else []
-        for one in cut:
-            one.load().compute()
+        with setting(held_warnings, list[str]()) as said:
+            files = _own_files(reader, folder)
+            cut = list(resolve(reader.scenes)(files, Request(), config)) if files else []
+            for one in cut:
+                one.load().compute()
     except LandlightError as error:
         require(largest.name in str(error), f"the error must name {largest.name}: {error}")
     except Exception as error:
@@ -110,3 +135,6 @@ def _check_damage(reader: Reader, scene: Scene, config: Config, folder: Path) ->
         ) from error
     else:  # half a table may be a table
         require(not cut or scene.is_table, f"half of {largest.name} is read as if it were whole")
+        require(
+            cut or said or largest not in files, f"half of {largest.name} is skipped in silence"
+        )
