@@ -16,6 +16,7 @@ _ONLY_RETURNED = {
     "Column",
     "Comparison",
     "Experiment",
+    "FailedScenesError",
     "GridFile",
     "MatchUps",
     "Pipeline",

@@ -11,6 +11,7 @@ import xarray as xr
 
 import landlight
 from landlight import Display, Field, LandlightWarning, Quality
+from landlight.delivery.sites import read_sites
 
 UTM = pyproj.Proj(32633)
 DAYS = ["2005-01-10", "2005-03-20", "2005-06-30", "2005-09-14"]
@@ -215,3 +216,22 @@ def test_the_backend_takes_any_reader_s_files(out):
         assert (product.latitude[10, 20], product.longitude[10, 20]) == pytest.approx(place(10, 20))
     with pytest.raises(landlight.LandlightError, match="more than one overpass"):
         xr.open_dataset(out, engine="landlight")
+
+
+def test_field_data_go_to_their_own_site(out, tmp_path):
+    def paired(sites, text):
+        (tmp_path / "field.csv").write_text(text)
+        series = landlight.series(out, sites, variables="bhr_vis")
+        field = landlight.match_ups(series, tmp_path / "field.csv").field
+        return {site: values.tolist() for (site, _), (_, values) in field.items()}
+
+    sites = {"Tower (north)": place(10, 10), "Tower (south)": place(20, 10)}
+    text = "id,date,bhr_vis\ntower (south),2005-01-11,0.3\nTower (north),2005-01-11,0.1\n"
+    assert paired(sites, text) == {"Tower (north)": [0.1], "Tower (south)": [0.3]}
+    with pytest.raises(landlight.LandlightError, match="names: Skukuza"):
+        paired({"Skukuza": place(10, 10)}, "site,date,bhr_vis\nMongu,2005-01-11,0.3\n")
+
+
+def test_a_hemisphere_in_the_heading(tmp_path):
+    (tmp_path / "s.csv").write_text("site,Latitude (degrees),lon (°W)\nA,45°,15\n", "utf-8")
+    assert read_sites(tmp_path / "s.csv") == {"A": (45, -15)}

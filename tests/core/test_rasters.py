@@ -179,3 +179,8 @@ def test_regridding_matches_gdal_and_is_the_same_in_every_window():
     assert np.nanmedian(np.abs(whole - (x - 1.174e6))) < 0.01
     np.testing.assert_array_equal(regrid(slice(37, 90), slice(101, 250)), whole[37:90, 101:250])
     assert not Regridder(source.assign_coords(x=source.x + 1e5), grid).overlaps
+
+
+def test_per_cent_is_not_taken_in_silence(tmp_path):
+    with pytest.warns(landlight.LandlightWarning, match="taken as plain numbers"):
+        landlight.open(write_raster(tmp_path / "a.tif", COUNTS / 100, **UTM))

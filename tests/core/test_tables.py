@@ -160,3 +160,55 @@ def test_dates_however_they_are_spelt(texts):
 def test_a_date_is_never_guessed(texts):
     with pytest.raises(UnreadableTimeError, match="write it as"):
         parse_times(texts)
+
+
+@pytest.mark.parametrize(
+    ("scale", "fill"), [(1e-4, 9999), (1e-4, -999), (1e-3, 999), (0.01, 255), (0.01, -1)]
+)
+def test_a_scale_does_not_turn_a_fill_into_reflectance(opened, scale, fill):
+    text = f"sza,vza,raa,red\n30,0,0,{0.2 / scale:.0f}\n30,40,0,{fill}\n"
+    with pytest.warns(LandlightWarning, match=f"first {fill} on line 3"):
+        np.testing.assert_allclose(opened(text, scale=scale).surface_brf.squeeze(), [0.2, np.nan])
+
+
+def test_scaled_integers(opened):
+    assert opened("bhr_vis,bhr_nir\n999,2550\n", scale=1e-4).bhr_vis[0] == pytest.approx(0.0999)
+    with pytest.raises(LandlightError, match="line 3: bhr_nir = '3,100' may be thousands"):
+        opened('bhr_vis,bhr_nir\n400,950\n500,"3,100"\n', scale=1e-4)
+
+
+def test_per_cent_signs_and_comments(opened):
+    table = opened("id,bhr_vis,bhr_nir\n#1,4%,25 %\n# b,5%,30%\n")
+    assert [table.id.item(), table.bhr_vis.item(), table.bhr_nir.item()] == ["#1", 0.04, 0.25]
+    with pytest.raises(LandlightError, match="per cent"):
+        opened("sza,vza,raa,red,nir %\n30,0,0,0.1,1\n")
+
+
+@pytest.mark.parametrize(
+    ("text", "zone"),
+    [
+        ("2012-10-02 10:30 UTC+2", ""),
+        ("Tue, 02.10.2012 03:00 GMT-0530", ""),
+        ("2. 10. 2012 18:30", "utc+10"),
+        ("2012-10-02T08:30Z", "utc+10"),
+        ("2012/10/02 08:30", "utc"),
+    ],
+)
+def test_time_zones(text, zone):
+    assert parse_times([text], zone)[0] == np.datetime64("2012-10-02T08:30")
+
+
+@pytest.mark.parametrize(
+    ("text", "zone"),
+    [
+        ("2012-10-02 10:30 CEST", ""),
+        ("2012-10-02 10:30", "local"),
+        ("2012-10-02 10.30", ""),
+        ("10:30 02/10/2012", ""),
+        ("121002", ""),
+        ("2013-366", ""),
+    ],
+)
+def test_a_time_is_never_guessed(text, zone):
+    with pytest.raises(UnreadableTimeError):
+        parse_times([text], zone)

@@ -13,7 +13,14 @@ if TYPE_CHECKING:
     from landlight.delivery.export import export
     from landlight.delivery.matchups import MatchUps, match_ups
     from landlight.delivery.series import series
-    from landlight.errors import LandlightError, LandlightWarning, set_aside, suggestion, warn
+    from landlight.errors import (
+        LandlightError,
+        LandlightWarning,
+        damaged,
+        set_aside,
+        suggestion,
+        warn,
+    )
     from landlight.experiments.results import Experiment
     from landlight.experiments.run import experiment
     from landlight.grid import (
@@ -49,7 +56,7 @@ _NAMES_BY_MODULE = {
     "delivery.export": ["export"],
     "delivery.matchups": ["MatchUps", "match_ups"],
     "delivery.series": ["series"],
-    "errors": ["LandlightError", "LandlightWarning", "set_aside", "suggestion", "warn"],
+    "errors": ["LandlightError", "LandlightWarning", "damaged", "set_aside", "suggestion", "warn"],
     "experiments.results": ["Experiment"],
     "experiments.run": ["experiment"],
     "grid": [
@@ -110,6 +117,7 @@ __all__ = [
     "compare",
     "covers",
     "crs_of",
+    "damaged",
     "derive",
     "experiment",
     "export",

@@ -10,7 +10,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from landlight import metrics, scenes
-from landlight.errors import LandlightError, suggestion, warn
+from landlight.errors import LandlightError, suggestion
 from landlight.files import Inputs
 from landlight.grid import axis_of, crs_of
 from landlight.lazy import STRIP
@@ -133,10 +133,7 @@ def compare(
 
 
 def _opened(source: Source, settings: Mapping[str, Any] | None) -> xr.Dataset:
-    product = source if isinstance(source, xr.Dataset) else scenes.open(source, settings=settings)
-    if "doubtful_scale" in product.attrs:
-        warn(f"{product.attrs['doubtful_scale']} It is compared as plain numbers.")
-    return product
+    return source if isinstance(source, xr.Dataset) else scenes.open(source, settings=settings)
 
 
 def is_main(variable: xr.DataArray) -> bool:

@@ -56,6 +56,12 @@ def as_landlight_error(error: Exception, name: object) -> LandlightError:
     return wrapped
 
 
+def damaged(file: object, cause: Exception | str) -> LandlightError:
+    """The error to raise for a file that cannot be read to its end."""
+    cause = cause if isinstance(cause, str) else reason(cause)
+    return LandlightError(f"{file} is truncated or damaged ({cause[:200]}); get it again.")
+
+
 def suggestion(given: str, known: Iterable[str]) -> str:
     """End a sentence with the nearest known name, or else with all of them."""
     names = list(known)

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from landlight.errors import LandlightError
+from landlight.errors import LandlightError, damaged
 from landlight.io import hdf4_process
 
 __all__ = ["GridFile", "is_hdf4", "open_grid_file"]
@@ -34,7 +34,7 @@ def open_grid_file(path: Path) -> Iterator["GridFile"]:
         with hdf4_process.opened(path) as helper:
             yield GridFile(path, helper)
     except hdf4_process.LibraryError as error:
-        raise _damaged(path, str(error)) from error
+        raise damaged(path, str(error)) from error
 
 
 class GridFile:
@@ -104,14 +104,10 @@ def _check_length(path: Path) -> None:
             index = file.read(count * _DESCRIPTOR.itemsize)
             seen.add(offset)
             if len(index) < count * _DESCRIPTOR.itemsize or following in seen:
-                raise _damaged(path, "its index is cut short")
+                raise damaged(path, "its index is cut short")
             entries = np.frombuffer(index, _DESCRIPTOR)
             entries = entries[entries["tag"] != _NULL_TAG]
             end = (entries["offset"].astype(np.int64) + entries["length"]).max(initial=0)
             if end > size:
-                raise _damaged(path, f"it has {size} bytes of at least {end}")
+                raise damaged(path, f"it has {size} bytes of at least {end}")
             offset = following
-
-
-def _damaged(path: Path, cause: str) -> LandlightError:
-    return LandlightError(f"{path} is truncated or damaged ({cause}); download it again.")

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from rasterio.errors import NotGeoreferencedWarning, RasterioError
 from rasterio.io import DatasetReader
 
-from landlight.errors import LandlightError, reason
+from landlight.errors import LandlightError, damaged, reason
 from landlight.grid import MAX_SIDE, grid_coordinates
 from landlight.io.text import read_text
 from landlight.lazy import ReadWindow, lazy_images
@@ -61,8 +61,7 @@ def open_raster(
                 )
             yield raster
     except RasterioError as error:
-        cause = reason(error.__cause__ or error)
-        raise LandlightError(f"{label} is truncated or damaged ({cause}); get it again.") from error
+        raise damaged(label, reason(error.__cause__ or error)) from error
 
 
 def _opened(name: Path | str, driver: str | None) -> Any:

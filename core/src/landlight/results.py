@@ -25,6 +25,13 @@ class Result(Mapping[str, xr.Dataset]):
         page: The run's report, if one was asked for.
     """
 
+    scene: str
+    status: Status
+    steps: tuple[str, ...]
+    files: dict[str, Path]
+    error: str | None
+    page: Path | None = None
+
     def __init__(
         self,
         scene: str,
@@ -36,7 +43,6 @@ class Result(Mapping[str, xr.Dataset]):
     ) -> None:
         self.scene, self.status, self.steps, self.error = scene, status, tuple(steps), error
         self.files = {step: file for step, file in kept.items() if file is not None}
-        self.page: Path | None = None
         self._kept, self._products = list(kept), products
 
     def __getitem__(self, step: str) -> xr.Dataset:
@@ -61,6 +67,8 @@ class FailedScenesError(LandlightError):
     Attributes:
         results: Of all scenes, as `run` would have returned them.
     """
+
+    results: list[Result]
 
     def __init__(self, message: str, results: Sequence[Result] = ()) -> None:
         super().__init__(message)

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from landlight.delivery.sites import SITE_HEADINGS, column_of
+from landlight.delivery.sites import SITE_HEADINGS, column_of, is_unnamed
 from landlight.errors import LandlightError
 from landlight.files import PathLike, some_of
 from landlight.io.table import Column, key_of, read_table
@@ -105,20 +105,27 @@ def _times(path: Path, table: dict[str, Column]) -> NDArray[np.datetime64]:
             day and f"{day} {time}".strip()
             for day, time in zip(dates.cells, table["time"].cells, strict=True)
         ]
-        dates = Column(path, dates.heading, cells, dates.lines)
+        dates = Column(path, table["time"].heading, cells, dates.lines)
     return dates.times()
 
 
 def _sites(path: Path, table: dict[str, Column], sites: list[str]) -> dict[str, Any]:
     """For each site, which of the table's rows are its own."""
-    column = column_of(table, SITE_HEADINGS[:-2] + SITE_HEADINGS[-1:])
-    keys = np.array([key_of(cell) for cell in column.cells] if column else [""])
-    if len(sites) == 1 and len(set(keys)) == 1:
+
+    def plain(name: str) -> str:
+        return "_".join(name.casefold().replace("-", " ").replace("_", " ").split())
+
+    columns = {key: table[key].cells for key in SITE_HEADINGS if key in table}
+    for cells in columns.values():
+        names = np.array([plain(cell) for cell in cells])
+        own = {site: names == plain(site) for site in sites}
+        if any(rows.any() for rows in own.values()):
+            return own
+    # An id that names no site numbers the rows.
+    named = {cell for key, cells in columns.items() if key != "id" for cell in cells if cell}
+    if len(sites) == 1 and len(named) <= is_unnamed(sites[0]):
         return {sites[0]: True}
-    own = {site: keys == key_of(site) for site in sites}
-    if not any(rows.any() for rows in own.values()):
-        raise LandlightError(f"{path} needs a column site with the sites' names: {some_of(sites)}.")
-    return own
+    raise LandlightError(f"{path} needs a column site with the sites' names: {some_of(sites)}.")
 
 
 def _values(column: Column, name: str, scale: float) -> NDArray[np.float64]:

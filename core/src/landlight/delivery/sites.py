@@ -1,5 +1,6 @@
 """Places, and their pixels."""
 
+import re
 from collections.abc import Mapping
 from functools import lru_cache
 from pathlib import Path
@@ -30,7 +31,7 @@ def read_sites(path: Path) -> dict[str, Place]:
     for headings, (low, high) in ((_LATITUDES, (-90, 90)), (_LONGITUDES, (-180, 360))):
         if (column := column_of(table, headings)) is None:
             raise LandlightError(f"{path} has no column {headings[-1]}.")
-        angles.append(values := column.numbers())
+        angles.append(values := _east_or_north(column))
         if (wrong := ~((values >= low) & (values <= high))).any():
             raise column.error(int(wrong.argmax()), f"is no {headings[-1]} in decimal degrees")
     names, sites = column_of(table, SITE_HEADINGS), dict[str, Place]()
@@ -41,10 +42,24 @@ def read_sites(path: Path) -> dict[str, Place]:
     return sites
 
 
+def _east_or_north(column: Column) -> np.ndarray:
+    values = column.degrees()
+    if not re.search(r"(?<![a-z])(s|south|w|west)$", column.unit):
+        return values
+    if (values < 0).any():
+        raise column.error(int((values < 0).argmax()), "has a sign as well as a hemisphere")
+    return -values
+
+
 def name_of(place: Place) -> str:
     """Such as ``25.02S 31.5E``."""
     latitude, longitude = place
     return f"{abs(latitude):.10g}{'NS'[latitude < 0]} {abs(longitude):.10g}{'EW'[longitude < 0]}"
+
+
+def is_unnamed(site: str) -> bool:
+    """Whether its name is from `name_of`."""
+    return re.fullmatch(r"[\d.e-]+[NS] [\d.e-]+[EW]", site) is not None
 
 
 def pixels_of(grid: xr.Dataset, sites: Mapping[str, Place]) -> dict[str, tuple[int, int]]:

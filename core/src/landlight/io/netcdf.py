@@ -14,7 +14,7 @@ import xarray as xr
 from isal import isal_zlib
 from numpy.typing import NDArray
 
-from landlight.errors import LandlightError, reason
+from landlight.errors import LandlightError, damaged
 from landlight.grid import MAX_SIDE
 from landlight.lazy import STRIP, lazy_names, windows
 from landlight.progress import current_task
@@ -63,10 +63,11 @@ def header(path: Path, *, grid: bool = False) -> xr.Dataset:
 
 
 def _check_sizes(path: Path, file: Any) -> None:
-    for dim, limit in _MAX_SIZES.items():
-        if dim in file and file[dim].size > limit:
+    for dim, array in file.items():
+        limit = _MAX_SIZES.get(dim, _MAX_SIZES["row"])
+        if getattr(array, "ndim", 0) == 1 and array.size > limit:
             raise LandlightError(
-                f"{path} claims {file[dim].size:,} along {dim}, past the limit of {limit:,}."
+                f"{path} claims {array.size:,} along {dim}, past the limit of {limit:,}."
             )
 
 
@@ -110,11 +111,6 @@ class TooNewError(LandlightError):
 def too_new(path: Path) -> TooNewError:
     """The error for such a file."""
     return TooNewError(f"{path} was written by a newer landlight; upgrade to read it.")
-
-
-def damaged(path: Path, error: Exception) -> LandlightError:
-    """The error for an HDF5 file that cannot be read."""
-    return LandlightError(f"{path} is truncated or damaged ({reason(error)}); get it again.")
 
 
 def write(product: xr.Dataset, path: Path) -> None:

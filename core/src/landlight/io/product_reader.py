@@ -12,7 +12,7 @@ import xarray as xr
 
 from landlight import provenance, quality
 from landlight.config import Config
-from landlight.errors import set_aside
+from landlight.errors import damaged, set_aside
 from landlight.grid import covers, crs_name
 from landlight.io import geotiff_reader, netcdf
 from landlight.products import KIND
@@ -29,7 +29,7 @@ def recognises(path: Path) -> bool:
         with h5py.File(path) as file:
             return KIND in file.attrs
     except OSError as error:
-        raise netcdf.damaged(path, error) from error
+        raise damaged(path, error) from error
 
 
 def read(path: Path) -> xr.Dataset:
@@ -86,7 +86,7 @@ def load(path: Path) -> xr.Dataset:
         try:
             return product.load()
         except OSError as error:
-            raise netcdf.damaged(path, error) from error
+            raise damaged(path, error) from error
 
 
 def describe(path: Path) -> dict[str, Any]:

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from rasterio.windows import Window
 
 from landlight.builtin import RASTER_FLAGS, RasterConfig
-from landlight.errors import LandlightError, set_aside
+from landlight.errors import LandlightError, set_aside, warn
 from landlight.grid import covers, crs_name
 from landlight.io.geotiff_reader import is_tiff
 from landlight.products import ROLES, band_coordinates
@@ -41,6 +41,7 @@ _NOT_PIXELS = {
 }
 _SMALL = 1 << 21  # values; opening so small a file again costs more than reading all of it
 _PLAUSIBLE = (-0.2, 1.7)  # reflectance; beyond lie fills such as -9999 and 32767
+_UNDECLARED_FILLS = (0, -999, 9999)
 _DATE = re.compile(r"(?<!\d)(?:19|20)\d\d(?:[-_.]\d\d[-_.]\d\d|\d{3,4})(?!\d)")
 _ZERO_OF_OFFSET_DATA = 6500  # Landsat Collection 2, for one, stores a reflectance of 0 as 7273
 
@@ -189,8 +190,8 @@ def _load(
     check_range = not (doubt or config.scale == 1 or config.any_values)
     with open_raster(path, driver) as raster:
         coords, shape = raster_grid(raster) | _bands(path, raster, config), raster.shape
-        # Without a declared fill, GIS programs leave zeros around an image.
-        zero_is_fill = check_range and raster.nodata is None and config.nodata is None
+        # Without a declared fill, a usual one in all bands at once counts as such.
+        guess_fills = check_range and raster.nodata is None and config.nodata is None
         check_range &= raster.tags().get("landlight_kind", "reflectance") == "reflectance"
 
     def window(rows: slice, columns: slice) -> dict[str, NDArray[Any]]:
@@ -200,8 +201,9 @@ def _load(
             values = storage.decode(numbers)
             if any(flag.name == "per_dataset" for flag in raster.mask_flag_enums[0]):
                 values[:, raster.read_masks(1, window=part) == 0] = np.nan
-        if zero_is_fill:
-            values[:, ~numbers.any(axis=0)] = np.nan
+        if guess_fills:
+            for fill in _UNDECLARED_FILLS:
+                values[:, (numbers == fill).all(axis=0)] = np.nan
         quality = Quality(dict(zip("yx", values.shape[1:], strict=True)), RASTER_FLAGS)
         quality.set("fill", np.isnan(values).any(axis=0))
         outside = (
@@ -219,5 +221,6 @@ def _load(
         whole.update(whole or window(slice(0, shape[0]), slice(0, shape[1])))
         return {name: values[..., rows, columns] for name, values in whole.items()}
 
-    product = reflectance_product(shape, read, coords, RASTER_FLAGS, storage, day)
-    return product.assign_attrs({"doubtful_scale": doubt} if doubt else {})
+    if doubt:
+        warn(f"{doubt} It is taken as plain numbers.")
+    return reflectance_product(shape, read, coords, RASTER_FLAGS, storage, day)

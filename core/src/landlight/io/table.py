@@ -22,7 +22,7 @@ _SEPARATORS = ",;\t| "
 _MISSING = {"", "-", "--", "?", "na", "n/a", "#n/a", "nan", "null", "none", "missing"}
 _WORDS = {"true": 1.0, "yes": 1.0, "y": 1.0, "false": 0.0, "no": 0.0, "n": 0.0}
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
-_UNIT = re.compile(r"\s*[(\[](.*)[)\]]$")
+_UNIT = re.compile(r"\s*[(\[](.*)[)\]]$|[\s_]*(%)$")
 
 
 def key_of(heading: str) -> str:
@@ -42,13 +42,14 @@ class Column:
     @property
     def unit(self) -> str:
         """The unit that the heading gives in brackets, if any."""
-        return match[1].strip().casefold() if (match := _UNIT.search(self.heading)) else ""
+        match = _UNIT.search(self.heading)
+        return (match[1] or match[2] or "").strip().casefold() if match else ""
 
     def numbers(self, *, words: bool = False) -> NDArray[np.float64]:
         """The cells as numbers, NaN where empty. With `words`, yes and no count as 1 and 0."""
         values = np.empty(len(self.cells))
         for index, cell in enumerate(self.cells):
-            cell = cell.replace("\N{MINUS SIGN}", "-").lstrip("'")
+            cell = cell.replace("\N{MINUS SIGN}", "-").lstrip("'").removesuffix("\N{DEGREE SIGN}")
             if _NUMBER.fullmatch(cell):
                 values[index] = float(cell.replace(",", "."))
             elif cell.casefold() in _MISSING:
@@ -59,10 +60,15 @@ class Column:
                 raise self.error(index, "is not a number; correct it or leave the cell empty")
         return values
 
+    def degrees(self) -> NDArray[np.float64]:
+        """The cells as angles, converted if the heading says ``(rad)``."""
+        return np.degrees(self.numbers()) if self.unit.startswith("rad") else self.numbers()
+
     def times(self) -> NDArray[np.datetime64]:
-        """The cells as dates, perhaps with times, in UTC; NaT where empty."""
+        """The cells as dates or times in UTC, NaT where empty. The heading may give their zone."""
         try:
-            return parse_times(["" if c.casefold() in _MISSING else c for c in self.cells])
+            cells = ["" if cell.casefold() in _MISSING else cell for cell in self.cells]
+            return parse_times(cells, self.unit)
         except UnreadableTimeError as error:
             raise self.error(error.index, str(error)) from error
 
@@ -100,7 +106,8 @@ def read_table(
     lines, records = [], []
     width = max(index for index, heading in enumerate(headings, 1) if heading)
     for line, cells in rows:
-        if cells == headings or (cells[0].startswith("#") and len(cells) < width):
+        is_comment = cells[0].startswith("# " if len(cells) >= width else "#")  # #12 may be an id
+        if cells == headings or is_comment:
             continue
         if len(cells) < width or any(cells[len(headings) :]):
             raise LandlightError(

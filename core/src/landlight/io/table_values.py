@@ -1,5 +1,8 @@
 """Reflectances and angles from table cells, without silent misreadings."""
 
+import re
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -8,12 +11,17 @@ from landlight.io.table import Column
 
 # Fill values that say nothing about the scale of a column.
 _FILLS = (99, 255, 999, 9999, 32767, 65535)
+_NEGATIVE_FILLS = (-1, -9, -99, -999, -9999)
 _AZIMUTH_FILLS = (-99, -111, -222, -333, -444, -555, -999, -9999)
 
 
 def reflectance(column: Column, scale: float, valid: tuple[float, float]) -> NDArray[np.float64]:
     """Values on a scale of 0..1. Those outside `valid` become NaN, with a warning."""
+    if any(cell.endswith("%") for cell in column.cells):
+        column, scale = _in_per_cent(column), 0.01
     raw = column.numbers()
+    if scale < 0.01:
+        _refuse_thousands(column)
     values = raw * scale
     telling = values[(values > 0) & (values < 1e20) & ~np.isin(raw, _FILLS)]
     typical = float(np.median(telling)) if telling.size else 0.0
@@ -26,8 +34,25 @@ def reflectance(column: Column, scale: float, valid: tuple[float, float]) -> NDA
         raise LandlightError(
             f"{column.path}: {column.heading} is on a scale of 0..1 already; drop input.scale."
         )
-    outside = (values < valid[0]) | (values > valid[1]) | np.isin(raw, (32767, 65535))
+    # 999 is a fill in thousandths, but a dark surface in ten-thousandths.
+    is_fill = np.isin(raw, _NEGATIVE_FILLS) | (np.isin(raw, _FILLS) & (values > 0.98))
+    outside = (values < valid[0]) | (values > valid[1]) | is_fill
     return _without(column, values, outside, f"{valid[0]:g}..{valid[1]:g}")
+
+
+def _in_per_cent(column: Column) -> Column:
+    """Of cells such as ``4%``, without the sign."""
+    bare = replace(column, cells=[cell.removesuffix("%").strip() for cell in column.cells])
+    unmarked = np.isfinite(bare.numbers()) & [not cell.endswith("%") for cell in column.cells]
+    if unmarked.any():
+        raise column.error(int(unmarked.argmax()), "has no % as other cells have")
+    return bare
+
+
+def _refuse_thousands(column: Column) -> None:
+    marked = [index for index, cell in enumerate(column.cells) if "," in cell or "." in cell]
+    if marked and all(re.fullmatch(r"-?[1-9]\d?[.,]\d{3}", column.cells[i]) for i in marked):
+        raise column.error(marked[0], "may be thousands or a fraction; drop the separator")
 
 
 def measurements(column: Column) -> NDArray[np.float64]:
@@ -45,7 +70,7 @@ def zeniths(*columns: Column) -> list[NDArray[np.float64]]:
     """Zenith angles in degrees. Fill values and angles below the horizon become NaN."""
     angles = []
     for column in columns:
-        values = _degrees(column)
+        values = column.degrees()
         if (signed := (values < 0) & (values > -90)).any():
             raise column.error(
                 int(signed.argmax()), "is negative; give the side through the azimuth instead"
@@ -63,10 +88,13 @@ def azimuths(*columns: Column) -> list[NDArray[np.float64]]:
     """Azimuths in degrees. Fill values become NaN."""
     angles = []
     for column in columns:
-        values = _degrees(column)
+        values = column.degrees()
         fill = np.abs(values) > 360
-        if np.isin(values[values < 0], _AZIMUTH_FILLS).all() and (values > 180).any():
-            fill |= values < 0  # in a column that runs from 0 to 360
+        negative = values[values < 0]
+        # A real -99 comes with other negative angles, or with the other half of its plane.
+        is_real = np.isin(negative + 180, values).any() and not (values > 180).any()
+        if np.isin(negative, _AZIMUTH_FILLS).all() and not is_real:
+            fill |= values < 0
         angles.append(_without(column, values, fill, "one turn"))
     small = np.pi / 2 < np.nanmax(np.abs(angles), initial=0) <= 2 * np.pi
     if small and np.nansum(np.mod(angles, 1)) and not columns[0].unit:
@@ -77,17 +105,14 @@ def azimuths(*columns: Column) -> list[NDArray[np.float64]]:
     return angles
 
 
-def _degrees(column: Column) -> NDArray[np.float64]:
-    return np.degrees(column.numbers()) if column.unit.startswith("rad") else column.numbers()
-
-
 def _without(
     column: Column, values: NDArray[np.float64], outside: NDArray[np.bool_], span: str
 ) -> NDArray[np.float64]:
     if outside.any():
         first = int(outside.argmax())
         warn(
-            f"{column.path}: {outside.sum()} of the {column.heading} values lie outside {span} and "
-            f"count as missing, first {column.cells[first]} on line {column.lines[first]}."
+            f"{column.path}: {outside.sum()} of the {column.heading} values are fills or outside "
+            f"{span}, and count as missing; first {column.cells[first]} on line "
+            f"{column.lines[first]}."
         )
     return np.where(outside, np.nan, values)

@@ -1,6 +1,7 @@
 """Text files, however they were saved."""
 
 import codecs
+import re
 import tomllib
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,14 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8-sig",
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
+}
+_TOML_SLIPS = {
+    r'".*\\': "put a path with backslashes in single quotes",
+    r"=\s*[+-]?\d+,\d": "write decimals with a point, and lists in [ ]",
+    r"=\s*(True|TRUE|False|FALSE)\b": "write true and false in lower case",
+    "[\u201c\u201d\u2018\u2019]": "use straight quotes",
+    r"=\s*[A-Za-z]": "put text in quotes",
+    r"^\s*[^=\[#\s][^=]*$": "begin a title or comment with #",
 }
 
 
@@ -41,10 +50,14 @@ def read_text(path: Path, *, limit: int, encoding: str | None = None) -> str:
 
 def read_toml(path: Path) -> dict[str, Any]:
     """A TOML file of at most 1 MB, with its keys in lower case."""
+    text = read_text(path, limit=1 << 20)
     try:
-        return _lower_keys(tomllib.loads(read_text(path, limit=1 << 20)), path)
+        return _lower_keys(tomllib.loads(text), path)
     except tomllib.TOMLDecodeError as error:
-        raise LandlightError(f"{path} is not valid TOML: {error}.") from error
+        at = re.search(r"at line (\d+)", str(error))
+        line = (text if at else text.rstrip()).split("\n")[int(at[1]) - 1 if at else -1]
+        hint = next((f"; {h}" for slip, h in _TOML_SLIPS.items() if re.search(slip, line)), "")
+        raise LandlightError(f"{path} is not valid TOML: {error}{hint}.") from error
 
 
 def _lower_keys(value: Any, path: Path) -> Any:

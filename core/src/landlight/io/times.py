@@ -2,13 +2,17 @@
 
 import re
 from collections.abc import Sequence
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta, timezone
 
 import numpy as np
 from dateutil import parser
 from numpy.typing import NDArray
 
-_DAY_AND_MONTH = re.compile(r"(\d\d?)([-./ ])(\d\d?)\2(\d{4}|\d\d)\b")
+_DAY_AND_MONTH = re.compile(r"(?<![\d:/-])(\d\d?)([-./ ]) ?(\d\d?)\2 ?(\d{4}|\d\d)\b(?!:)")
+_YEAR_FIRST = re.compile(r"(?<![\d./-])\d{4}[-./ ]?\d\d?[-./ ]?\d\d?(?![\d:])")
+_ZONE = re.compile(r"(?:utc|gmt)\s*([+-])\s*(\d\d?):?(\d\d)?\s*h?", re.IGNORECASE)
+_LOCAL_ZONE = re.compile(r"\b(local|solar|(?!gmt|ut\b)[a-z]{1,4}t)\b")  # such as cet or aest
+_UNCLEAR = re.compile(r"^\d{6}\b|\d[\sT]+\d\d?[.,]\d+\s*[A-Za-z]*$")  # 121002; a time of 10.30
 _UNLIKE = datetime(1001, 1, 1), datetime(1002, 3, 2)
 
 
@@ -20,20 +24,37 @@ class UnreadableTimeError(ValueError):
         self.index = index
 
 
-def parse_times(texts: Sequence[str]) -> NDArray[np.datetime64]:
-    """In UTC; NaT for an empty text. Day and month are never guessed between."""
+class _ZoneError(ValueError):
+    """The name of a time zone does not fix its offset."""
+
+
+def parse_times(texts: Sequence[str], zone: str = "") -> NDArray[np.datetime64]:
+    """In UTC; NaT for an empty text. Day and month are never guessed between.
+
+    Args:
+        texts: Dates, perhaps with times.
+        zone: Such as ``utc+10``, for the times that state none.
+    """
     day_first, times = _is_day_first(texts), np.full(len(texts), "NaT", "datetime64[us]")
     for index, text in enumerate(texts):
         try:
             if text:
-                times[index] = _parse(text, day_first)
+                times[index] = _in_utc(_parse(text, day_first), zone if ":" in text else "")
+        except _ZoneError as error:
+            complaint = "is in a zone of unknown offset; use UTC, or write one such as UTC+2"
+            raise UnreadableTimeError(index, complaint) from error
         except (ValueError, OverflowError) as error:
-            raise UnreadableTimeError(index, "is no date; write it as 2005-06-30") from error
+            complaint = "is no date; write it as 2005-06-30, or 2005-06-30 10:30"
+            raise UnreadableTimeError(index, complaint) from error
     return times
 
 
 def _is_day_first(texts: Sequence[str]) -> bool:
-    found = {i: match for i, text in enumerate(texts) if (match := _DAY_AND_MONTH.match(text))}
+    found = {
+        index: match
+        for index, text in enumerate(texts)
+        if not _YEAR_FIRST.search(text) and (match := _DAY_AND_MONTH.search(text))
+    }
     day_first = any(int(match[1]) > 12 or match[2] == "." for match in found.values())
     month_first = any(int(match[3]) > 12 for match in found.values())
     for index, match in found.items():
@@ -45,13 +66,39 @@ def _is_day_first(texts: Sequence[str]) -> bool:
 
 def _parse(text: str, day_first: bool) -> datetime:
     if re.fullmatch(r"\d{4}-?\d{3}", text):
-        return datetime.strptime(text.replace("-", ""), "%Y%j")
+        if (day := datetime.strptime(text.replace("-", ""), "%Y%j")).year != int(text[:4]):
+            raise ValueError(text)
+        return day
+    if _UNCLEAR.search(text):
+        raise ValueError(text)
     try:
-        moment = datetime.fromisoformat(text)
+        return datetime.fromisoformat(text)
     except ValueError:
+        # dateutil would take UTC+2 as POSIX does, for two hours behind.
+        text = _ZONE.sub(lambda zone: f"{zone[1]}{int(zone[2]):02}:{zone[3] or '00'}", text)
+        day_first &= not _YEAR_FIRST.search(text)
         # Two defaults show whether the parser had to make up a year, month or day.
-        day_first &= not re.match(r"\d{4}", text)
-        moment, other = (parser.parse(text, default=d, dayfirst=day_first) for d in _UNLIKE)
+        moment, other = (
+            parser.parse(text, default=default, dayfirst=day_first, tzinfos=_stated_zone)
+            for default in _UNLIKE
+        )
         if moment != other:
             raise
-    return moment.astimezone(UTC).replace(tzinfo=None) if moment.tzinfo else moment
+        return moment
+
+
+def _stated_zone(name: str | None, seconds: int | None) -> timezone | None:
+    if name and seconds is None:
+        raise _ZoneError(name)
+    return None if seconds is None else timezone(timedelta(seconds=seconds))
+
+
+def _in_utc(moment: datetime, zone: str) -> datetime:
+    if moment.tzinfo:
+        return moment.astimezone(UTC).replace(tzinfo=None)
+    if stated := _ZONE.search(zone):
+        offset = timedelta(hours=int(stated[2]), minutes=int(stated[3] or 0))
+        return moment - offset if stated[1] == "+" else moment + offset
+    if _LOCAL_ZONE.search(zone):
+        raise _ZoneError(zone)
+    return moment

@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 
 import landlight
-from landlight import Config, Field, LandlightError, Quality, Request, Scene
+from landlight import Config, Field, Quality, Request, Scene
 from skyscan.plugin import READER_FLAGS
 
 
@@ -33,7 +33,7 @@ def _opened(path: Path) -> Iterator[h5py.File]:
         with h5py.File(path) as file:
             yield file
     except (OSError, KeyError) as error:
-        raise LandlightError(f"{path} is truncated or damaged; get it again.") from error
+        raise landlight.damaged(path, error) from error
 
 
 def _grid(file: h5py.File) -> xr.Dataset:
@@ -43,22 +43,21 @@ def _grid(file: h5py.File) -> xr.Dataset:
 
 def _load(path: Path) -> xr.Dataset:
     with _opened(path) as file:
-        product, percent, facts = _grid(file), file["percent"][:], dict(file.attrs)
+        product, percent = _grid(file), file["percent"][:]
+        tilt, heading, sza, saa = (
+            file.attrs[name] for name in ("tilt", "heading", "sun_zenith", "sun_azimuth")
+        )
+        product.attrs |= {key: file.attrs[key] for key in ["simulated"] if key in file.attrs}
     brf = np.where(percent < 0, np.nan, percent / 100).astype(np.float32)
     product["surface_brf"] = Field("surface BRF").on(("camera", "band", "y", "x"), brf)
     quality = Quality(product["surface_brf"].sizes, READER_FLAGS)
     quality.set("dropout", np.isnan(brf))
     # A camera that is tilted forward sees the ground from behind the aircraft's heading.
-    tilt = facts["tilt"][:, None, None]
-    raa = facts["heading"] + 180 * (tilt > 0) - facts["sun_azimuth"]
-    angles = {
-        "sza": facts["sun_zenith"],
-        "vza": np.abs(tilt),
-        "raa": np.abs((raa + 180) % 360 - 180),
-    }
+    tilt = tilt[:, None, None]
+    raa = heading + 180 * (tilt > 0) - saa
+    angles = {"sza": sza, "vza": np.abs(tilt), "raa": np.abs((raa + 180) % 360 - 180)}
     for name, angle in angles.items():
         values = np.full(brf[:, 0].shape, angle, np.float32)
         product[name] = Field(name, "degree").on(("camera", "y", "x"), values)
-    product.attrs |= {"simulated": facts["simulated"]} if "simulated" in facts else {}
     bands = landlight.band_coordinates(["blue", "green", "red", "nir"], [450, 555, 670, 860])
     return product.assign(quality=quality.variable()).assign_coords(bands)

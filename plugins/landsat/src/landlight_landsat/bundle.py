@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 from typing import Any
 
-from landlight import LandlightError, read_text
+from landlight import LandlightError, damaged, read_text
 from landlight.rasters import open_raster
 from landlight_landsat import metadata
 
@@ -36,9 +36,7 @@ def _tar_members(path: Path) -> list[str]:
         with tarfile.open(path) as archive:
             return [member.name for member in archive if member.isfile()]
     except (tarfile.TarError, EOFError) as error:
-        raise LandlightError(
-            f"{path} is truncated or damaged ({error}); download it again."
-        ) from error
+        raise damaged(path, error) from error
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from datetime import date
 from typing import NamedTuple
 from xml.etree import ElementTree
 
-from landlight import LandlightError
+from landlight import LandlightError, damaged
 
 Groups = dict[str, dict[str, str]]
 
@@ -71,9 +71,7 @@ def parse(text: str, label: str) -> Metadata:
             saturation=contents.get("FILE_NAME_QUALITY_L1_RADIOMETRIC_SATURATION", ""),
         )
     except (KeyError, ValueError, AttributeError, ElementTree.ParseError) as error:
-        raise LandlightError(
-            f"{label} is truncated or damaged (at {error}); get it again."
-        ) from error
+        raise damaged(label, f"at {error}") from error
 
 
 def _groups(text: str) -> Groups:

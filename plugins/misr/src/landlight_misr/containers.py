@@ -9,7 +9,7 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
-from landlight import LandlightError
+from landlight import LandlightError, damaged
 from landlight.hdfeos import GridFile
 from landlight_misr import som
 
@@ -37,9 +37,7 @@ def open_netcdf(file: Path) -> Iterator[Any]:
         with h5py.File(file) as netcdf:
             yield netcdf
     except OSError as error:
-        raise LandlightError(
-            f"{file} is truncated or damaged ({error}); download it again."
-        ) from error
+        raise damaged(file, error) from error
     except KeyError as error:
         raise LandlightError(
             f"{file} lacks a part ({error.args[0]}); get the whole product."

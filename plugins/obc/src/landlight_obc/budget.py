@@ -1,5 +1,6 @@
 """The error budget (Chrien et al. 2002, Table I)."""
 
+import re
 from collections.abc import Mapping
 from math import hypot, isnan
 from pathlib import Path
@@ -7,6 +8,10 @@ from typing import Any
 
 from landlight import LandlightError, read_toml, suggestion, warn
 from landlight_obc.instrument import BUILT_IN, COLUMNS, Budget, key
+
+_SUMMARY = re.compile(
+    r"total(rss|uncertainty|error)?|rss(total)?|rootsum(of)?squares?|specification"
+)
 
 
 def load(path: Path | None = None, changes: Mapping[str, Any] | None = None) -> Budget:
@@ -39,7 +44,7 @@ def load(path: Path | None = None, changes: Mapping[str, Any] | None = None) -> 
 
 
 def _rows(path: Path) -> list[dict[str, Any]]:
-    from landlight.tables import read_table
+    from landlight.tables import key_of, read_table
 
     table = read_table(path, lambda heading: heading in ("term", *COLUMNS))
     if "term" not in table or not table.keys() & set(COLUMNS):
@@ -51,9 +56,9 @@ def _rows(path: Path) -> list[dict[str, Any]]:
     numbers = {name: table[name].numbers() for name in COLUMNS if name in table}
     return [
         {"term": term}
-        | {name: values[row] for name, values in numbers.items() if not isnan(values[row])}
+        | {name: float(values[row]) for name, values in numbers.items() if not isnan(values[row])}
         for row, term in enumerate(table["term"].cells)
-        if key(term) not in ("total", "rss", "rootsumsquare")
+        if not _SUMMARY.fullmatch(key(key_of(term)))
     ]
 
 

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from itertools import takewhile
 from pathlib import Path
 
 from landlight import LandlightError, read_text, warn
@@ -79,7 +80,8 @@ class ControlFile:
         """Exactly `count` numbers."""
         if key not in self.entries and default is not None:
             return list(default)
-        words = [_SWITCH.get(word.upper(), word) for word in self._words(key)]
+        given = takewhile(lambda word: word[0] != "#", filter(None, self._words(key)))
+        words = [_SWITCH.get(word.upper(), word) for word in given]
         if len(words) != count or not all(re.fullmatch(r"[+-]?\d+\.?\d*", word) for word in words):
             raise self.error(
                 key,

@@ -69,6 +69,13 @@ def _fill(control: ControlFile, sensor: str) -> int:
     return int(control.number(f"{sensor}_FILLV", -32768, 32767, -9999))
 
 
+def _uncertainty(control: ControlFile, sensor: str) -> float:
+    key = f"{sensor}_UNCERTAINTY"
+    if 0 < (counts := control.number(key, 0, 9999, 50)) < 1:
+        raise control.error(key, "must be in the images' counts, such as 50 for 0.005")
+    return int(counts) / 1e4
+
+
 def _data_range(control: ControlFile, sensor: str) -> tuple[float, float]:
     low, high = control.numbers(f"{sensor}_DATA_RANGE", 2, (0, 10_000))
     if not -32768 <= low < high <= 32767:
@@ -92,8 +99,8 @@ def _settings(control: ControlFile) -> dict[str, Any]:
         "fuse.rules": "reference",
         "fuse.window": 2 * distance * control.number("USE_SPATIAL_FLAG", 0, 1, 1),
         "fuse.classes": int(control.number("NUM_SLICE_PURE_TEST", 1, 10_000, 40)),
-        "fuse.fine_sigma": int(control.number("LANDSAT_UNCERTAINTY", 0, 9999, 50)) / 1e4,
-        "fuse.coarse_sigma": int(control.number("MODIS_UNCERTAINTY", 0, 9999, 50)) / 1e4,
+        "fuse.fine_sigma": _uncertainty(control, "LANDSAT"),
+        "fuse.coarse_sigma": _uncertainty(control, "MODIS"),
         "fuse.valid_range": [limit / 1e4 for limit in _data_range(control, "LANDSAT")],
     }
 

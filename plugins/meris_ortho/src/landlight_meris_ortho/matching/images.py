@@ -97,6 +97,8 @@ def reader_settings(path: Path) -> dict[str, Any]:
     """For an image of any quantity. A wrong guess at a raster's scale would mask good values."""
     if len(scenes := landlight.find_scenes(path)) > 1:
         raise LandlightError(f"{path} holds {len(scenes)} images; name one of them.")
+    if "scale" in scenes[0].lacks:
+        return {"any_values": True}
     flags = scenes[0].load().get("quality", xr.DataArray()).attrs.get("flag_meanings", "")
     return {"any_values": True} if "out_of_range" in flags else {}
 

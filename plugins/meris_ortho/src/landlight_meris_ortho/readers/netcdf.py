@@ -12,7 +12,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from landlight import LandlightError
+from landlight import LandlightError, damaged
 from landlight_meris_ortho.readers.binary import scaled
 from landlight_meris_ortho.readers.level1 import Read
 
@@ -49,10 +49,7 @@ class File:
         try:
             yield
         except (OSError, ValueError, KeyError, IndexError, TypeError) as error:
-            cause = " ".join(str(error).split())[:200]
-            raise LandlightError(
-                f"{self.path} is truncated or damaged ({cause}); get it again."
-            ) from error
+            raise damaged(self.path, error) from error
 
     def variable(self, name: str) -> xr.Variable:
         """A variable that must be there."""

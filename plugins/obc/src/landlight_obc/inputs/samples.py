@@ -38,7 +38,7 @@ def checked(read: Mapping[str, NDArray[Any]], instrument: Instrument, path: Path
     ):
         if not good.all():
             raise LandlightError(
-                f"In {path}, {name} must {rule}, and does not at sample {good.argmin()}."
+                f"In {path}, {name} must {rule}; see sample {good.argmin() + 1} of {len(good)}."
             )
     if read["sun_zenith"].max() < 1.6:
         raise LandlightError(f"In {path}, sun_zenith seems to be in radians; give it in degrees.")

@@ -11,7 +11,16 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from landlight import Field, LandlightError, Request, Scene, band_coordinates, set_aside, warn
+from landlight import (
+    Field,
+    LandlightError,
+    Request,
+    Scene,
+    band_coordinates,
+    damaged,
+    set_aside,
+    warn,
+)
 from landlight_obc import instrument as instruments
 from landlight_obc.brf import AXES
 from landlight_obc.config import SequenceConfig
@@ -86,14 +95,11 @@ class _File:
     def __init__(self, path: Path) -> None:
         self.path = path
 
-    def damaged(self, error: Exception) -> LandlightError:
-        return LandlightError(f"{self.path} is truncated or damaged ({error}); get it again.")
-
     def hdf5(self) -> Any:
         try:
             return h5py.File(self.path)
         except OSError as error:
-            raise self.damaged(error) from error
+            raise damaged(self.path, error) from error
 
     def open(self) -> None:
         try:
@@ -101,7 +107,7 @@ class _File:
                 self.path, engine="h5netcdf", phony_dims="access", decode_cf=False, cache=False
             )
         except (OSError, ValueError, KeyError) as error:
-            raise self.damaged(error) from error
+            raise damaged(self.path, error) from error
 
     def variable(self, name: str, *shapes: tuple[int | None, ...]) -> xr.Variable:
         """One that has any of the `shapes`, in which None is any size."""
@@ -136,7 +142,7 @@ class _File:
                 xr.Dataset({"v": found}), decode_times=False, decode_timedelta=False
             )["v"].values.astype(float)
         except OSError as error:
-            raise self.damaged(error) from error
+            raise damaged(self.path, error) from error
         values[np.abs(values) > 1e30] = np.nan  # NetCDF's default fill
         return np.degrees(values) if _text(found.attrs.get("units")).startswith("rad") else values
 

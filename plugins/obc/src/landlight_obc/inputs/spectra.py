@@ -13,6 +13,7 @@ from landlight_obc.geometry import Array
 from landlight_obc.instrument import Band
 
 _LIMITS = (0.2, 1.2)  # of the integral in eq. 1; wider for a band beyond them
+_MAX_SAMPLES = 20_000_000
 _WAVELENGTH = ("wavelength", "lambda", "nm", "um", "wl")
 _SUN_AT = ((0.45, 2000), (0.55, 1860), (0.8, 1130), (1.0, 740), (1.6, 250))  # W m-2 um-1, roughly
 
@@ -44,6 +45,8 @@ def read_solar(path: Path) -> Spectrum:
     if path.is_file() and h5py.is_hdf5(path):
         try:
             with h5py.File(path) as file:
+                if max(file["w"].size, file["ssi"].size) > _MAX_SAMPLES:
+                    raise LandlightError(f"{path} is past the limit of {_MAX_SAMPLES:,} samples.")
                 columns = [np.squeeze(file[name][:]).astype(float) for name in ("w", "ssi")]
         except (OSError, KeyError) as error:
             raise LandlightError(f"{path} is damaged, or lacks the variables w and ssi.") from error

@@ -56,10 +56,6 @@ def _needed(table: Mapping[str, Column], names: tuple[str, ...], path: Path) -> 
     raise LandlightError(f"{path} lacks the column {' or '.join(names)}.")
 
 
-def _degrees(column: Column) -> Array:
-    return np.degrees(column.numbers()) if column.unit.startswith("rad") else column.numbers()
-
-
 def read_samples(path: Path, instrument: Instrument, start: np.datetime64) -> dict[str, Array]:
     """The variables along ``sample``. A diode that has no column gets NaN."""
     names = [
@@ -86,10 +82,10 @@ def read_samples(path: Path, instrument: Instrument, start: np.datetime64) -> di
     return {
         "sample_time": times,
         "sample_panel": np.array([panels.index(key(cell)) for cell in panel.cells]),
-        "sun_zenith": _degrees(zenith),
-        "sun_azimuth": _degrees(azimuth),
+        "sun_zenith": zenith.degrees(),
+        "sun_azimuth": azimuth.degrees(),
         "atmosphere_free": free.numbers(words=True),
-        "goniometer_angle": _degrees(goniometer) if goniometer else missing,
+        "goniometer_angle": goniometer.degrees() if goniometer else missing,
         "current": np.array([[current(name) for name in row] for row in names]).transpose(2, 0, 1),
     }
 
@@ -104,7 +100,7 @@ def read_brf(path: Path, instrument: Instrument) -> xr.DataArray:
         if (empty := np.isnan(column.numbers())).any():
             raise column.error(int(empty.argmax()), "is missing; the table must be whole")
     axes, nodes = zip(
-        *(np.unique(_degrees(column), return_inverse=True) for column in angles), strict=True
+        *(np.unique(column.degrees(), return_inverse=True) for column in angles), strict=True
     )
     shape, rows = tuple(map(len, axes)), len(nodes[0])
     if (
