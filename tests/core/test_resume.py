@@ -92,6 +92,8 @@ def test_geotiffs_and_their_companions(toy, run, tmp_path):
     (tmp_path / "out/a_green_quality.tif").unlink()
     (tmp_path / "out/b_green.tif").unlink()
     assert run() == {"a": "light green", "b": "light green"}
+    os.truncate(cut := tmp_path / "out/b_green.tif", cut.stat().st_size - 20)
+    assert run()["b"] == "light green"
 
 
 def test_tables(toy, table_file, tmp_path):

@@ -23,7 +23,7 @@ def finished_steps(job: Job) -> set[str]:
     for step, file in job.files.items():
         if job.overwrite or not file.exists():
             continue
-        if step in job.recipes and _is_whole(file, job.recipes[step]):
+        if step in job.recipes and is_whole(file, job.recipes[step]):
             finished.add(step)
         elif not may_replace(job, step, [file]):
             check_writable(file, overwrite=False)
@@ -44,7 +44,8 @@ def recipe_of(file: Path) -> str | None:
         if file.is_file() and h5py.is_hdf5(file):
             return netcdf.header(file).attrs.get(provenance.RECIPE)
         if file.is_file() and geotiff_reader.is_tiff(file):
-            return geotiff_reader.tags_of(file).get(provenance.RECIPE)
+            is_cut = geotiff_reader.is_cut(file)
+            return _DAMAGED if is_cut else geotiff_reader.tags_of(file).get(provenance.RECIPE)
         return _note_on(file).read_text("utf-8")
     except netcdf.TooNewError:
         raise
@@ -61,7 +62,8 @@ def note_recipe(file: Path, recipe: str) -> None:
             temporary.write_text(recipe, "utf-8")
 
 
-def _is_whole(file: Path, recipe: str) -> bool:
+def is_whole(file: Path, recipe: str) -> bool:
+    """Whether a file and its companions were all made by a recipe."""
     parts = [file]
     with suppress(LandlightError, OSError):
         if geotiff_reader.is_tiff(file):

@@ -31,6 +31,19 @@ def tags_of(path: Path) -> dict[str, str]:
         return dict(raster.tags())
 
 
+def is_cut(path: Path) -> bool:
+    """Whether the file ends before its pixels do. None of them is read."""
+    with open_raster(path) as raster:
+        ends = [
+            sum(
+                int(raster.get_tag_item(f"BLOCK_{item}_{x}_{y}", "TIFF", raster.count) or 0)
+                for item in ("OFFSET", "SIZE")
+            )
+            for (y, x), _ in raster.block_windows(raster.count)
+        ]
+    return not 0 < max(ends) <= path.stat().st_size
+
+
 def files_of(path: Path) -> list[Path]:
     """A main file, and the companions that it should have."""
     images = _layout(path, tags)["images"] if LAYOUT in (tags := tags_of(path)) else {}
