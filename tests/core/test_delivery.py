@@ -1,6 +1,9 @@
 import io
 import json
+import os
+import pickle
 
+import cloudpickle
 import h5py
 import numpy as np
 import pandas as pd
@@ -11,7 +14,7 @@ import xarray as xr
 
 import landlight
 from landlight import Display, Field, LandlightWarning, Quality
-from landlight.delivery.sites import read_sites
+from landlight.delivery.sites import centre_of, read_sites
 
 UTM = pyproj.Proj(32633)
 DAYS = ["2005-01-10", "2005-03-20", "2005-06-30", "2005-09-14"]
@@ -235,3 +238,35 @@ def test_field_data_go_to_their_own_site(out, tmp_path):
 def test_a_hemisphere_in_the_heading(tmp_path):
     (tmp_path / "s.csv").write_text("site,Latitude (degrees),lon (°W)\nA,45°,15\n", "utf-8")
     assert read_sites(tmp_path / "s.csv") == {"A": (45, -15)}
+
+
+def test_an_export_resumes_and_passes_over_damaged_pixels(out, tmp_path):
+    first, second, *_ = files = landlight.export(out, tmp_path / "gis", variables="bhr_vis")
+    stamp = first.stat().st_mtime_ns
+    for file in second.parent.glob(f"{second.stem}*"):
+        file.unlink()
+    assert landlight.export(out, tmp_path / "gis", variables="bhr_vis") == files
+    assert (first.stat().st_mtime_ns, second.exists()) == (stamp, True)
+    with pytest.raises(landlight.LandlightError, match="exists"):
+        landlight.export(out, tmp_path / "gis", variables="bhr_vis", resolution=500)
+    os.truncate(first, first.stat().st_size - 50)
+    with pytest.warns(landlight.LandlightWarning, match=f"Passed over: .*{first.name}"):
+        assert len(landlight.export(tmp_path / "gis", tmp_path / "again")) == len(files) - 1
+
+
+def test_sensors_are_kept_apart(samples, tmp_path):
+    image = landlight.open(samples / "landsat", end="2020-06-01").compute()
+    at = centre_of(image, 12, 12)
+    for source, time in (("A", "2020-06-01"), ("B", "2020-06-01T10:00:00Z")):
+        own = image.assign_attrs(source=source, time_coverage_start=time)
+        landlight.save(own, tmp_path / f"{source}.nc")
+    (tmp_path / "f.csv").write_text("time,reflectance_red\n2020-06-01 23:00,0.2\n")
+    series = landlight.series([tmp_path / "A.nc", tmp_path / "B.nc"], at)
+    found = landlight.match_ups(series, tmp_path / "f.csv", max_days=0.1).statistics
+    assert [(row["source"], row["count"]) for row in found] == [("A", 1), ("B", 0)]
+
+
+def test_a_swath_s_arrays_can_travel_to_a_worker(samples):
+    swath = xr.open_dataset(samples / "meris.N1", engine="landlight", decode_times=False)
+    sent = pickle.loads(cloudpickle.dumps(swath.radiance[2:, ::3, 5]))
+    np.testing.assert_array_equal(sent, landlight.open(samples / "meris.N1").radiance[2:, ::3, 5])

@@ -18,6 +18,8 @@ class Backend(BackendEntrypoint):
         """Open a file, a folder or a list of them. The options are those of `landlight.open`."""
         from landlight.delivery.whole import open_whole
 
+        for decoder in ("decode_times", "decode_timedelta", "decode_coords"):  # nothing to decode
+            options.pop(decoder, None)
         return open_whole(filename_or_obj, **options).drop_vars(
             drop_variables or (), errors="ignore"
         )

@@ -24,6 +24,10 @@ class OutOfSpaceError(LandlightError):
     """The disk or the quota is full, so that no other scene would fare better."""
 
 
+class DamagedError(LandlightError):
+    """A file cannot be read to its end."""
+
+
 class LandlightWarning(UserWarning):
     """Something that the user should know about a run that goes on."""
 
@@ -59,7 +63,7 @@ def as_landlight_error(error: Exception, name: object) -> LandlightError:
 def damaged(file: object, cause: Exception | str) -> LandlightError:
     """The error to raise for a file that cannot be read to its end."""
     cause = cause if isinstance(cause, str) else reason(cause)
-    return LandlightError(f"{file} is truncated or damaged ({cause[:200]}); get it again.")
+    return DamagedError(f"{file} is truncated or damaged ({cause[:200]}); get it again.")
 
 
 def suggestion(given: str, known: Iterable[str]) -> str:

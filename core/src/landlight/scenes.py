@@ -19,6 +19,7 @@ from landlight.selection import Choice, is_chosen, make_request
 from landlight.specs import Reader, Request, Scene, resolve
 
 # A file with such an ending was probably meant as input, so passing it over is worth a word.
+_UNFINISHED = {".part", ".partial", ".crdownload", ".download", ".tmp"}
 _DATA_SUFFIXES = {".hdf", ".h4", ".h5", ".he4", ".he5", ".nc", ".nc4", ".tif", ".tiff", ".tar"}
 
 
@@ -55,6 +56,8 @@ def reader_of(path: Path) -> Reader:
 
 def _recognised(path: Path, named: bool) -> Reader | None:
     """The first reader that knows a file. A damaged one is an error."""
+    if not named and path.suffix.lower() in _UNFINISHED:
+        return None
     readers = sorted(registry.installed().readers.items.values(), key=lambda r: r.generic)
     is_data, faults = path.suffix.lower() in _DATA_SUFFIXES, list[LandlightError]()
     try:
@@ -106,12 +109,16 @@ def find(
             _warn_of_strays(strays, [file for own in files.values() for file in own], found)
     if found := [one for one in found if is_chosen(one.scene, request)]:
         return found
+    nothing = f"Nothing in {some_of(paths)} covers the chosen blocks, place, paths or dates"
     if failed := list((errors.failures.get() or {}).values())[earlier:]:
-        raise failed[0]
-    if anything:
-        raise LandlightError(
-            f"Nothing in {some_of(paths)} covers the chosen blocks, place, paths or dates."
+        is_filtered = request != Request(kinds=request.kinds)
+        raise (
+            LandlightError(f"{nothing}, as far as can be read: {failed[0]}")
+            if is_filtered
+            else failed[0]
         )
+    if anything:
+        raise LandlightError(f"{nothing}.")
     raise LandlightError(
         f"Found nothing to read in {some_of(paths) or 'the input'}; a table must be named itself, "
         "and a sensor's files need its plugin (see 'landlight plugins')."

@@ -120,7 +120,8 @@ def _check_outputs(
 def _statistics_table(statistics: list[dict[str, Any]]) -> list[list[str]]:
     rows = [
         [
-            f"{row['site']}: {row['variable']}",
+            f"{row['site']}: {row['variable']}"
+            + (f" of {row['source']}" if "source" in row else ""),
             *(format(row[k], f) if row[k] == row[k] else "-" for k, f in _STATISTICS.items()),
         ]
         for row in statistics

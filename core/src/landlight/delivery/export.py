@@ -7,7 +7,9 @@ from typing import Any, Unpack
 import numpy as np
 import xarray as xr
 
-from landlight import products, registry, saving
+from landlight import products, provenance, registry, saving
+from landlight.batch.outputs import is_whole
+from landlight.batch.recipes import Digests
 from landlight.delivery import warp
 from landlight.delivery.mosaic import stitched
 from landlight.delivery.sources import (
@@ -17,7 +19,7 @@ from landlight.delivery.sources import (
     find_sources,
     overpasses,
 )
-from landlight.errors import LandlightError, suggestion, warn
+from landlight.errors import DamagedError, LandlightError, suggestion, warn
 from landlight.files import Inputs, PathLike, some_of
 from landlight.grid import Box, axis_of, crs_of, extent_of
 from landlight.io.atomic import check_apart, check_writable
@@ -42,6 +44,8 @@ def export(
     **choice: Unpack[Choice],
 ) -> list[Path]:
     """Write one image for each overpass, with its blocks or tiles stitched.
+
+    An image that the same call wrote from the same files is kept.
 
     Args:
         inputs: Products, a sensor's files, or folders of them.
@@ -77,17 +81,28 @@ def export(
         for file in files:
             check_writable(file, overwrite=overwrite)
 
-    check(list(chosen))
-    with tally(len(chosen)) as count:
-        for file, overpass in chosen.items():
-            pieces = _pieces(overpass, names, select or {})
-            image = _on_grid(
-                pieces, overpass.name, crs, resolution, resampling.lower(), choice.get("bbox")
-            )
-            check(list(saving.companions(image, file).values()))
-            with task(f"{overpass.name}: export"):
-                saving.save(_labelled(image), file, overwrite=overwrite)
-            count(overpass.name)
+    digest, versions = Digests(None), registry.installed().versions
+    order = names, select, crs, resolution, resampling, settings, choice.get("bbox"), versions
+    recipes = {file: digest(order, overpass.files) for file, overpass in chosen.items()}
+    todo = [file for file in chosen if overwrite or not is_whole(file, recipes[file])]
+    check(todo)
+    with tally(len(todo)) as count:
+        for file in todo:
+            name = chosen[file].name
+            try:
+                pieces = _pieces(chosen[file], names, select or {})
+                image = _on_grid(
+                    pieces, name, crs, resolution, resampling.lower(), choice.get("bbox")
+                )
+                check(list(saving.companions(image, file).values()))
+                with task(f"{name}: export"):
+                    saving.save(_labelled(image, recipes[file]), file, overwrite=overwrite)
+            except DamagedError as error:
+                if len(chosen) == 1:
+                    raise
+                warn(f"Passed over: {error}")
+                del chosen[file]
+            count(name)
     return list(chosen)
 
 
@@ -156,8 +171,9 @@ def _on_grid(
     return whole.isel(window)
 
 
-def _labelled(image: xr.Dataset) -> xr.Dataset:
+def _labelled(image: xr.Dataset, recipe: str) -> xr.Dataset:
     """It keeps its kind only if it still has the kind's variables."""
     kind = registry.installed().kinds.items.get(image.attrs.get(products.KIND, ""))
-    is_whole = kind and all(v.name in image for v in kind.variables if v.required)
-    return image.assign_attrs({EXPORTED: 1} | ({} if is_whole else {products.KIND: ANY}))
+    has_all = kind and all(v.name in image for v in kind.variables if v.required)
+    attrs = {EXPORTED: 1, provenance.RECIPE: recipe}
+    return image.assign_attrs(attrs | ({} if has_all else {products.KIND: ANY}))

@@ -1,15 +1,17 @@
 """A time series against field measurements (Verstraete et al. 2012, Fig. 3)."""
 
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
 from landlight.delivery.sites import SITE_HEADINGS, column_of, is_unnamed
-from landlight.errors import LandlightError
+from landlight.errors import LandlightError, warn
 from landlight.files import PathLike, some_of
 from landlight.io.table import Column, key_of, read_table
 from landlight.io.table_values import measurements, reflectance
@@ -26,7 +28,8 @@ class MatchUps:
 
     Attributes:
         table: The series, with ``<variable>_field`` where a measurement is near enough.
-        statistics: For each site and measured column: ``count``, ``bias`` (retrieved minus
+        statistics: For each site, measured column and perhaps ``source``:
+            ``count``, ``bias`` (retrieved minus
             field), ``mae``, ``rmse``, ``r`` and ``within_sigma``, the share within one sigma.
         field: By site and column: the times and values of all the measurements.
     """
@@ -90,10 +93,14 @@ def match_ups(
             result.table[f"{name}_field"] = "row", np.full(len(rows), np.nan)
         result.table[f"{name}_field"].values[rows] = nearest
         sigma = series.get(f"{name}_sigma", series[name] * np.nan).values[rows]
-        result.statistics.append(
-            {"site": site, "variable": column}
-            | _agreement(series[name].values[rows], sigma, nearest)
-        )
+        sources = series["source"].values[rows] if "source" in series else np.full(rows.sum(), "")
+        for source in dict.fromkeys(sources):
+            own = sources == source
+            result.statistics.append(
+                {"site": site, "variable": column}
+                | ({"source": source} if source else {})
+                | _agreement(series[name].values[rows][own], sigma[own], nearest[own])
+            )
     return result
 
 
@@ -113,13 +120,16 @@ def _sites(path: Path, table: dict[str, Column], sites: list[str]) -> dict[str, 
     """For each site, which of the table's rows are its own."""
 
     def plain(name: str) -> str:
-        return "_".join(name.casefold().replace("-", " ").replace("_", " ").split())
+        return re.sub(r"[\s_-]+", "_", normalize("NFC", name).casefold())
 
     columns = {key: table[key].cells for key in SITE_HEADINGS if key in table}
     for cells in columns.values():
         names = np.array([plain(cell) for cell in cells])
         own = {site: names == plain(site) for site in sites}
         if any(rows.any() for rows in own.values()):
+            known = {"", *map(plain, sites)}
+            if others := sorted({cell for cell in cells if plain(cell) not in known}):
+                warn(f"{path} has rows of sites that are not in the series: {some_of(others)}.")
             return own
     # An id that names no site numbers the rows.
     named = {cell for key, cells in columns.items() if key != "id" for cell in cells if cell}
@@ -139,12 +149,22 @@ def _values(column: Column, name: str, scale: float) -> NDArray[np.float64]:
 def _nearest(
     wanted: NDArray[Any], times: NDArray[Any], values: NDArray[Any], max_days: float
 ) -> NDArray[np.float64]:
-    """Measurements of one time are averaged."""
+    """Where either side has only a date, whole days count."""
     if not len(times):
         return np.full(len(wanted), np.nan)
     days = [moments.astype("datetime64[D]") for moments in (wanted, times)]
-    if (days[1] == times).all() or (days[0] == wanted).all():
-        wanted, times = days
+    by_day = (days[0] == wanted) | (days[1] == times).all()
+    return np.where(
+        by_day,
+        _closest(days[0], days[1], values, max_days),
+        _closest(wanted, times, values, max_days),
+    )
+
+
+def _closest(
+    wanted: NDArray[Any], times: NDArray[Any], values: NDArray[Any], max_days: float
+) -> NDArray[np.float64]:
+    """Measurements of one time are averaged."""
     times, group = np.unique(times, return_inverse=True)
     means = np.bincount(group, values) / np.bincount(group)
     after = np.searchsorted(times, wanted)

@@ -59,21 +59,22 @@ def _panel(axes: Axes, own: xr.Dataset, name: str) -> None:
     times: Any = parse_times(own["time"].values.tolist())
     if np.isnat(times).any():
         times = np.arange(len(times))
-        axes.set_xlabel("scene")
+        every = slice(None, None, len(times) // 8 + 1)
+        axes.set_xticks(times[every], own["scene"].values[every], rotation=20, ha="right", size=8)
     else:
         axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(axes.xaxis.get_major_locator()))  # type: ignore[no-untyped-call]
-    paths = own["path"].values if "path" in own.coords else np.zeros(len(times))
+        if times.min() == times.max():  # matplotlib would show four years
+            axes.plot(times[0] + np.array([-3, 3], "timedelta64[D]"), [own[name][0]] * 2, " ")
+    sources = own["source"].values if "source" in own else [""] * len(times)
+    paths = own["path"].values if "path" in own else np.zeros(len(times))
+    labels = np.array(
+        [f"{s} path {p:g}".strip() if p > 0 else s for s, p in zip(sources, paths, strict=True)]
+    )
     sigma = np.nan_to_num(own.get(f"{name}_sigma", 0 * own[name]).values)
-    for path in np.unique(np.nan_to_num(paths)):
-        rows = np.nan_to_num(paths) == path
-        label = f"path {path:g}" if path else None
+    for label in np.unique(labels):
+        rows = labels == label
+        style: dict[str, Any] = {"fmt": "o", "markersize": 3.5, "linewidth": 0.7}
         axes.errorbar(
-            times[rows],
-            own[name].values[rows],
-            sigma[rows],
-            fmt="o",
-            markersize=3.5,
-            linewidth=0.7,
-            label=label,
+            times[rows], own[name].values[rows], sigma[rows], label=label or None, **style
         )
     axes.grid(alpha=0.3)

@@ -13,9 +13,10 @@ import xarray as xr
 from landlight import products
 from landlight.delivery.sites import Place, centre_of, name_of, pixels_of, read_sites
 from landlight.delivery.sources import Overpass, Source, chosen_variables, find_sources, overpasses
-from landlight.errors import LandlightError, warn
+from landlight.errors import DamagedError, LandlightError, warn
 from landlight.files import Inputs, PathLike, as_paths, some_of
 from landlight.progress import task
+from landlight.provenance import STEP
 from landlight.quality import Quality, meanings
 from landlight.selection import Choice, make_request
 
@@ -58,7 +59,12 @@ def series(
     found, rows, about = overpasses(sources), list[Row](), _About(select or {})
     with task("read the sites") as update:
         for done, overpass in enumerate(found, 1):
-            rows += _rows(overpass, places, names, window // 2, about)
+            try:
+                rows += list(_rows(overpass, places, names, window // 2, about))
+            except DamagedError as error:
+                if len(found) == 1:
+                    raise
+                warn(f"Passed over: {error}")
             update(done / len(found))
     if outside := [name for name in places if name not in {row["site"] for row in rows}]:
         grid = sources[0].header
@@ -69,6 +75,8 @@ def series(
             f"No product of {names[0]} in {some_of(as_paths(inputs))} covers {some_of(outside)}; "
             f"{sources[0].found.scene.name} lies around {middle} (latitude, longitude)."
         )
+        if not variables and any(not one.holding(names[0]) for one in found):
+            message = f"{message[:-1]}, and some files hold other variables; see --variable."
         if not rows:
             raise LandlightError(message)
         warn(message)
@@ -112,10 +120,10 @@ def _rows(
                     for name, holding in holders.items()
                     if scene in holding
                 }
-                label = {"site": site, **_identity(own[0], row, column)}
-                yield from (
-                    (label | values for values in _by_plane(cut, reach > 0, about)) if cut else ()
-                )
+                if not cut:
+                    continue
+                label = {"site": site, **_identity(holders[next(iter(cut))][scene], row, column)}
+                yield from (label | values for values in _by_plane(cut, reach > 0, about))
         about.attrs |= {key: grid.attrs[key] for key in ("simulated",) if key in grid.attrs}
 
 
@@ -125,7 +133,8 @@ def _identity(source: Source, row: int, column: int) -> Row:
     latitude, longitude = centre_of(source.header, row, column)
     numbers = {key: attrs[key] for key in ("path", "orbit", "block") if key in attrs}
     place = {"pixel_y": row, "pixel_x": column, "latitude": latitude, "longitude": longitude}
-    return {"time": str(time), "scene": scene.name, **numbers, **place}
+    origin = " ".join(filter(None, (attrs.get("source"), attrs.get(STEP)))) or scene.kind
+    return {"time": str(time), "scene": scene.name, "source": origin, **numbers, **place}
 
 
 def _cut(
@@ -188,6 +197,8 @@ def _statistics(parts: list[xr.Dataset], name: str, is_window: bool, flags: set[
 
 def _table(rows: list[Row], about: _About) -> xr.Dataset:
     frame = pd.DataFrame(rows)
+    if frame["source"].nunique() == 1:
+        del frame["source"]
     quality = Quality({"row": len(rows)}, about.flags)
     for flag in about.flags:
         quality.set(flag, [flag in row["quality"] for row in rows])

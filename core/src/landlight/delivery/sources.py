@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import combinations
+from pathlib import Path
 from typing import Any
 
 import h5py
@@ -69,6 +70,11 @@ class Overpass:
             return names[0]
         shared = os.path.commonprefix(names)  # noqa: RUF071 (they are no paths)
         return shared[: max(shared.rfind("_"), shared.rfind("."), 0)] or names[0]
+
+    @property
+    def files(self) -> set[Path]:
+        """Those of all its products."""
+        return {f for own in self.scenes.values() for one in own for f in one.found.scene.files}
 
     def holding(self, variable: str) -> dict[str, Source]:
         """For each scene, the latest product that has a variable."""

@@ -1,7 +1,7 @@
 """All the blocks or tiles of an overpass as one lazy dataset."""
 
 from collections.abc import Mapping
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, Unpack
 
 import numpy as np
@@ -15,7 +15,7 @@ from landlight.delivery.sources import overpasses, source_of
 from landlight.errors import LandlightError
 from landlight.files import Inputs, some_of
 from landlight.grid import crs_of
-from landlight.lazy import lazy_images
+from landlight.lazy import LazyArray, lazy_images, lazy_names
 from landlight.selection import Choice, make_request
 
 
@@ -25,7 +25,7 @@ def open_whole(
     """The arguments are those of `landlight.open`."""
     found = scenes.find(inputs, make_request(**choice), settings or {})
     if len(found) == 1:
-        return _georeferenced(found[0].read(lazily=True))
+        return _georeferenced(_portable(found[0]))
     sources = [source_of(one) for one in found if not one.scene.is_table]
     located = [source for source in sources if "crs" in source.header.coords]
     groups = overpasses(located)
@@ -37,6 +37,45 @@ def open_whole(
         )
     pieces = [own[0].open() for own in groups[0].scenes.values()]
     return _georeferenced(stitched(pieces, groups[0].name))
+
+
+def _portable(found: scenes.Found) -> xr.Dataset:
+    """With arrays that can travel to a dask worker, although the reader holds open files."""
+    opened = _Opened(found)
+    product = opened.product.copy()
+    for name in lazy_names(product):
+        old = product.variables[name]
+        product[name] = xr.Variable(
+            old.dims, _Image(opened, name).wrapped(), old.attrs, old.encoding
+        )
+    return product
+
+
+class _Opened:
+    """A scene that each process opens for itself."""
+
+    def __init__(self, found: scenes.Found) -> None:
+        self._found = found
+
+    @cached_property
+    def product(self) -> xr.Dataset:
+        return self._found.read(lazily=True)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Opened, (self._found,)
+
+    def __deepcopy__(self, memo: object) -> "_Opened":
+        return self
+
+
+class _Image(LazyArray):
+    def __init__(self, opened: _Opened, name: str) -> None:
+        self._opened, self._name = opened, name
+        self.shape, self.dtype = opened.product[name].shape, opened.product[name].dtype
+
+    def fill(self, result: NDArray[Any], leading: list[slice], rows: range, columns: range) -> None:
+        window = (slice(span.start, span.stop, span.step) for span in (rows, columns))
+        result[...] = self._opened.product.variables[self._name][*leading, *window].values
 
 
 def _georeferenced(product: xr.Dataset) -> xr.Dataset:

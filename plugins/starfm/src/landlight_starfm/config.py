@@ -1,10 +1,12 @@
 """Settings and flags."""
 
+import re
+from calendar import monthrange
 from datetime import date
 from pathlib import Path
 from typing import Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from landlight import Config
 
@@ -63,6 +65,16 @@ class StackConfig(Config):
     coarse_reader: dict[str, Any] = Field(
         {}, description="Settings for the reader of the coarse images"
     )
+
+    @field_validator("start", "end", mode="before")
+    @classmethod
+    def _month_or_year(cls, value: Any, info: ValidationInfo) -> Any:
+        if not (match := re.fullmatch(r"(\d{4})(?:-(\d\d?))?", str(value))):
+            return value
+        if info.field_name == "start":
+            return date(int(match[1]), int(match[2] or 1), 1)
+        year, month = int(match[1]), int(match[2] or 12)
+        return date(year, month, monthrange(year, month)[1])
 
     @model_validator(mode="after")
     def _one_source_of_pairs(self) -> Self:
