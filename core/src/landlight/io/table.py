@@ -4,6 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import chain, islice
 from pathlib import Path
@@ -15,6 +16,8 @@ from landlight.errors import LandlightError
 from landlight.io.text import read_text
 from landlight.io.times import UnreadableTimeError, parse_times
 
+Rows = Iterator[tuple[int, list[str]]]  # line numbers and cells
+
 MAX_BYTES = 256 << 20
 _MAX_TITLE_LINES = 100
 _END = "\0"  # which no text holds
@@ -22,6 +25,7 @@ _SEPARATORS = ",;\t| "
 _MISSING = {"", "-", "--", "?", "na", "n/a", "#n/a", "nan", "null", "none", "missing"}
 _WORDS = {"true": 1.0, "yes": 1.0, "y": 1.0, "false": 0.0, "no": 0.0, "n": 0.0}
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
+_ONLY_DIGITS = re.compile(r"[0-9.,eE+-]*")
 _UNIT = re.compile(r"\s*[(\[](.*)[)\]]$|[\s_]*(%)$")
 
 
@@ -47,6 +51,9 @@ class Column:
 
     def numbers(self, *, words: bool = False) -> NDArray[np.float64]:
         """The cells as numbers, NaN where empty. With `words`, yes and no count as 1 and 0."""
+        if _ONLY_DIGITS.fullmatch("".join(self.cells)):
+            with suppress(ValueError):  # the usual column needs no check of each cell
+                return np.array([cell.replace(",", ".") or "nan" for cell in self.cells], float)
         values = np.empty(len(self.cells))
         for index, cell in enumerate(self.cells):
             cell = cell.replace("\N{MINUS SIGN}", "-").lstrip("'").removesuffix("\N{DEGREE SIGN}")
@@ -97,28 +104,51 @@ def read_table(
     The header and the separator are those that give the most keys known to `is_heading`. Lines
     above the header, empty rows and ``#`` comments are passed over.
     """
+    headings, rows = _opened(path, is_heading, encoding)
+    lines, records = list[int](), _records(path, headings, rows)
+    columns: list[list[str]] = [[] for _ in headings]
+    while batch := list(islice(records, 500)):  # few lists at a time spare the garbage collector
+        lines += [line for line, _ in batch]
+        for column, cells in zip(
+            columns, zip(*(row for _, row in batch), strict=False), strict=True
+        ):
+            column += cells
+    if not lines:
+        raise LandlightError(f"{path} has a header but no rows.")
+    return _columns(path, headings, columns, lines)
+
+
+def read_headings(path: Path, is_heading: Callable[[str], bool], encoding: str | None) -> list[str]:
+    """Those of `read_table`, without the cost of its rows."""
+    return [heading for heading in _opened(path, is_heading, encoding)[0] if heading]
+
+
+def _opened(
+    path: Path, is_heading: Callable[[str], bool], encoding: str | None
+) -> tuple[list[str], Rows]:
     text = read_text(path, limit=MAX_BYTES, encoding=encoding)
-    start, separator = _find_header(text, is_heading)
-    rows = _rows(text, start, separator, path)
+    rows = _rows(text, *_find_header(text, is_heading), path)
     _, headings = next(rows, (0, []))
     if not headings:
         raise LandlightError(f"{path} is empty.")
-    lines, records = [], []
+    return headings, rows
+
+
+def _records(path: Path, headings: list[str], rows: Rows) -> Rows:
+    """The rows of data, each with a cell for every heading."""
     width = max(index for index, heading in enumerate(headings, 1) if heading)
     for line, cells in rows:
         is_comment = cells[0].startswith("# " if len(cells) >= width else "#")  # #12 may be an id
         if cells == headings or is_comment:
             continue
-        if len(cells) < width or any(cells[len(headings) :]):
-            raise LandlightError(
-                f"{path}, line {line}: {len(cells)} cells under {width} headings; the line may "
-                "be cut short, or hold a decimal comma or a separator that is not in quotes."
-            )
-        lines.append(line)
-        records.append(cells + [""] * (len(headings) - len(cells)))
-    if not records:
-        raise LandlightError(f"{path} has a header but no rows.")
-    return _columns(path, headings, records, lines)
+        if len(cells) != len(headings):
+            if len(cells) < width or any(cells[len(headings) :]):
+                raise LandlightError(
+                    f"{path}, line {line}: {len(cells)} cells under {width} headings; the line may "
+                    "be cut short, or hold a decimal comma or a separator that is not in quotes."
+                )
+            cells = (cells + [""] * len(headings))[: len(headings)]
+        yield line, cells
 
 
 def read_numbers(path: Path) -> NDArray[np.float64]:
@@ -161,7 +191,7 @@ def _find_header(text: str, is_heading: Callable[[str], bool]) -> tuple[int, str
     return found
 
 
-def _rows(text: str, start: int, separator: str, path: Path) -> Iterator[tuple[int, list[str]]]:
+def _rows(text: str, start: int, separator: str, path: Path) -> Rows:
     skipped = text.count("\n", 0, start)
     # A last line that comes out as a row of its own shows that no quote was left open.
     lines = chain(io.StringIO(text[start:] + "\n"), [_END])
@@ -170,7 +200,7 @@ def _rows(text: str, start: int, separator: str, path: Path) -> Iterator[tuple[i
         for row in reader:
             if row == [_END]:
                 return
-            cells = [cell.strip() for cell in row]
+            cells = list(map(str.strip, row))
             if cells and cells[-1].endswith(_END):
                 break
             if any(cells):
@@ -182,12 +212,10 @@ def _rows(text: str, start: int, separator: str, path: Path) -> Iterator[tuple[i
 
 
 def _columns(
-    path: Path, headings: list[str], records: list[list[str]], lines: list[int]
+    path: Path, headings: list[str], contents: list[list[str]], lines: list[int]
 ) -> dict[str, Column]:
     columns: dict[str, Column] = {}
-    for index, (heading, cells) in enumerate(
-        zip(headings, zip(*records, strict=False), strict=True)
-    ):
+    for index, (heading, cells) in enumerate(zip(headings, contents, strict=True)):
         if not heading and not any(cells):
             continue
         heading = heading.lstrip("# ") or f"column_{index + 1}"

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from landlight.builtin import TABLE_FLAGS, TableConfig
 from landlight.errors import LandlightError, set_aside, suggestion, warn
-from landlight.io.table import Column, key_of, read_table
+from landlight.io.table import Column, key_of, read_headings, read_table
 from landlight.io.table_values import azimuths, reflectance, zeniths
 from landlight.products import ROLES, Field, band_coordinates
 from landlight.quality import Quality
@@ -56,7 +56,7 @@ def scenes(paths: Sequence[Path], request: Request, config: TableConfig) -> Iter
         if request.blocks or request.bbox:
             raise LandlightError(f"{path} is a table; --block, --at and --bbox are for images.")
         with set_aside(path):
-            kind = _kind(path, read_table(path, _is_heading, config.encoding), request)
+            kind = _kind(path, read_headings(path, _is_heading, config.encoding), request)
             load = partial(_load, path, kind, config)
             yield Scene(name=path.stem, kind=kind, files=(path,), load=load, is_table=True)
 
@@ -70,14 +70,15 @@ def _load(path: Path, kind: str, config: TableConfig) -> xr.Dataset:
     )
 
 
-def _kind(path: Path, columns: Columns, request: Request) -> str:
+def _kind(path: Path, headings: list[str], request: Request) -> str:
+    keys = set(map(key_of, headings))
     wanted = [kind for kind in request.kinds if kind in _REQUIRED] or list(_REQUIRED)
     for kind in wanted:
-        if columns.keys() >= set(_REQUIRED[kind]):
+        if keys >= set(_REQUIRED[kind]):
             return kind
-    nearest = max(wanted, key=lambda kind: len(columns.keys() & set(_REQUIRED[kind])))
-    missing = " or ".join(key for key in _REQUIRED[nearest] if key not in columns)
-    present = ", ".join(column.heading for column in columns.values())[:200]
+    nearest = max(wanted, key=lambda kind: len(keys & set(_REQUIRED[kind])))
+    missing = " or ".join(key for key in _REQUIRED[nearest] if key not in keys)
+    present = ", ".join(headings)[:200]
     raise LandlightError(f"{path} has no column {missing}; its headings are: {present}.")
 
 

@@ -17,7 +17,7 @@ _AZIMUTH_FILLS = (-99, -111, -222, -333, -444, -555, -999, -9999)
 
 def reflectance(column: Column, scale: float, valid: tuple[float, float]) -> NDArray[np.float64]:
     """Values on a scale of 0..1. Those outside `valid` become NaN, with a warning."""
-    if any(cell.endswith("%") for cell in column.cells):
+    if "%" in "".join(column.cells):
         column, scale = _in_per_cent(column), 0.01
     raw = column.numbers()
     if scale < 0.01:
