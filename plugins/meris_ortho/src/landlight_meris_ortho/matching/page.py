@@ -123,7 +123,8 @@ def _against_date(found: dict[str, Any]) -> pages.Panel | None:
     days = np.array([pair["date"] for pair in pairs], "datetime64[D]")
     for axis, colour in _AXES.items():
         axes.plot(days, [pair[f"rmse_{axis}_m"] for pair in pairs], "o", color=colour, label=axis)
-    axes.set(xlim=(days.min() - 5, days.max() + 5), ylim=(0, 1.1 * axes.get_ylim()[1]))
+    margin = np.timedelta64(5, "D")
+    axes.set(xlim=(days.min() - margin, days.max() + margin), ylim=(0, 1.1 * axes.get_ylim()[1]))
     axes.xaxis.set_major_formatter(ConciseDateFormatter(axes.xaxis.get_major_locator()))  # type: ignore[no-untyped-call]
     axes.legend()
     return pages.Panel("Error against date", "each pair", figure)

@@ -1,5 +1,6 @@
 """NetCDF files of either generation, read window by window."""
 
+import weakref
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
@@ -43,6 +44,8 @@ class File:
             xr.open_dataset(path, decode_cf=False, cache=False, **options) as found,
         ):
             self.contents = found
+        # A read opens it again. Left to the collector, scipy's memory map may close with a warning.
+        weakref.finalize(self, found.close)
 
     @contextmanager
     def _reading(self) -> Iterator[None]:
