@@ -1,5 +1,7 @@
 """NetCDF files of either generation, read window by window."""
 
+import traceback
+import warnings
 import weakref
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -52,6 +54,8 @@ class File:
         try:
             yield
         except (OSError, ValueError, KeyError, IndexError, TypeError) as error:
+            with warnings.catch_warnings(action="ignore"):  # of a file that scipy left half open
+                traceback.clear_frames(error.__traceback__)
             raise damaged(self.path, error) from error
 
     def variable(self, name: str) -> xr.Variable:
