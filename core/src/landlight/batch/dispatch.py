@@ -22,8 +22,8 @@ def see_through(
         return
     with _engine(jobs, workers, scheduler, threads) as engine, tally(len(jobs)) as count:
         for is_last_try in (False, True):
-            todo, jobs = jobs, list[Job]()
-            for job, outcome in engine(jobs=todo, wait=is_last_try):
+            pending, jobs = jobs, list[Job]()
+            for job, outcome in engine(jobs=pending, wait=is_last_try):
                 for message in outcome.warnings:
                     warn(message)
                 if isinstance(outcome.error, OutOfSpaceError):

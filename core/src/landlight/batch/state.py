@@ -111,12 +111,12 @@ class Batch:
 
     def execute(self, workers: int | None, scheduler: Any, threads: int | None) -> None:
         """Do what is to do."""
-        todo = self._to_do()
-        if not todo and self._errors and len(self._errors) == len(self._results):
+        pending = self._to_do()
+        if not pending and self._errors and len(self._errors) == len(self._results):
             raise next(iter(self._errors.values()))
         is_new = self._folder is not None and not self._folder.exists()
         try:
-            for job, outcome in see_through(todo, workers, scheduler, threads):
+            for job, outcome in see_through(pending, workers, scheduler, threads):
                 if outcome.error:
                     self._fail(id(job), job.name, outcome.error)
                 else:

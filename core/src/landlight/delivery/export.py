@@ -84,10 +84,10 @@ def export(
     digest, versions = Digests(None), registry.installed().versions
     order = names, select, crs, resolution, resampling, settings, choice.get("bbox"), versions
     recipes = {file: digest(order, overpass.files) for file, overpass in chosen.items()}
-    todo = [file for file in chosen if overwrite or not is_whole(file, recipes[file])]
-    check(todo)
-    with tally(len(todo)) as count:
-        for file in todo:
+    pending = [file for file in chosen if overwrite or not is_whole(file, recipes[file])]
+    check(pending)
+    with tally(len(pending)) as count:
+        for file in pending:
             name = chosen[file].name
             try:
                 pieces = _pieces(chosen[file], names, select or {})
