@@ -49,6 +49,7 @@ if TYPE_CHECKING:
     from landlight.scenes import find_scenes, open
     from landlight.specs import Algorithm, Command, Kind, Reader, Request, Scene, Variable, Writer
     from landlight.strips import for_strips, threads
+    from landlight.sun import sun_position
 
 _NAMES_BY_MODULE = {
     "comparison": ["Comparison", "compare"],
@@ -85,6 +86,7 @@ _NAMES_BY_MODULE = {
     "scenes": ["find_scenes", "open"],
     "specs": ["Algorithm", "Command", "Kind", "Reader", "Request", "Scene", "Variable", "Writer"],
     "strips": ["for_strips", "threads"],
+    "sun": ["sun_position"],
 }
 
 __all__ = [
@@ -142,6 +144,7 @@ __all__ = [
     "set_aside",
     "spatial_dims",
     "suggestion",
+    "sun_position",
     "task",
     "threads",
     "warn",
