@@ -45,7 +45,10 @@ def lines() -> Iterator[str]:
 def _entries(items: Iterable[Any]) -> Iterator[str]:
     first: dict[Any, str] = {}
     for item in items:
-        kinds = f" From `{item.takes}` to `{item.gives}`." if hasattr(item, "takes") else ""
+        kinds = ""
+        if hasattr(item, "takes"):
+            taken = "` or `".join([item.takes, *item.also_takes])
+            kinds = f" From `{taken}` to `{item.gives}`."
         yield from ("", f"### {item.name}", "", f"{item.summary}.{kinds}")
         flags = _table(("Flag", "Meaning"), ((f"`{k}`", v) for k, v in item.flags.items()))
         for noun, table in (("Settings", tuple(_settings(item.config))), ("Flags", tuple(flags))):

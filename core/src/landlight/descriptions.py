@@ -37,6 +37,7 @@ def _facts(item: Any) -> dict[str, Any]:
             ]
             return {
                 **{key: getattr(item, key) for key in ("summary", "takes", "gives", "citation")},
+                **({"also takes": list(item.also_takes)} if item.also_takes else {}),
                 "alternatives": rivals,
                 "settings": settings_of(item.config),
                 "flags": dict(item.flags),

@@ -97,8 +97,10 @@ class Pipeline:
     @property
     def kinds(self) -> tuple[str, ...]:
         """Those that the steps take; none if any will do."""
-        kinds = tuple(step.algorithm.takes for step in self.steps)
-        return () if ANY in kinds else kinds
+        kinds: list[str] = []
+        for step in self.steps:
+            kinds += [step.algorithm.takes, *step.algorithm.also_takes]
+        return () if ANY in kinds else tuple(kinds)
 
     def starting_from(self, kind: str, after: str | None = None) -> Self | None:
         """The steps left to do for a product of `kind` that the step `after` made, if any."""
@@ -188,7 +190,7 @@ def _step(name: str, table: dict[str, Any], path: Path) -> Step:
     if not isinstance(chosen := settings.pop("algorithm", None), str):
         raise LandlightError(f"In {path}, the step '{name}' needs algorithm = \"NAME\".")
     algorithm = registry.installed().algorithms.get(chosen.strip())
-    for kind in (algorithm.takes, algorithm.gives):
+    for kind in (algorithm.takes, *algorithm.also_takes, algorithm.gives):
         registry.installed().kinds.get(kind)
     try:
         return Step(name, algorithm, algorithm.config.checked(settings, name))
@@ -203,7 +205,9 @@ def _following(earlier: Step, step: Step) -> Step:
 
 
 def _acting_on(step: Step, kind: str) -> Step:
-    """Settle the kind of a step that takes any."""
+    """Settle the kind of a step that takes more than one."""
+    if kind in step.algorithm.also_takes:
+        return replace(step, algorithm=replace(step.algorithm, takes=kind))
     if step.algorithm.takes != ANY:
         return step
     return replace(step, algorithm=replace(step.algorithm, takes=kind, gives=kind))

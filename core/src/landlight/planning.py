@@ -126,7 +126,12 @@ def _unfit(pipeline: Pipeline, found: Found) -> LandlightError:
             f"{found.label} is already the result of '{found.scene.after}', the last step; "
             "start from an earlier product."
         )
-    taken = ", ".join(dict.fromkeys(step.algorithm.takes for step in pipeline.steps))
+    taken = ", ".join(dict.fromkeys(pipeline.kinds))
+    if found.scene.kind == "toa_brf" and "surface_brf" in pipeline.kinds:
+        return LandlightError(
+            f"{found.label} holds 'toa_brf', reflectance at the top of the atmosphere, but the "
+            f"pipeline '{pipeline.name}' takes {taken}; correct it for the atmosphere first."
+        )
     return LandlightError(
         f"{found.label} holds '{found.scene.kind}', but the pipeline '{pipeline.name}' takes "
         f"{taken}; choose another pipeline (see 'landlight plugins')."

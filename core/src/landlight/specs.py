@@ -83,6 +83,7 @@ class Algorithm:
         flags: The quality flags that it adds, with their meanings.
         windowed: Whether it reads a lazy input part by part. If not, a run refuses one over 4 GiB.
         version: Raised whenever the same input and settings give another result.
+        also_takes: Other kinds that it takes in place of `takes`, where only they are at hand.
     """
 
     name: str
@@ -96,6 +97,7 @@ class Algorithm:
     flags: Mapping[str, str] = field(default_factory=dict)
     windowed: bool = False
     version: int = 1
+    also_takes: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, kw_only=True)
