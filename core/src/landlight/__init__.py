@@ -50,6 +50,7 @@ if TYPE_CHECKING:
     from landlight.specs import Algorithm, Command, Kind, Reader, Request, Scene, Variable, Writer
     from landlight.strips import for_strips, threads
     from landlight.sun import sun_position
+    from landlight.windowing import map_windows
 
 _NAMES_BY_MODULE = {
     "comparison": ["Comparison", "compare"],
@@ -87,6 +88,7 @@ _NAMES_BY_MODULE = {
     "specs": ["Algorithm", "Command", "Kind", "Reader", "Request", "Scene", "Variable", "Writer"],
     "strips": ["for_strips", "threads"],
     "sun": ["sun_position"],
+    "windowing": ["map_windows"],
 }
 
 __all__ = [
@@ -132,6 +134,7 @@ __all__ = [
     "in_memory",
     "lazy_images",
     "map_crs",
+    "map_windows",
     "match_ups",
     "open",
     "overlaps",

@@ -16,6 +16,7 @@ STRIP = 256
 """Rows that are read at a time."""
 
 _WIDEST = 8192  # columns that are written at a time
+_WINDOW_BYTES = 96 << 20  # a product of many images is written in narrower windows
 
 ReadWindow = Callable[[slice, slice], Mapping[str, NDArray[Any]]]
 
@@ -114,16 +115,29 @@ def lazy_names(product: xr.Dataset) -> list[str]:
     ]
 
 
+def window_width(product: xr.Dataset, names: list[str]) -> int:
+    """Return how many columns of these images to hold at a time: `STRIP` times a power of two."""
+    pixels = max(product.sizes["y"] * product.sizes["x"], 1)
+    bytes_per_pixel = sum(product.variables[name].nbytes for name in names) // pixels
+    width = _WIDEST
+    while width > STRIP and bytes_per_pixel * STRIP * width > _WINDOW_BYTES:
+        width //= 2
+    return width
+
+
 def windows(
     product: xr.Dataset, names: list[str]
 ) -> Iterator[tuple[slice, slice, dict[str, NDArray[Any]]]]:
     """Some images of a product, by rows and columns of bounded size, with progress."""
-    height, width = (product.sizes["y"], product.sizes["x"]) if names else (0, 0)
+    if not names:
+        return
+    height, width = product.sizes["y"], product.sizes["x"]
+    step = window_width(product, names)
     update = progress.current_task()
     for top in range(0, height, STRIP):
         rows = slice(top, min(top + STRIP, height))
-        for left in range(0, width, _WIDEST):
-            columns = slice(left, min(left + _WIDEST, width))
+        for left in range(0, width, step):
+            columns = slice(left, min(left + step, width))
             with progress.unreported():
                 arrays = {n: product.variables[n][..., rows, columns].values for n in names}
             yield rows, columns, arrays

@@ -33,7 +33,8 @@ def panels(product: xr.Dataset) -> Iterator[Panel]:
         return views[key]
 
     for name, variable in product.data_vars.items():
-        if variable.dims == ("camera", "band", "y", "x") and variable.dtype.kind == "f":
+        is_cube = variable.dims == ("camera", "band", "y", "x") and variable.dtype.kind == "f"
+        if is_cube and not str(name).endswith("_sigma"):
             yield from _colour_panels(product, variable)
         elif name in ("reflectance", "toa_reflectance", "radiance") and "band" in variable.dims:
             yield _reflectance_panel(product, variable)
