@@ -37,7 +37,15 @@ if TYPE_CHECKING:
     from landlight.io.text import read_text, read_toml
     from landlight.lazy import in_memory, lazy_images
     from landlight.pipeline import Pipeline
-    from landlight.products import GEOMETRY, Display, Field, band_coordinates, derive, spatial_dims
+    from landlight.products import (
+        GEOMETRY,
+        Display,
+        Field,
+        band_coordinates,
+        band_wavelengths,
+        derive,
+        spatial_dims,
+    )
     from landlight.progress import task
     from landlight.quality import Quality, flagged
     from landlight.regrid import Regridder
@@ -75,7 +83,15 @@ _NAMES_BY_MODULE = {
     "io.text": ["read_text", "read_toml"],
     "lazy": ["in_memory", "lazy_images"],
     "pipeline": ["Pipeline"],
-    "products": ["GEOMETRY", "Display", "Field", "band_coordinates", "derive", "spatial_dims"],
+    "products": [
+        "GEOMETRY",
+        "Display",
+        "Field",
+        "band_coordinates",
+        "band_wavelengths",
+        "derive",
+        "spatial_dims",
+    ],
     "progress": ["task"],
     "quality": ["Quality", "flagged"],
     "regrid": ["Regridder"],
@@ -116,6 +132,7 @@ __all__ = [
     "Writer",
     "axis_of",
     "band_coordinates",
+    "band_wavelengths",
     "check_grid_size",
     "check_writable",
     "compare",

@@ -28,6 +28,16 @@ ROLES = {
     "swir2": (2050, 2350),
 }
 
+# Where the bands of most land sensors lie, in nm.
+_USUAL_WAVELENGTHS = {
+    "blue": 480,
+    "green": 560,
+    "red": 655,
+    "nir": 850,
+    "swir1": 1620,
+    "swir2": 2180,
+}
+
 
 @dataclass(frozen=True)
 class Display:
@@ -110,6 +120,21 @@ def band_coordinates(names: Sequence[str], wavelengths: Sequence[float]) -> dict
         "wavelength": xr.Variable("band", np.array(wavelengths, float), described),
         "role": xr.Variable("band", np.array(roles, str), {"long_name": "band role"}),
     }
+
+
+def band_wavelengths(product: xr.Dataset) -> NDArray[np.float64]:
+    """Return the centre wavelength of each band in nm.
+
+    A band that is known only by its role gets the wavelength that is usual for that role. One
+    that has neither gets NaN.
+    """
+    wavelengths = np.full(product.sizes["band"], np.nan)
+    if "wavelength" in product.coords:
+        wavelengths[:] = product["wavelength"].values
+    roles = product["role" if "role" in product.coords else "band"].values
+    for index in np.flatnonzero(np.isnan(wavelengths)):
+        wavelengths[index] = _USUAL_WAVELENGTHS.get(str(roles[index]), np.nan)
+    return wavelengths
 
 
 def selected(product: xr.Dataset, labels: Mapping[str, Any], *, strict: bool = False) -> xr.Dataset:

@@ -1,7 +1,7 @@
 """Applying a per-pixel algorithm to an image that is too large for memory."""
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from typing import Any
 
 import numpy as np
@@ -38,7 +38,7 @@ def map_windows(function: PixelFunction, product: xr.Dataset) -> xr.Dataset:
     variables = dict(template.data_vars.variables)
     for name, array in arrays.items():
         variables[name] = xr.Variable(template[name].dims, array, template[name].attrs)
-    coords = {}
+    coords: dict[Hashable, xr.Variable] = {}
     for name, coordinate in template.coords.variables.items():
         is_spatial = "y" in coordinate.dims or "x" in coordinate.dims
         coords[name] = product.variables[name] if is_spatial else coordinate
