@@ -47,9 +47,8 @@ def test_one_row_for_each_id_and_band(run, views):
     ]
     np.testing.assert_allclose(fits[["rho_0", "k", "theta"]][3:4], [[0.25, 0.8, -0.1]], atol=1e-5)
     assert fits.bhr_vis[0] == pytest.approx(fits.bhr[:3] @ [0.381, 0.334, 0.287])
-    assert fits.bhr_vis_sigma[0] == pytest.approx(
-        np.hypot.reduce(fits.bhr_sigma[:3] * [0.381, 0.334, 0.287])
-    )
+    errors = fits.bhr_sigma[:3] * [0.381, 0.334, 0.287]
+    assert np.hypot.reduce(errors) < fits.bhr_vis_sigma[0] < 1.2 * errors.sum()
     assert fits.quality_flags[:9].tolist() == [""] * 4 + ["too_few_views"] * 4 + ["too_dark"]
     assert "brdf_poor_fit" in fits.quality_flags[10]
 

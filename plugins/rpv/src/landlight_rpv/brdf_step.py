@@ -1,26 +1,22 @@
-"""The BRDF step."""
+"""The BRDF step: from the views of a product to the parameters of a reflectance model."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from functools import partial
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 from scipy.special import chdtri
 
 from landlight import Display, Field, Quality, derive, finite_median, for_strips, spatial_dims, warn
-from landlight_rpv import inversion, model, rivals
-from landlight_rpv._fit_kernel import Array
 from landlight_rpv.config import BRDF_FLAGS, FitConfig, RangeConfig, RpvConfig
-from landlight_rpv.inversion import Fit, pairs
+from landlight_rpv.fitting import mrpv
+from landlight_rpv.fitting.observations import Array, Fit, pairs
 from landlight_rpv.k_range import acceptable_k
+from landlight_rpv.models import MRPV, ROSS_LI, RPV, Model, correlation_name
+from landlight_rpv.outliers import FitSome, find_outliers
+from landlight_rpv.views import Views, views_of
 
-NAMES = {
-    "rpv": inversion.NAMES,
-    "mrpv": ("r_0", "k", "b"),
-    "ross-li": ("f_iso", "f_vol", "f_geo"),
-}
 K_DISPLAY = Display("RdBu", (0.4, 1.6))
 FIELDS = {
     "rho_0": Field("RPV amplitude", display=Display("viridis")),
@@ -33,142 +29,182 @@ FIELDS = {
     "f_vol": Field("weight of the RossThick kernel", display=Display("viridis")),
     "f_geo": Field("weight of the LiSparse kernel"),
 }
+BAND_CORRELATION = Field("correlation of the errors of any two bands", bits=6)
+
+_HELD_OUT = Field(
+    "rms error of each view as predicted from the others", bits=10, display=Display("magma")
+)
+_PLANE_ANGLE = Field("angle of the views from the sun's plane", "degree", bits=7)
 
 
-@dataclass(frozen=True)
-class _Model:
-    name: str
-    invert: Callable[..., Fit]
-    brf: Callable[..., Array]
-    bounds: Sequence[tuple[float, float]]
+class Solution(NamedTuple):
+    """A fit, with the views that went into it.
 
+    Attributes:
+        fit: The posterior.
+        views: The views, without those that were rejected.
+        rejected: The number of rejected views of each pixel, or None if none were looked for.
+    """
 
-def correlation_name(names: Sequence[str], first: int, second: int) -> str:
-    """The variable that holds the posterior correlation of two parameters."""
-    return f"{names[first]}_{names[second]}_correlation"
+    fit: Fit
+    views: Views
+    rejected: NDArray[np.int32] | None
 
 
 def fit_rpv(product: xr.Dataset, config: RpvConfig) -> xr.Dataset:
-    """Invert RPV in each band; with a `RangeConfig`, also find the range of k."""
-
-    def brf(*values: Any) -> Array:
-        return model.brf(*values[:3], *values[-3:], rho_c=values[3] if len(values) == 7 else None)
-
-    bounds = [(getattr(config, name).min, getattr(config, name).max) for name in inversion.NAMES]
-    return _fit(product, _Model("rpv", inversion.invert, brf, bounds), config)
+    """Invert RPV in each band. With a `RangeConfig`, also find the range of k."""
+    priors = [getattr(config, name) for name in RPV.parameters]
+    return _fit(product, RPV, [(prior.min, prior.max) for prior in priors], config)
 
 
 def fit_mrpv(product: xr.Dataset, config: FitConfig) -> xr.Dataset:
     """Invert MRPV in each band."""
-    return _fit(
-        product,
-        _Model("mrpv", partial(rivals.invert, "mrpv"), rivals.mrpv, rivals.MRPV_BOUNDS),
-        config,
-    )
+    return _fit(product, MRPV, mrpv.BOUNDS, config)
 
 
 def fit_ross_li(product: xr.Dataset, config: FitConfig) -> xr.Dataset:
     """Fit the kernels in each band."""
-    return _fit(
-        product, _Model("ross-li", partial(rivals.invert, "ross-li"), rivals.ross_li, ()), config
-    )
+    return _fit(product, ROSS_LI, (), config)
 
 
-def _fit(product: xr.Dataset, chosen: _Model, config: FitConfig) -> xr.Dataset:
-    observed = [product[name].values for name in ("surface_brf", "sza", "vza", "raa")]
-    fit, names = chosen.invert(*observed, config), NAMES[chosen.name]
-    dims, sza = ("band", *spatial_dims(product)), product["sza"].variable
-    quality = _assess(fit, chosen, Quality.inherit(product, dims, BRDF_FLAGS), config)
-    if "row" in product.dims:
-        _doubt_azimuths(fit, chosen)
-    extras = {}
+def _fit(
+    product: xr.Dataset, model: Model, bounds: Sequence[tuple[float, float]], config: FitConfig
+) -> xr.Dataset:
+    views = views_of(product, config)
+    solution = solve(product, views, model, config, lambda some, _: some.fit(model.invert, config))
+    fit = solution.fit
+    quality = assess(product, solution, BRDF_FLAGS, config)
+    is_fitted = np.isfinite(fit.cost)
+    quality.set("too_dark", (fit.views >= config.min_views) & ~is_fitted)
+    for (low, high), value in zip(bounds, fit.parameters, strict=False):
+        quality.set("brdf_at_bound", (value <= low) | (value >= high))
+    quality.set("brdf_not_converged", is_fitted & ~fit.converged)
+    max_sigma: Any = config.max_k_sigma
+    if model is ROSS_LI:  # f_vol / f_iso shapes the bowl, as k does in the others
+        max_sigma = 4 * config.max_k_sigma * fit.parameters[0]
+    quality.set("brdf_unconstrained", fit.sigmas[1] > max_sigma)
+
+    k_range = {}
     if isinstance(config, RangeConfig):
-        brf, sun, view, azimuth = observed
-        ends = acceptable_k(fit, brf, sun, view, azimuth, config)
-        for end, values in zip(("min", "max"), ends, strict=True):
-            extras[f"k_{end}"] = Field(f"{end}imum of the acceptable k").on(dims, values)
-    if config.cross_validate:
-        described = Field(
-            "rms error of each view as predicted from the others", bits=10, display=Display("magma")
-        )
-        extras["held_out_rmse"] = described.on(dims, _held_out(chosen, observed, config))
+        used = solution.views
+        ends = acceptable_k(fit, used.brf, used.sza, used.vza, used.raa, config, used.noise)
+        dims = ("band", *spatial_dims(product))
+        k_range["k_min"] = Field("minimum of the acceptable k").on(dims, ends[0])
+        k_range["k_max"] = Field("maximum of the acceptable k").on(dims, ends[1])
+    variables = describe(product, solution, model, config) | k_range
+    return derive(product, variables, quality).assign_attrs(brdf_model=model.name)
+
+
+def solve(
+    product: xr.Dataset, views: Views, model: Model, config: FitConfig, fit_some: FitSome
+) -> Solution:
+    """Fit the model, and fit it again without outlying views if the settings ask for that."""
+    is_table = "row" in product.dims
+    fit = views.fit(model.invert, config)
+    rejected = None
+    if config.outliers == "reject" or (config.outliers == "auto" and is_table):
+        suspect = _fits_poorly(fit).any(axis=0)
+        outliers = find_outliers(views, suspect, fit_some, model.forward, config)
+        rejected = outliers.sum(axis=0, dtype=np.int32)
+        if outliers.any():
+            views = views.without(outliers)
+            fit = views.fit(model.invert, config)
+    if is_table:
+        _doubt_azimuths(fit, model)
+    return Solution(fit, views, rejected)
+
+
+def assess(
+    product: xr.Dataset, solution: Solution, flags: Mapping[str, str], config: FitConfig
+) -> Quality:
+    """Set the flags that all models have."""
+    quality = Quality.inherit(product, ("band", *spatial_dims(product)), flags)
+    quality.set("too_few_views", solution.fit.views < config.min_views)
+    quality.set("brdf_poor_fit", _fits_poorly(solution.fit))
+    if solution.rejected is not None:
+        quality.set("views_rejected", solution.rejected > 0)
+    return quality
+
+
+def describe(
+    product: xr.Dataset, solution: Solution, model: Model, config: FitConfig
+) -> dict[str, xr.Variable]:
+    """Make the variables that all models have. This rounds the arrays of the fit in place."""
+    fit = solution.fit
+    pixel_dims = spatial_dims(product)
+    dims = ("band", *pixel_dims)
     variables = {}
-    for name, value, sigma in zip(names, fit.parameters, fit.sigmas, strict=False):
+    for name, value, sigma in zip(model.parameters, fit.parameters, fit.sigmas, strict=False):
         variables[name] = FIELDS[name].on(dims, value)
         variables[f"{name}_sigma"] = FIELDS[name].sigma().on(dims, sigma)
     variables["cost"] = Field("cost function at its minimum", bits=10).on(dims, fit.cost)
     variables["views"] = Field("number of valid views").on(dims, fit.views.astype(np.int32))
+    if solution.rejected is not None:
+        field = Field("number of views that were left out as outliers")
+        variables["rejected_views"] = field.on(pixel_dims, solution.rejected)
+    names = model.parameters
     for (i, j), correlation in zip(pairs(len(fit.parameters)), fit.correlations, strict=True):
         field = Field(f"posterior correlation of {names[i]} and {names[j]}", bits=19)
         variables[correlation_name(names, i, j)] = field.on(dims, correlation)
+    if "band_correlation" in product.data_vars:
+        variables["band_correlation"] = product["band_correlation"].variable
+
+    sza = product["sza"].variable
     variables["sza"] = sza.mean("camera", keep_attrs=True) if "camera" in sza.dims else sza
-    variables["plane_angle"] = Field("angle of the views from the sun's plane", "degree", 7).on(
-        dims[1:], _plane_angle(*observed[2:])
-    )
-    return derive(product, variables | extras, quality).assign_attrs(brdf_model=chosen.name)
+    variables["plane_angle"] = _PLANE_ANGLE.on(pixel_dims, _plane_angle(solution.views))
+    if config.cross_validate:
+        variables["held_out_rmse"] = _HELD_OUT.on(dims, _held_out(solution.views, model, config))
+    return variables
 
 
-def _plane_angle(vza: Array, raa: Array) -> Array:
-    """0 along the sun's plane and 90 across it. Oblique views count most."""
-    angle = np.empty(vza.shape[1:], np.result_type(raa, np.float32))
+def _fits_poorly(fit: Fit) -> NDArray[np.bool_]:
+    """Mark the costs beyond the 99.9th percentile of what the noise allows."""
+    # Twice the cost is chi-squared, with one degree of freedom for each spare view.
+    view_counts = np.arange(int(fit.views.max(initial=0)) + 1)
+    spare = np.maximum(view_counts - len(fit.parameters), 1)
+    limits = (chdtri(spare, 1e-3) / 2).astype(fit.cost.dtype)
+    return fit.cost > limits[fit.views.astype(np.int32)]
+
+
+def _plane_angle(views: Views) -> Array:
+    """Return 0 for views along the sun's plane and 90 across it. Oblique views count most."""
+    angle = np.empty(views.vza.shape[1:], np.result_type(views.raa, np.float32))
 
     def average(strip: slice) -> None:
-        weighted = vza[:, strip] * (
-            90 - np.abs(90 - np.abs(raa[:, strip] - 360 * (raa[:, strip] > 180)))
-        )
-        seen = weighted == weighted
+        vza = views.vza[:, strip]
+        raa = views.raa[:, strip]
+        folded = np.abs(raa - 360 * (raa > 180))
+        weighted = vza * (90 - np.abs(90 - folded))
+        is_seen = ~np.isnan(weighted)
         with np.errstate(invalid="ignore"):
-            angle[strip] = weighted.sum(axis=0, where=seen) / vza[:, strip].sum(axis=0, where=seen)
+            angle[strip] = weighted.sum(axis=0, where=is_seen) / vza.sum(axis=0, where=is_seen)
 
     for_strips(len(angle), average, 64 if angle.ndim > 1 else 1 << 15)
     return angle
 
 
-def _held_out(chosen: _Model, observed: list[Array], config: FitConfig) -> Array:
-    """Leave each view out in turn, and predict it."""
-    brf = observed[0]
-    angles = [np.broadcast_to(angle, (len(brf), *brf.shape[2:])) for angle in observed[1:]]
-    squares, count = np.zeros((2, *brf.shape[1:]), brf.dtype)
-    for view in range(len(brf)):
-        fit = chosen.invert(*(np.delete(values, view, axis=0) for values in (brf, *angles)), config)
+def _held_out(views: Views, model: Model, config: FitConfig) -> Array:
+    """Leave each view out in turn, predict it, and return the rms error on (band, ...)."""
+    sza = np.broadcast_to(views.sza, views.vza.shape)
+    numbers = np.arange(len(views.brf)).reshape(-1, *[1] * (sza.ndim - 1))
+    squares = np.zeros_like(views.brf[0])
+    count = np.zeros_like(squares)
+    for view, observed in enumerate(views.brf):
+        fit = views.without(numbers == view).fit(model.invert, config)
         with np.errstate(invalid="ignore"):
-            error = chosen.brf(*fit.parameters, *(angle[view] for angle in angles)) - brf[view]
+            predicted = model.forward(fit.parameters, sza[view], views.vza[view], views.raa[view])
+        error = predicted - observed
         squares += np.nan_to_num(error) ** 2
         count += np.isfinite(error)
     return np.sqrt(squares / np.where(count, count, np.nan))
 
 
-def _assess(fit: Fit, chosen: _Model, quality: Quality, config: FitConfig) -> Quality:
-    fitted, enough = np.isfinite(fit.cost), fit.views >= config.min_views
-    quality.set("too_few_views", ~enough)
-    quality.set("too_dark", enough & ~fitted)
-    for (low, high), value in zip(chosen.bounds, fit.parameters, strict=False):
-        quality.set("brdf_at_bound", (value <= low) | (value >= high))
-    quality.set("brdf_not_converged", fitted & ~fit.converged)
-    # Under the assumed noise, 2 J is chi-squared with one degree of freedom per spare view.
-    spare = np.maximum(np.arange(int(fit.views.max(initial=0)) + 1) - len(fit.parameters), 1)
-    limits = (chdtri(spare, 1e-3) / 2).astype(fit.cost.dtype)
-    quality.set("brdf_poor_fit", fit.cost > limits[fit.views.astype(np.int32)])
-    if chosen.name == "ross-li":  # f_vol / f_iso shapes the bowl, as k does in the others
-        quality.set(
-            "brdf_unconstrained", fit.sigmas[1] > 4 * config.max_k_sigma * fit.parameters[0]
-        )
-    else:
-        quality.set("brdf_unconstrained", fit.sigmas[1] > config.max_k_sigma)
-    return quality
-
-
-def _doubt_azimuths(fit: Fit, chosen: _Model) -> None:
-    """A wrong azimuth convention fits about as well as the right one, but turns theta over."""
-    first, _, third = fit.parameters[:3].reshape(3, -1)
-    # On the scale of theta: b is about 3.3 times it, and shadows make f_geo positive.
-    theta = {"rpv": third, "mrpv": third / 3.3, "ross-li": -third / np.abs(first + 1e-9)}[
-        chosen.name
-    ]
-    if finite_median(theta) > 0.1:
+def _doubt_azimuths(fit: Fit, model: Model) -> None:
+    """Warn of a wrong azimuth convention, which fits about as well but turns theta over."""
+    if finite_median(model.asymmetry(fit.parameters).ravel()) > 0.1:
+        median = finite_median(fit.parameters[2].ravel())
         warn(
-            f"The fits scatter forward (median {NAMES[chosen.name][2]} "
-            f"{finite_median(third):+.2f}), which is rare over "
-            "snow-free land. Relative azimuth must be 0 at backscatter; if saa points away from "
-            "the sun, as MISR's does, add --set input.azimuths=light-travel."
+            f"The fits scatter forward (median {model.parameters[2]} {median:+.2f}), which is rare "
+            "over snow-free land. Relative azimuth must be 0 at backscatter; if saa points away "
+            "from the sun, as MISR's does, add --set input.azimuths=light-travel."
         )

@@ -1,5 +1,6 @@
 """Settings and flags."""
 
+from pathlib import Path
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
@@ -13,6 +14,13 @@ BRDF_FLAGS = {
     "brdf_not_converged": "the fit stopped at its step limit",
     "brdf_poor_fit": "the misfit is beyond the 99.9th percentile that the assumed noise allows",
     "brdf_unconstrained": "the views leave the shape uncertain by more than max_k_sigma",
+    "views_rejected": "views that the others contradict were left out; rejected_views counts them",
+}
+SHAPE_PRIOR_FLAGS = {
+    "too_few_views": BRDF_FLAGS["too_few_views"],
+    "brdf_poor_fit": BRDF_FLAGS["brdf_poor_fit"],
+    "views_rejected": BRDF_FLAGS["views_rejected"],
+    "no_prior_shape": "shape_from has no usable shape here, so the typical one was used",
 }
 HETEROGENEITY_FLAGS = {
     "low_sun": "the sun is so low that shadows may conceal a bell",
@@ -81,6 +89,26 @@ class FitConfig(Config):
         0.05, ge=1e-6, le=1, description="Noise of a BRF, as a fraction of its band's mean BRF"
     )
     min_sigma: float = Field(1e-4, ge=1e-9, le=1, description="Least noise of a BRF")
+    noise_floor: float | None = Field(
+        None,
+        ge=0,
+        le=1,
+        description="A reflectance that is added to the assumed noise. If unset, it is 0 for the "
+        "views of one overpass, and 0.005 for a single view or those of several days",
+    )
+    weights: Literal["auto", "equal", "sigma"] = Field(
+        "auto",
+        description="Whether the input's own sigmas weigh the views, or only decide the sigmas of "
+        "the result. With auto they weigh the views of tables, but not of images",
+    )
+    outliers: Literal["auto", "keep", "reject"] = Field(
+        "auto",
+        description="What to do with a view that the others contradict, such as a cloudy one. "
+        "With auto it is rejected in tables, and kept in images",
+    )
+    min_views_kept: int = Field(
+        7, ge=5, description="No view is rejected if that would leave fewer than these"
+    )
     min_views: int = Field(3, ge=1, description="Fewest valid views for a fit")
     max_k_sigma: float = Field(
         0.25, gt=0, description="A less certain k is flagged; for ross-li, f_vol / (4 f_iso)"
@@ -108,10 +136,47 @@ class RangeConfig(RpvConfig):
     )
 
 
+class ShapePriorConfig(FitConfig):
+    """Settings of the fit that leans on a prior shape."""
+
+    min_views: int = Field(1, ge=1, description="Fewest valid views for a fit")
+    min_views_kept: int = Field(
+        6, ge=5, description="No view is rejected if that would leave fewer than these"
+    )
+    shape: dict[str, tuple[float, float, float]] = Field(
+        {},
+        description="Your own f_iso, f_vol and f_geo, by the name or role of a band. Only their "
+        "ratios count. Other bands keep the typical shape",
+    )
+    shape_from: Path | None = Field(
+        None, description="A brdf product of the same place, which gives each pixel its shape"
+    )
+    volume_sigma: float = Field(
+        0.3, ge=0.01, le=10, description="How far f_vol is expected to stray, as a share of the BRF"
+    )
+    geometric_sigma: float = Field(
+        0.1, ge=0.01, le=10, description="How far f_geo is expected to stray, as a share of the BRF"
+    )
+    sza: float | None = Field(
+        None, ge=0, le=85, description="The solar zenith in degrees, in place of the input's"
+    )
+
+    @model_validator(mode="after")
+    def _shapes_are_possible(self) -> Self:
+        for band, (f_iso, _, _) in self.shape.items():
+            if f_iso <= 0:
+                raise ValueError(f"the f_iso of the shape for '{band}' must be above 0")
+        return self
+
+
 class HeterogeneityConfig(Config):
     """Settings of the classification by k."""
 
-    band: str = Field("red", description="By name or role; red has most contrast of leaf and soil")
+    band: str = Field(
+        "red",
+        description="The band, by name or role. Red has most contrast of leaf and soil; of several "
+        "red bands, the one nearest 670 nm is taken",
+    )
     confidence: float = Field(
         0.9, gt=0.5, lt=1, description="The least probability of a bowl or a bell"
     )
@@ -175,7 +240,29 @@ class AlbedoConfig(Config):
         None, ge=0, le=88, description="Solar zenith of the DHR in degrees; if unset, the observed"
     )
     vis: dict[str, float] | None = Field(
-        None, description="Weights by band, and 'offset', of the visible; if unset, Liang's"
+        None,
+        description="Weights by band, and 'offset', for the visible albedo. If unset, they are "
+        "Liang's for MISR and MODIS, and derived from the wavelengths for other bands",
     )
     nir: dict[str, float] | None = Field(None, description="The same for the near infrared")
     shortwave: dict[str, float] | None = Field(None, description="The same for the shortwave")
+    diffuse_fraction: float = Field(
+        0.2, ge=0, le=1, description="The diffuse share of the light, for the blue-sky albedo"
+    )
+    brf_sza: float | None = Field(
+        None,
+        ge=0,
+        le=88,
+        description="Solar zenith of the predicted BRF in degrees; if unset, the observed",
+    )
+    brf_vza: float = Field(0.0, ge=0, le=88, description="View zenith of that BRF in degrees")
+    brf_raa: float = Field(
+        0.0, ge=-360, le=360, description="Its relative azimuth in degrees; 0 is backscatter"
+    )
+    model_error: float = Field(
+        0.036,
+        ge=0,
+        le=1,
+        description="The relative error that a dark surface's albedo has because no reflectance "
+        "model is exact. It is added to every sigma",
+    )

@@ -4,23 +4,38 @@ import numpy as np
 import xarray as xr
 from scipy.special import ndtr
 
-from landlight import Display, Field, LandlightError, Quality, derive, spatial_dims
+from landlight import (
+    Display,
+    Field,
+    LandlightError,
+    Quality,
+    band_wavelengths,
+    derive,
+    spatial_dims,
+)
 from landlight_rpv.brdf_step import FIELDS
 from landlight_rpv.config import HETEROGENEITY_FLAGS, HeterogeneityConfig
 
 BOWL, TRANSITION, BELL = -1, 0, 1
 
+_ROLE_CENTRES = {"blue": 446, "green": 558, "red": 670, "nir": 866}  # nm; as in the paper
+
 
 def band_index(product: xr.Dataset, wanted: str) -> int:
-    """Of the band that has this name, or else this role."""
-    for key in ("band", "role"):
-        if wanted.lower() in (names := [str(name).lower() for name in product[key].values]):
-            return names.index(wanted.lower())
-    raise LandlightError(
-        f"{product.attrs.get('landlight_scene', 'The input')} has no band '{wanted}'; set "
-        "band to one "
-        f"of {', '.join(product['band'].values)}."
-    )
+    """Find the band that has this name, or else the most typical band that has this role."""
+    names = [str(name).lower() for name in product["band"].values]
+    if wanted.lower() in names:
+        return names.index(wanted.lower())
+    candidates = np.flatnonzero(product["role"].values == wanted.lower())
+    if not candidates.size:
+        scene = product.attrs.get("landlight_scene", "The input")
+        raise LandlightError(
+            f"{scene} has no band '{wanted}'; set band to one of "
+            f"{', '.join(product['band'].values)}."
+        )
+    wavelengths = band_wavelengths(product)[candidates]
+    typical = _ROLE_CENTRES.get(wanted.lower(), np.median(wavelengths))
+    return int(candidates[np.argmin(np.abs(wavelengths - typical))])
 
 
 def classify(product: xr.Dataset, config: HeterogeneityConfig) -> xr.Dataset:

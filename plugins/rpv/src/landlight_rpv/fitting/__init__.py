@@ -1,0 +1,1 @@
+"""Fitting reflectance models to the views of each pixel, on plain arrays."""
