@@ -23,7 +23,9 @@ def landlight_kinds() -> Iterable[Kind]:
 @hookimpl
 def landlight_algorithms() -> Iterable[Algorithm]:
     """The reflectance models, the albedo and the heterogeneity."""
-    model = partial(Algorithm, takes="surface_brf", gives="brdf", flags=config.BRDF_FLAGS)
+    model = partial(
+        Algorithm, takes="surface_brf", gives="brdf", flags=config.BRDF_FLAGS, version=2
+    )
     yield model(
         name="rpv",
         summary="Bayesian inversion of the RPV model in each band",
@@ -52,6 +54,17 @@ def landlight_algorithms() -> Iterable[Algorithm]:
         config=config.FitConfig,
         citation="Lucht et al. 2000, IEEE TGRS 38, 977",
     )
+    yield model(
+        name="shape-prior",
+        summary="The kernels of MODIS, leaning on a prior shape, for one view or many",
+        also_takes=("reflectance",),
+        run="landlight_rpv.shape_prior.step:fit",
+        config=config.ShapePriorConfig,
+        citation="Lucht et al. 2000, IEEE TGRS 38, 977; Roy et al. 2016, RSE 176, 255",
+        flags=config.SHAPE_PRIOR_FLAGS,
+        windowed=True,
+        version=1,
+    )
     yield Algorithm(
         name="albedo",
         summary="Spectral and broadband albedo from the reflectance model",
@@ -61,6 +74,8 @@ def landlight_algorithms() -> Iterable[Algorithm]:
         config=config.AlbedoConfig,
         citation="Verstraete et al. 2012, IEEE TGRS 50, 3980, IV-D; Liang 2001, RSE 76, 213",
         flags=config.ALBEDO_FLAGS,
+        windowed=True,
+        version=2,
     )
     yield Algorithm(
         name="bell-shape",
@@ -71,6 +86,7 @@ def landlight_algorithms() -> Iterable[Algorithm]:
         config=config.HeterogeneityConfig,
         citation=_PINTY,
         flags=config.HETEROGENEITY_FLAGS,
+        version=2,
     )
 
 
