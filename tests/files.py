@@ -25,9 +25,9 @@ def read_raster(path):
 
 
 def write_landsat(
-    parent, day, reflectance, qa=21824, saturation=0, sensor="OLI_TIRS", level="L2SP"
+    parent, day, reflectance, qa=21824, saturation=0, sensor="OLI_TIRS", level="L2SP", **attributes
 ):
-    """A product folder, from (6, y, x) reflectances."""
+    """A product folder, from (6, y, x) reflectances and further keys of IMAGE_ATTRIBUTES."""
     platform = "LC08" if sensor == "OLI_TIRS" else "LT05"
     name = f"{platform}_{level}_191028_{day.replace('-', '')}_20200825_02_T1"
     (folder := parent / name).mkdir(parents=True)
@@ -60,6 +60,7 @@ def write_landsat(
             "SENSOR_ID": sensor,
             "DATE_ACQUIRED": day,
             "SCENE_CENTER_TIME": "09:50:01.1Z",
+            **attributes,
         },
         "LEVEL2_SURFACE_REFLECTANCE_PARAMETERS": factors(2.75e-5, -0.2),
         "LEVEL1_RADIOMETRIC_RESCALING": factors(2e-5, -0.1),
@@ -99,9 +100,9 @@ def write_modis(folder, name, fields, corner=(1_170_000, 5_025_000)):
     return path
 
 
-def write_mod09ga(folder, name, counts, state=8, **place):
-    """From (7, y, x) counts in the order of MODIS's band numbers."""
+def write_mod09ga(folder, name, counts, state=8, more=None, **place):
+    """From (7, y, x) counts in the order of MODIS's band numbers, and `more` fields by name."""
     fields = {f"sur_refl_b0{n}_1": band.astype("i2") for n, band in enumerate(counts, 1)}
     fields["QC_500m_1"] = np.zeros(counts.shape[1:], "u4")
     fields["state_1km_1"] = np.broadcast_to(state, np.array(counts.shape[1:]) // 2).astype("u2")
-    return write_modis(folder, f"MOD09GA.{name}", fields, **place)
+    return write_modis(folder, f"MOD09GA.{name}", fields | (more or {}), **place)

@@ -24,7 +24,21 @@ from landlight.lazy import ReadWindow, lazy_images
 from landlight.products import Field
 from landlight.quality import Quality
 
-__all__ = ["Storage", "gdal_session", "open_raster", "raster_grid", "reflectance_product"]
+__all__ = [
+    "Storage",
+    "angle_variable",
+    "gdal_session",
+    "open_raster",
+    "raster_grid",
+    "reflectance_product",
+]
+
+_ANGLE_NAMES = {
+    "sza": "solar zenith angle",
+    "saa": "solar azimuth angle, clockwise from north",
+    "vza": "view zenith angle",
+    "raa": "relative azimuth angle, 0 for backscatter",
+}
 
 _REMOTE_DRIVERS = {
     *("DAAS", "EEDAI", "GTI", "HTTP", "KMLSUPEROVERLAY", "MRF", "NGW", "OGCAPI", "PLMOSAIC"),
@@ -144,6 +158,25 @@ class Storage:
         return np.where(np.isnan(numbers), self.fill, numbers).astype(self.dtype)
 
 
+def angle_variable(name: str, values: Any, comment: str = "") -> xr.Variable:
+    """Describe one of the angles that say how an image was seen.
+
+    Args:
+        name: ``sza``, ``saa``, ``vza`` or ``raa``.
+        values: In degrees. One number for the scene makes a scalar, which belongs among the
+            product's coordinates. A (y, x) array, which may be lazy, belongs among its variables.
+        comment: What else a user should know, such as that the angle is nominal.
+    """
+    field = Field(_ANGLE_NAMES[name], "degree", bits=None)
+    if np.ndim(values) == 0:
+        variable = field.on((), np.array(values, float))
+    else:
+        variable = field.on(("y", "x"), values)
+    if comment:
+        variable.attrs["comment"] = comment
+    return variable
+
+
 def reflectance_product(
     shape: tuple[int, int],
     read: ReadWindow,
@@ -158,7 +191,7 @@ def reflectance_product(
         shape: The sizes of y and x.
         read: Gives a window's ``reflectance`` (band, y, x) and ``quality`` (y, x); see
             `landlight.lazy_images`.
-        coords: Of the bands, and of the grid if there is one.
+        coords: Of the bands, of the grid if there is one, and any scalar angles.
         flags: The names and meanings of the quality bits.
         storage: How the numbers were stored.
         day: When the image was taken, if known.

@@ -30,7 +30,13 @@ class Band(NamedTuple):
 
 @dataclass(frozen=True)
 class Metadata:
-    """What the reader needs of an MTL."""
+    """What the reader needs of an MTL.
+
+    Attributes:
+        sun_zenith: In degrees at the scene's centre, if the MTL states it.
+        sun_azimuth: Likewise, clockwise from north.
+        is_nadir: False if the satellite was rolled to look at another path.
+    """
 
     product_id: str
     sensor: str
@@ -39,6 +45,9 @@ class Metadata:
     bands: tuple[Band, ...]
     pixel_quality: str
     saturation: str
+    sun_zenith: float | None = None
+    sun_azimuth: float | None = None
+    is_nadir: bool = True
 
 
 def parse(text: str, label: str) -> Metadata:
@@ -51,6 +60,8 @@ def parse(text: str, label: str) -> Metadata:
                 f"{label} is not of Collection 2 Level-2 (surface reflectance); order that product."
             )
         factors = groups["LEVEL2_SURFACE_REFLECTANCE_PARAMETERS"]
+        elevation = _angle(image, "SUN_ELEVATION", 90)
+        azimuth = _angle(image, "SUN_AZIMUTH", 360)
         return Metadata(
             product_id=contents["LANDSAT_PRODUCT_ID"],
             sensor=f"{image['SPACECRAFT_ID']} {image['SENSOR_ID']}",
@@ -69,9 +80,22 @@ def parse(text: str, label: str) -> Metadata:
             ),
             pixel_quality=contents["FILE_NAME_QUALITY_L1_PIXEL"],
             saturation=contents.get("FILE_NAME_QUALITY_L1_RADIOMETRIC_SATURATION", ""),
+            sun_zenith=None if elevation is None else 90 - elevation,
+            sun_azimuth=None if azimuth is None else azimuth % 360,
+            is_nadir=image.get("NADIR_OFFNADIR") != "OFFNADIR",
         )
     except (KeyError, ValueError, AttributeError, ElementTree.ParseError) as error:
         raise damaged(label, f"at {error}") from error
+
+
+def _angle(group: dict[str, str], key: str, limit: float) -> float | None:
+    """Return an angle between -`limit` and `limit` degrees, or None if the MTL has none."""
+    if group.get(key) in (None, ""):
+        return None
+    angle = float(group[key])
+    if not -limit <= angle <= limit:
+        raise ValueError(f"{key} = {group[key]}")
+    return angle
 
 
 def _groups(text: str) -> Groups:

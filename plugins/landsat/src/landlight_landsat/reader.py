@@ -13,10 +13,10 @@ from numpy.typing import NDArray
 from rasterio.windows import Window
 
 from landlight import LandlightError, Quality, Request, Scene, band_coordinates, covers, set_aside
-from landlight.rasters import Storage, raster_grid, reflectance_product
+from landlight.rasters import Storage, angle_variable, raster_grid, reflectance_product
 from landlight_landsat.bundle import Bundle, open_bundle, source_of
 from landlight_landsat.config import FLAGS, LandsatConfig
-from landlight_landsat.metadata import Band
+from landlight_landsat.metadata import Band, Metadata
 
 # Bits of QA_PIXEL. Its "clear" bit is no use: it is set in cloud shadow too.
 _QA_BITS = {"fill": 0b1, "cloud": 0b1110, "cloud_shadow": 0b1_0000, "snow": 0b10_0000}
@@ -114,5 +114,19 @@ def _load(bundle: Bundle, bands: Sequence[Band], config: LandsatConfig) -> xr.Da
         return {"reflectance": reflectance, "quality": quality.values}
 
     coords = grid | band_coordinates([b.role for b in bands], [b.wavelength for b in bands])
+    coords |= _angles(facts)
     product = reflectance_product(shape, read, coords, FLAGS, storages[0], facts.time)
     return product.assign_attrs(source=facts.sensor)
+
+
+def _angles(facts: Metadata) -> dict[str, xr.Variable]:
+    """Return the scalar angles of the scene, as far as they are known."""
+    angles = {}
+    for name, value in (("sza", facts.sun_zenith), ("saa", facts.sun_azimuth)):
+        if value is not None:
+            angles[name] = angle_variable(name, value, "At the centre of the whole scene.")
+    if facts.is_nadir:
+        nominal = "Nominal: the views lie within 7.5 degrees of nadir."
+        angles["vza"] = angle_variable("vza", 0, nominal)
+        angles["raa"] = angle_variable("raa", 0, nominal)
+    return angles

@@ -14,7 +14,16 @@ import xarray as xr
 from numpy.typing import NDArray
 
 import landlight
-from landlight import LandlightError, Regridder, Scene, band_coordinates, flagged, lazy_images, warn
+from landlight import (
+    GEOMETRY,
+    LandlightError,
+    Regridder,
+    Scene,
+    band_coordinates,
+    flagged,
+    lazy_images,
+    warn,
+)
 from landlight_starfm.config import StackConfig
 from landlight_starfm.stack import Read
 
@@ -43,9 +52,14 @@ class Image:
         return "source" in self.tiles[0].load().attrs
 
 
+def _reflectance(scene: Scene) -> xr.DataArray:
+    """Open a scene's image without its angles, which hold for its own day only."""
+    return scene.load()["reflectance"].drop_vars(GEOMETRY, errors="ignore")
+
+
 def _check_distinct(image: Image) -> None:
     """Files of one day on one grid are probably its bands, of which a mosaic would keep one."""
-    grids = [scene.load().coords.to_dataset().drop_dims("band") for scene in image.tiles]
+    grids = [_reflectance(scene).coords.to_dataset().drop_dims("band") for scene in image.tiles]
     for (a, first), (b, second) in combinations(zip(grids, image.tiles, strict=True), 2):
         if a.equals(b):
             raise LandlightError(
@@ -194,7 +208,8 @@ class Frame:
 
     def _open(self, scene: Scene) -> xr.DataArray:
         """A scene's reflectance, with the user's band names and mask."""
-        image, names = scene.load()["reflectance"], self._config.bands
+        image = _reflectance(scene)
+        names = self._config.bands
         if names and not any(image["role"].values):
             if len(names) != image.sizes["band"]:
                 raise LandlightError(
