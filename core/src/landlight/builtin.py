@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import Literal
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from landlight.config import Config
 from landlight.hooks import hookimpl
@@ -36,6 +36,16 @@ class RasterConfig(Config):
     bands: tuple[str, ...] = Field(
         (), description="The bands in the file's order, such as green,red,nir"
     )
+    wavelengths: tuple[float, ...] = Field(
+        (), description="The bands' centres in nm, in the file's order, such as 560,665,842"
+    )
+
+    @field_validator("wavelengths")
+    @classmethod
+    def _in_nanometres(cls, wavelengths: tuple[float, ...]) -> tuple[float, ...]:
+        if not all(200 <= wavelength <= 15_000 for wavelength in wavelengths):
+            raise ValueError("give them in nm, from 200 to 15000")
+        return wavelengths
 
 
 class TableConfig(Config):

@@ -12,15 +12,18 @@ from landlight import provenance
 from landlight.errors import LandlightError
 from landlight.grid import axis_of, crs_of
 from landlight.lazy import LazyArray
+from landlight.products import GEOMETRY, KIND
 from landlight.quality import Quality, meanings
 
 NOT_COVERED = {"not_covered": "outside every scene that this image was made from"}
 
 _AXES = ("y", "x", "y_coarse", "x_coarse")
+_START = "time_coverage_start"
 
 
 def stitched(pieces: Sequence[xr.Dataset], name: str) -> xr.Dataset:
     """On the least grid that holds them all, each at the place that its coordinates say."""
+    pieces = _with_angle_images(pieces)
     first = pieces[0]
     labels = [dim for dim in first.dims if dim not in _AXES and dim in first.coords]
     for piece in pieces:
@@ -48,7 +51,26 @@ def stitched(pieces: Sequence[xr.Dataset], name: str) -> xr.Dataset:
         for k, v in first.attrs.items()
         if k != provenance.RECIPE and (k != "block" or len(pieces) == 1)
     }
+    starts = {piece.attrs.get(_START) for piece in pieces}
+    if attrs.get(KIND) == "reflectance" and len(starts) > 1:
+        # The sun may be computed from the time of day, which would be wrong for the other parts.
+        attrs[_START] = attrs[_START][:10]
     return xr.Dataset(variables, coords, attrs | {provenance.SCENE: name})
+
+
+def _with_angle_images(pieces: Sequence[xr.Dataset]) -> list[xr.Dataset]:
+    """Turn each scalar angle on which the pieces do not agree into an image."""
+    result = list(pieces)
+    for name in GEOMETRY:
+        angles = [piece.variables.get(name) for piece in pieces]
+        for index, angle in enumerate(angles):
+            if angle is None or angle.ndim or all(map(angle.equals, angles)):
+                continue
+            piece = result[index].drop_vars(name)
+            shape = (piece.sizes["y"], piece.sizes["x"])
+            image = np.broadcast_to(angle.values.astype(np.float32), shape)
+            result[index] = piece.assign({name: xr.Variable(("y", "x"), image, angle.attrs)})
+    return result
 
 
 def fill_of(product: xr.Dataset, name: Hashable) -> Any:

@@ -12,6 +12,7 @@ import h5py
 import xarray as xr
 
 from landlight import errors, scenes
+from landlight.builtin import RasterConfig
 from landlight.comparison import is_main
 from landlight.context import setting
 from landlight.errors import LandlightError, suggestion, warn
@@ -111,9 +112,10 @@ def find_sources(
 def source_of(found: scenes.Found) -> Source:
     """With its header read."""
     file = found.scene.files[0]
-    # Our own reflectance GeoTIFFs count as rasters, but their sigmas and flags are wanted too.
+    # Our own reflectance GeoTIFFs count as rasters, but all their attributes are wanted too.
+    as_saved = isinstance(found.config, RasterConfig) and not found.config.wavelengths
     if found.reader == "product" or (
-        found.reader == "raster" and geotiff_reader.recognises(file, reflectance=True)
+        as_saved and geotiff_reader.recognises(file, reflectance=True)
     ):
         return Source(
             found, product_reader.header(file, grid=True), partial(product_reader.read, file)
@@ -147,7 +149,7 @@ def overpasses(sources: Iterable[Source]) -> list[Overpass]:
     groups: dict[Any, dict[str, list[Source]]] = {}
     for source in sorted(sources, key=lambda source: -source.depth):
         attrs, name = source.header.attrs, source.found.scene.name
-        when = attrs.get("orbit") if "block" in attrs else attrs.get("time_coverage_start")
+        when = _occasion(source)
         grid = source.header["crs"].attrs["crs_wkt"], f"{axis_of(source.header, 'x')[1]:.6g}"
         own = groups.setdefault((when or name, attrs.get("source"), grid), {}).setdefault(name, [])
         if twin := next((other for other in own if other.step == source.step), None):
@@ -159,6 +161,18 @@ def overpasses(sources: Iterable[Source]) -> list[Overpass]:
         apart = _lie_apart([own[0].header for own in group.values()])
         found += [Overpass(group)] if apart else [Overpass({n: own}) for n, own in group.items()]
     return found
+
+
+def _occasion(source: Source) -> Any:
+    """Return what the scenes of one overpass share: their orbit, their time or their day."""
+    attrs = source.header.attrs
+    if "block" in attrs:
+        return attrs.get("orbit")
+    start = attrs.get("time_coverage_start")
+    # Plain rasters and fused images are tiles of a day, although each may have its own time.
+    if start and source.found.scene.kind == "reflectance" and "source" not in attrs:
+        return start[:10]
+    return start
 
 
 def _lie_apart(grids: Sequence[xr.Dataset]) -> bool:

@@ -24,6 +24,7 @@ from landlight.grid import (
     outline,
 )
 from landlight.lazy import lazy_images
+from landlight.products import GEOMETRY
 from landlight.regrid import PixelMap, Sampler
 from landlight.strips import map_in_order
 
@@ -103,7 +104,11 @@ def warped(product: xr.Dataset, grid: xr.Dataset, resampling: str) -> xr.Dataset
     arrays = lazy_images((grid.sizes["y"], grid.sizes["x"]), layout, read)
     variables = {name: xr.Variable(v.dims, arrays[name], v.attrs) for name, v in images.items()}
     labels = {dim for image in images.values() for dim in image.dims[:-2]}
-    kept = {n: c for n, c in product.coords.variables.items() if c.dims and labels >= set(c.dims)}
+    kept = {
+        name: coordinate
+        for name, coordinate in product.coords.variables.items()
+        if labels >= set(coordinate.dims) and (coordinate.dims or name in GEOMETRY)
+    }
     return xr.Dataset(variables, kept | dict(grid.coords.variables), product.attrs)
 
 

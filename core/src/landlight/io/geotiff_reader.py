@@ -1,6 +1,7 @@
 """Putting a product together again from the GeoTIFF files that landlight wrote."""
 
 import json
+from collections.abc import Collection
 from math import prod
 from pathlib import Path
 from typing import Any
@@ -74,8 +75,11 @@ def _layout(path: Path, tags: dict[str, str]) -> dict[str, Any]:
     return layout
 
 
-def read(path: Path) -> xr.Dataset:
-    """Open a product. Its arrays are read when they are used."""
+def read(path: Path, *, dispensable: Collection[str] = ()) -> xr.Dataset:
+    """Open a product. Its arrays are read when they are used.
+
+    A variable whose file is missing is left out, with a warning unless it is `dispensable`.
+    """
     with open_raster(path) as raster:
         layout, grid = _layout(path, raster.tags()), raster_grid(raster)
         shape, transform = raster.shape, raster.transform
@@ -85,7 +89,8 @@ def read(path: Path) -> xr.Dataset:
         part = image["part"]
         file = path.with_stem(f"{path.stem}_{part}") if part else path
         if part not in taken and not _matches(file, shape, transform):
-            warn(f"{path} is read without {name}: {file.name} is missing or on another grid.")
+            if name not in dispensable:
+                warn(f"{path} is read without {name}: {file.name} is missing or on another grid.")
             continue
         first = taken.get(part, 0)
         taken[part] = first + prod(image["shape"])

@@ -16,8 +16,11 @@ from rasterio.windows import Window
 from landlight.builtin import RASTER_FLAGS, RasterConfig
 from landlight.errors import LandlightError, set_aside, warn
 from landlight.grid import covers, crs_name
+from landlight.io.geotiff import LAYOUT
 from landlight.io.geotiff_reader import is_tiff
-from landlight.products import ROLES, band_coordinates
+from landlight.io.raster_bands import bands_of
+from landlight.io.raster_companions import companion_files, with_companions
+from landlight.io.times import UnreadableTimeError, parse_times
 from landlight.quality import Quality
 from landlight.rasters import Storage, open_raster, raster_grid, reflectance_product
 from landlight.specs import Request, Scene
@@ -43,6 +46,8 @@ _SMALL = 1 << 21  # values; opening so small a file again costs more than readin
 _PLAUSIBLE = (-0.2, 1.7)  # reflectance; beyond lie fills such as -9999 and 32767
 _UNDECLARED_FILLS = (0, -999, 9999)
 _DATE = re.compile(r"(?<!\d)(?:19|20)\d\d(?:[-_.]\d\d[-_.]\d\d|\d{3,4})(?!\d)")
+_TIME_OF_DAY = re.compile(r"\d[T ]+\d\d?:?\d\d")
+_MIDNIGHT = re.compile(r"\d[T ]+00:?00(:?00(\.0+)?)?(?![\d:.])")
 _ZERO_OF_OFFSET_DATA = 6500  # Landsat Collection 2, for one, stores a reflectance of 0 as 7273
 
 
@@ -62,7 +67,7 @@ def recognises(path: Path) -> bool:
 
 
 def scenes(paths: Sequence[Path], request: Request, config: RasterConfig) -> Iterator[Scene]:
-    """One scene for each file, but for the sigma and quality files that accompany our own."""
+    """One scene for each file, but for the files that accompany our own GeoTIFFs."""
     for path in paths:
         with set_aside(path):
             with open_raster(path, str(_driver(path))) as raster:
@@ -71,12 +76,14 @@ def scenes(paths: Sequence[Path], request: Request, config: RasterConfig) -> Ite
                 _check_size(path, raster)
                 grid, day = xr.Dataset(coords=raster_grid(raster)), _date(path, raster)
                 storage, doubt = _storage(path, raster, config)
+                start = _time(raster) or day
+                beside = companion_files(path) if _is_ours(raster) else _headers(path)
             if covers(grid, request.bbox):
                 yield Scene(
                     name=path.stem,
                     kind="reflectance",
-                    files=(path, *_headers(path)),
-                    load=partial(_load, path, storage, day, config, doubt),
+                    files=(path, *beside),
+                    load=partial(_load, path, storage, start, config, doubt),
                     lacks={"scale": doubt} if doubt else {},
                     dates=(day, day) if day else None,
                 )
@@ -90,7 +97,7 @@ def describe(path: Path) -> dict[str, Any]:
         return {
             "format": raster.driver,
             "sizes": {"band": raster.count, "y": raster.height, "x": raster.width},
-            "bands": _bands(path, raster, RasterConfig())["band"].values.tolist(),
+            "bands": bands_of(path, raster, RasterConfig())["band"].values.tolist(),
             "crs": crs_name(xr.Dataset(coords=raster_grid(raster))),
             "date": _date(path, raster),
             "type": storage.dtype,
@@ -109,12 +116,34 @@ def _check_size(path: Path, raster: Any) -> None:
             )
 
 
+def _is_ours(raster: Any) -> bool:
+    """Whether this is the main file of a GeoTIFF product that landlight wrote."""
+    return raster.driver == "GTiff" and LAYOUT in raster.tags()
+
+
+def _time_tag(raster: Any) -> str:
+    tagged = raster.tags().get("time_coverage_start")
+    return str(tagged or raster.tags(ns="ENVI").get("acquisition_time", ""))
+
+
+def _time(raster: Any) -> str | None:
+    """Return the date and time in UTC, if the metadata give a time of day."""
+    tagged = _time_tag(raster).strip()
+    if not (_DATE.search(tagged) and _TIME_OF_DAY.search(tagged)):
+        return None
+    # Many programs write a plain date as its midnight, which would put the sun anywhere.
+    if _MIDNIGHT.search(tagged) and not _is_ours(raster):
+        return None
+    try:
+        (moment,) = parse_times([tagged])
+    except UnreadableTimeError:
+        return None
+    return f"{moment.astype('datetime64[s]')}Z"
+
+
 def _date(path: Path, raster: Any) -> date | None:
     """From the metadata, or else the first date in the name."""
-    tagged = raster.tags().get("time_coverage_start") or raster.tags(ns="ENVI").get(
-        "acquisition_time"
-    )
-    for text in (tagged or "", path.name):
+    for text in (_time_tag(raster), path.name):
         for spelt in _DATE.findall(text):
             digits = re.sub(r"\D", "", spelt)
             with suppress(ValueError):
@@ -164,35 +193,17 @@ def _storage(path: Path, raster: Any, config: RasterConfig) -> tuple[Storage, st
     return Storage(dtype.name, fill=fill), doubt
 
 
-def _bands(path: Path, raster: Any, config: RasterConfig) -> dict[str, xr.Variable]:
-    if config.bands and len(config.bands) != raster.count:
-        raise LandlightError(f"{path} has {raster.count} bands, but {len(config.bands)} are named.")
-    names, wavelengths = [], []
-    for index, description in enumerate(raster.descriptions, 1):
-        name = (config.bands[index - 1] if config.bands else description or "").strip().lower()
-        named = config.bands or name in ROLES or "landlight_kind" in raster.tags()
-        names.append(name if named else f"b{index}")
-        wavelength = np.nan
-        with suppress(KeyError, ValueError):
-            wavelength = float(raster.tags(index)["wavelength"])
-        wavelengths.append(
-            wavelength * (1000 if wavelength < 20 else 1) if not config.bands else np.nan
-        )
-    if len(set(names)) < len(names):
-        names = [f"b{index}" for index in raster.indexes]
-    return band_coordinates(names, wavelengths)
-
-
 def _load(
-    path: Path, storage: Storage, day: date | None, config: RasterConfig, doubt: str | None
+    path: Path, storage: Storage, start: date | str | None, config: RasterConfig, doubt: str | None
 ) -> xr.Dataset:
     driver = str(_driver(path))
     check_range = not (doubt or config.scale == 1 or config.any_values)
     with open_raster(path, driver) as raster:
-        coords, shape = raster_grid(raster) | _bands(path, raster, config), raster.shape
+        coords, shape = raster_grid(raster) | bands_of(path, raster, config), raster.shape
         # Without a declared fill, a usual one in all bands at once counts as such.
         guess_fills = check_range and raster.nodata is None and config.nodata is None
         check_range &= raster.tags().get("landlight_kind", "reflectance") == "reflectance"
+        is_ours = _is_ours(raster)
 
     def window(rows: slice, columns: slice) -> dict[str, NDArray[Any]]:
         part = Window.from_slices(rows, columns)
@@ -223,4 +234,7 @@ def _load(
 
     if doubt:
         warn(f"{doubt} It is taken as plain numbers.")
-    return reflectance_product(shape, read, coords, RASTER_FLAGS, storage, day)
+    image = reflectance_product(shape, read, coords, RASTER_FLAGS, storage, start)
+    if is_ours:
+        return with_companions(image, path)
+    return image
