@@ -12,7 +12,8 @@ import xarray as xr
 from landlight import LandlightError, grid_coordinates
 from landlight.hdfeos import is_hdf4, open_grid_file
 
-SINUSOIDAL = "+proj=sinu +R=6371007.181 +units=m"  # a sphere; the ellipsoid would be 19 km off
+RADIUS = 6371007.181  # metres, of a sphere; the ellipsoid would be 19 km off
+SINUSOIDAL = f"+proj=sinu +R={RADIUS} +units=m"
 
 # The field of band n, whose grid is the product's.
 # MOD09GA's fields that end in _c are extra observations, not images.
@@ -67,8 +68,14 @@ def recognises(file: Path) -> bool:
 
 def grid_of(granule: Granule) -> xr.Dataset:
     """The 500 m grid. It comes from the file's corners, since a subset has its own."""
+    return contents_of(granule)[0]
+
+
+def contents_of(granule: Granule) -> tuple[xr.Dataset, set[str]]:
+    """Return the 500 m grid, and the names of the fields that the file has."""
     field = REFLECTANCE_FIELDS[granule.product].format(1)
     with open_grid_file(granule.file) as hdf:
+        fields = set(hdf.shapes)
         left, top, right, bottom = hdf.corners(field)
         shape = hdf.shapes.get(field, ())
         sinusoidal = "GCTP_SNSOID" in hdf.attribute("StructMetadata.0")
@@ -78,9 +85,8 @@ def grid_of(granule: Granule) -> xr.Dataset:
             "or save this one as GeoTIFF."
         )
     y, x = ((np.arange(size) + 0.5) / size for size in shape)
-    return xr.Dataset(
-        coords=grid_coordinates(SINUSOIDAL, left + x * (right - left), top + y * (bottom - top))
-    )
+    coords = grid_coordinates(SINUSOIDAL, left + x * (right - left), top + y * (bottom - top))
+    return xr.Dataset(coords=coords), fields
 
 
 def describe(file: Path) -> dict[str, Any]:

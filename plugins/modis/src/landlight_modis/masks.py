@@ -15,7 +15,7 @@ _STATE_FILL = 65535  # which would decode as "cloud state not set, taken as clea
 def surface_state(hdf: GridFile, product: str, rows: slice, columns: slice) -> Quality:
     """The flags of MOD09GA or MOD09A1 in a window of the 500 m grid."""
     if product == "09GA":
-        state = _at_500_m(hdf, "state_1km_1", rows, columns)
+        state = at_500_m(hdf, "state_1km_1", rows, columns)
         produced = hdf.read("QC_500m_1", rows, columns)
     else:
         state, produced = (hdf.read(f"sur_refl_{n}_500m", rows, columns) for n in ("state", "qc"))
@@ -49,7 +49,8 @@ def _blank(like: NDArray[Any]) -> Quality:
     return Quality(dict(zip("yx", like.shape, strict=True)), FLAGS)
 
 
-def _at_500_m(hdf: GridFile, field: str, rows: slice, columns: slice) -> NDArray[Any]:
+def at_500_m(hdf: GridFile, field: str, rows: slice, columns: slice) -> NDArray[Any]:
+    """Read a 1 km field of MOD09GA in a window of the 500 m grid."""
     if tuple(2 * size for size in hdf.shapes.get(field, ())) != hdf.shapes.get("QC_500m_1"):
         raise LandlightError(f"In {hdf.path}, '{field}' is missing or cut unlike the 500 m fields.")
     row, column = (np.arange(span.start, span.stop) // 2 for span in (rows, columns))

@@ -22,10 +22,10 @@ from landlight import (
     warn,
 )
 from landlight.hdfeos import open_grid_file
-from landlight.rasters import Storage, reflectance_product
-from landlight_modis import masks
+from landlight.rasters import Storage, angle_variable, reflectance_product
+from landlight_modis import angles, masks
 from landlight_modis.config import FLAGS, ModisConfig
-from landlight_modis.granules import REFLECTANCE_FIELDS, Granule, grid_of, identify
+from landlight_modis.granules import REFLECTANCE_FIELDS, Granule, contents_of, grid_of, identify
 
 # Name, MODIS band number and centre in nm, in order of wavelength.
 _NAMES, _NUMBERS, _WAVELENGTHS = zip(
@@ -56,6 +56,7 @@ _ALBEDOS = {
     "bhr": (Field("white-sky albedo"), "WSA", _BANDS),
     "dhr": (Field("black-sky albedo at local solar noon"), "BSA", _BANDS),
 }
+_REQUIRED_ALBEDOS = ("bhr_vis", "bhr_nir")
 
 
 def scenes(paths: Sequence[Path], request: Request, config: ModisConfig) -> Iterator[Scene]:
@@ -106,8 +107,7 @@ def _read(
     return values, quality.values
 
 
-def _coordinates(granule: Granule) -> tuple[tuple[int, int], dict[Any, xr.Variable]]:
-    grid = grid_of(granule)
+def _coordinates(grid: xr.Dataset) -> tuple[tuple[int, int], dict[Any, xr.Variable]]:
     return (grid.sizes["y"], grid.sizes["x"]), {
         **grid.coords.variables,
         **band_coordinates(_NAMES, _WAVELENGTHS),
@@ -126,11 +126,18 @@ def _load_reflectance(granule: Granule, config: ModisConfig) -> xr.Dataset:
             )
         )
 
-    shape, coords = _coordinates(granule)
+    grid, available = contents_of(granule)
+    shape, coords = _coordinates(grid)
+    if granule.product == "43A4":
+        for name in ("vza", "raa"):
+            coords[name] = angle_variable(name, 0, "The reflectance is modelled for nadir.")
+        geometry = {"sza": angles.noon_zenith(granule.dates[0], grid)}
+    else:
+        geometry = angles.observed_angles(granule, available, shape)
     product = reflectance_product(
         shape, read, coords, FLAGS, _STORAGE[granule.product], granule.dates[0]
     )
-    return product.assign_attrs(source=f"MODIS {granule.name[:7]}")
+    return product.assign(geometry).assign_attrs(source=f"MODIS {granule.name[:7]}")
 
 
 def _load_albedo(granule: Granule, config: ModisConfig) -> xr.Dataset:
@@ -142,13 +149,19 @@ def _load_albedo(granule: Granule, config: ModisConfig) -> xr.Dataset:
         )
         return {"values": values if bands is _BANDS else values[0], "quality": quality}
 
-    (shape, coords), variables = _coordinates(granule), {}
+    grid, available = contents_of(granule)
+    shape, coords = _coordinates(grid)
+    variables = {}
     for name, (field, sky, bands) in _ALBEDOS.items():
+        is_there = all(f"Albedo_{sky}_{band}" in available for band in bands)
+        if not is_there and name not in _REQUIRED_ALBEDOS:
+            continue
         leading = (len(bands),) if bands is _BANDS else ()
         array = lazy_images(shape, {"values": (leading, "float32")}, partial(read, sky, bands))[
             "values"
         ]
         variables[name] = field.on(("band", "y", "x")[-array.ndim :], array)
+    variables["sza"] = angles.noon_zenith(granule.dates[0], grid)
     flags = lazy_images(shape, {"quality": ((), "uint16")}, partial(read, "WSA", ["vis", "nir"]))
     variables["quality"] = Quality({"y": 0, "x": 0}, FLAGS).variable(flags["quality"])
     return xr.Dataset(

@@ -1,0 +1,154 @@
+"""The directions of the sun and the sensor at each pixel."""
+
+from collections.abc import Collection
+from datetime import date
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from landlight import lazy_images, sun_position
+from landlight.hdfeos import GridFile, open_grid_file
+from landlight.rasters import angle_variable
+from landlight_modis.granules import RADIUS, Granule
+from landlight_modis.masks import at_500_m
+
+Angles = dict[str, NDArray[Any]]
+
+_COUNTS_PER_DEGREE = 100
+_MAX_COUNT = 180 * _COUNTS_PER_DEGREE
+_DAILY_FILL = -32767
+
+# For each product, the field of the sun's zenith angle, and the further ones that the view needs.
+_SUN_FIELD = {"09GA": "SolarZenith_1", "09A1": "sur_refl_szen"}
+_VIEW_FIELDS = {
+    "09GA": ("SensorZenith_1", "SensorAzimuth_1", "SolarAzimuth_1"),
+    "09A1": ("sur_refl_vzen", "sur_refl_raz"),
+}
+
+
+def observed_angles(
+    granule: Granule, fields: Collection[str], shape: tuple[int, int]
+) -> dict[str, xr.Variable]:
+    """Return the lazy ``sza``, ``vza`` and ``raa`` of MOD09, as far as it has their `fields`."""
+    if _SUN_FIELD[granule.product] not in fields:
+        return {}
+    with_view = all(field in fields for field in _VIEW_FIELDS[granule.product])
+    names = ["sza"]
+    if with_view:
+        names += ["vza", "raa"]
+
+    def read(rows: slice, columns: slice) -> Angles:
+        with open_grid_file(granule.file) as hdf:
+            if granule.product == "09GA":
+                return _daily_angles(hdf, with_view, rows, columns)
+            return _composite_angles(hdf, with_view, rows, columns)
+
+    arrays = lazy_images(shape, dict.fromkeys(names, ((), "float32")), read)
+    return {name: angle_variable(name, arrays[name]) for name in names}
+
+
+def noon_zenith(day: date, grid: xr.Dataset) -> xr.Variable:
+    """Return the lazy ``sza`` at local solar noon, on a sinusoidal grid."""
+    shape = (grid.sizes["y"], grid.sizes["x"])
+    read = partial(_noon_zenith, day, grid["x"].values, grid["y"].values)
+    arrays = lazy_images(shape, {"sza": ((), "float32")}, read)
+    return angle_variable("sza", arrays["sza"], "At local solar noon.")
+
+
+def _noon_zenith(
+    day: date, x: NDArray[Any], y: NDArray[Any], rows: slice, columns: slice
+) -> Angles:
+    latitude = y[rows, None] / RADIUS
+    longitude = np.degrees(x[columns] / (RADIUS * np.cos(latitude)))
+
+    # At the north pole the sun's elevation is its declination.
+    midnights = np.datetime64(day) + np.array([0, 1])
+    polar_zenith, _ = sun_position(midnights, 90, 0)
+    # Noon travels from 180 degrees east to 180 degrees west during the day. Beyond is no Earth.
+    at_east_edge, at_west_edge = 90 - polar_zenith
+    declination = np.interp(longitude, [-180, 180], [at_west_edge, at_east_edge], np.nan, np.nan)
+    return {"sza": np.abs(np.degrees(latitude) - declination)}
+
+
+def _composite_angles(hdf: GridFile, with_view: bool, rows: slice, columns: slice) -> Angles:
+    """Read MOD09A1. Its fill is 0, which is also a valid view, so the sun's field decides."""
+    sun_counts = hdf.read("sur_refl_szen", rows, columns)
+    observed = sun_counts > 0
+    angles = {"sza": _degrees(sun_counts)}
+    if with_view:
+        angles["vza"] = _degrees(hdf.read("sur_refl_vzen", rows, columns))
+        # This is the sensor's azimuth minus the sun's, both seen from the ground.
+        angles["raa"] = np.abs(_degrees(hdf.read("sur_refl_raz", rows, columns)))
+    return {name: np.where(observed, values, np.nan) for name, values in angles.items()}
+
+
+def _daily_angles(hdf: GridFile, with_view: bool, rows: slice, columns: slice) -> Angles:
+    """Read MOD09GA, whose azimuths point from the ground to the sun and to the sensor."""
+    is_later, positions = _later_observations(hdf, rows, columns)
+
+    def angle(name: str) -> NDArray[np.float32]:
+        counts = at_500_m(hdf, f"{name}_1", rows, columns)
+        counts[is_later] = _compact_values(hdf, f"{name}_c", positions)
+        return _degrees(counts)
+
+    angles = {"sza": angle("SolarZenith")}
+    if with_view:
+        angles["vza"] = angle("SensorZenith")
+        difference = np.abs(angle("SensorAzimuth") - angle("SolarAzimuth"))
+        angles["raa"] = np.minimum(difference, 360 - difference)
+    return angles
+
+
+def _later_observations(
+    hdf: GridFile, rows: slice, columns: slice
+) -> tuple[NDArray[np.bool_], NDArray[np.int64]]:
+    """Find the 500 m pixels whose angles are not the first ones of their 1 km cell.
+
+    A cell may be seen several times a day, even from several orbits, and ``iobs_res_1`` says
+    which of these observations a pixel has. All but the first lie in the fields that end in
+    ``_c``, cell after cell.
+
+    Returns:
+        A mask of these pixels, and for each of them its position in those fields. The position
+        is -1 if the file does not hold the observation.
+    """
+    if "iobs_res_1" not in hdf.shapes:
+        shape = (rows.stop - rows.start, columns.stop - columns.start)
+        return np.zeros(shape, bool), np.zeros(0, np.int64)
+    observation = hdf.read("iobs_res_1", rows, columns).astype(np.int64)
+    is_later = observation != 0
+    nowhere = np.full(np.count_nonzero(is_later), -1)
+    if "num_observations_1km" not in hdf.shapes or not is_later.any():
+        return is_later, nowhere
+
+    counts = hdf.read("num_observations_1km")
+    extra = np.maximum(counts.astype(np.int64) - 1, 0)
+    ends = np.cumsum(extra).reshape(extra.shape)
+    if hdf.shapes.get("SolarZenith_c") != (ends[-1, -1],):  # a subset has lost the order
+        return is_later, nowhere
+
+    row, column = np.nonzero(is_later)
+    cell = ((row + rows.start) // 2, (column + columns.start) // 2)
+    number = observation[is_later]
+    positions = ends[cell] - extra[cell] + number - 1
+    return is_later, np.where(number <= extra[cell], positions, -1)
+
+
+def _compact_values(hdf: GridFile, field: str, positions: NDArray[np.int64]) -> NDArray[np.int16]:
+    """Pick values from a field of later observations. A position of -1 gives the fill."""
+    values = np.full(positions.shape, _DAILY_FILL, np.int16)
+    held = positions >= 0
+    if held.any() and field in hdf.shapes:
+        wanted = positions[held]
+        span = slice(wanted.min(), wanted.max() + 1)
+        values[held] = hdf.read(field, span)[wanted - span.start]
+    return values
+
+
+def _degrees(counts: NDArray[Any]) -> NDArray[np.float32]:
+    values = counts.astype(np.float32)
+    values[np.abs(values) > _MAX_COUNT] = np.nan
+    return values / np.float32(_COUNTS_PER_DEGREE)
