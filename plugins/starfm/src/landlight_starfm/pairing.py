@@ -11,6 +11,7 @@ import xarray as xr
 
 from landlight import LandlightError, Request, Scene, set_aside, warn
 from landlight_starfm.config import StackConfig
+from landlight_starfm.geometry import with_geometry
 from landlight_starfm.images import Frame, Image, NoOverlapError, find_images
 from landlight_starfm.screening import Screen
 from landlight_starfm.stack import make_stack
@@ -237,4 +238,4 @@ def _load(target: Image, pairs: list[Pair], frame: Frame, config: StackConfig) -
         ],
         fine_attrs=frame.attrs,
     )
-    return stack.assign_attrs({"time_coverage_start": str(day)} if day else {})
+    return with_geometry(stack, day, [pair.fine for pair in pairs])

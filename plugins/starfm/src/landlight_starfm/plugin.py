@@ -40,7 +40,7 @@ def landlight_readers() -> Iterable[Reader]:
 def landlight_algorithms() -> Iterable[Algorithm]:
     """The four methods."""
     method = partial(
-        Algorithm, takes="fusion_stack", gives="reflectance", flags=FLAGS, windowed=True
+        Algorithm, takes="fusion_stack", gives="reflectance", flags=FLAGS, windowed=True, version=2
     )
     yield method(
         name="starfm",
