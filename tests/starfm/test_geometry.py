@@ -129,3 +129,8 @@ def test_the_wavelengths_set_for_a_plain_fine_image_reach_the_result(tmp_path):
     image = landlight.open(output)
     assert image.wavelength.values.tolist() == [665, 842]
     assert image.role.values.tolist() == ["red", "nir"]
+
+
+def test_an_unreadable_time_of_day_gives_no_sun(tmp_path):
+    fine = write_landsat(tmp_path, "2020-06-01", FINE, SCENE_CENTER_TIME="morning")
+    assert ANGLES & set(fused(tmp_path, {"2020-06-01": fine}).variables) == {"vza", "raa"}

@@ -86,10 +86,11 @@ def _nominal_view(products: Sequence[xr.Dataset]) -> dict[str, xr.Variable]:
 
 def _overpass(product: xr.Dataset) -> Overpass | None:
     """Return the time of day of a fine image, as it states it or as its sun shows it."""
-    start = product.attrs.get("time_coverage_start")
-    if not start:
+    start = product.attrs.get("time_coverage_start", "")
+    try:
+        moment = datetime.fromisoformat(start)
+    except ValueError:
         return None
-    moment = datetime.fromisoformat(start)
     if len(start) <= len("YYYY-MM-DD"):
         return _overpass_from_sun(product, moment.date())
     if moment.tzinfo:
