@@ -134,3 +134,13 @@ def test_the_wavelengths_set_for_a_plain_fine_image_reach_the_result(tmp_path):
 def test_an_unreadable_time_of_day_gives_no_sun(tmp_path):
     fine = write_landsat(tmp_path, "2020-06-01", FINE, SCENE_CENTER_TIME="morning")
     assert ANGLES & set(fused(tmp_path, {"2020-06-01": fine}).variables) == {"vza", "raa"}
+
+
+def test_a_view_that_varies_over_a_fine_image_gives_none(tmp_path):
+    image = landlight.open(landsat(tmp_path, "2020-06-01")).drop_vars("vza")
+    image["vza"] = angle_variable("vza", FINE[0].astype("f4") * 100)
+    fine = {
+        "2020-06-01": landlight.save(image, tmp_path / "fine.nc"),
+        "2020-10-01": landsat(tmp_path, "2020-10-01"),
+    }
+    assert ANGLES & set(fused(tmp_path, fine).variables) == {"sza", "saa"}

@@ -39,12 +39,12 @@ def with_geometry(stack: xr.Dataset, day: date | None, fine: Sequence[Image]) ->
         fine: The fine images of the pairs. The nearest in time that tells something counts.
     """
     images = sorted(fine, key=lambda image: _days_apart(image, day))
-    products = [image.tiles[0].load() for image in images]
-    stack = stack.assign_coords(_nominal_view(products))
+    headers = [image.header for image in images]
+    stack = stack.assign_coords(_nominal_view(headers))
     if day is None:
         return stack
     stack = stack.assign_attrs(time_coverage_start=str(day))
-    overpass = next(filter(None, map(_overpass, products)), None)
+    overpass = next(filter(None, map(_overpass, headers)), None)
     if overpass is None:
         return stack
 
@@ -75,10 +75,10 @@ def _scalar(product: xr.Dataset, name: str) -> float | None:
     return None
 
 
-def _nominal_view(products: Sequence[xr.Dataset]) -> dict[str, xr.Variable]:
+def _nominal_view(headers: Sequence[xr.Dataset]) -> dict[str, xr.Variable]:
     """Return ``vza`` and ``raa`` if all the fine images that state a view agree on one."""
-    stating = [product for product in products if "vza" in product.variables]
-    views = {(_scalar(product, "vza"), _scalar(product, "raa")) for product in stating}
+    stating = [header for header in headers if "vza" in header.attrs["variables"]]
+    views = {(_scalar(header, "vza"), _scalar(header, "raa")) for header in stating}
     if len(views) != 1 or None in views.pop():
         return {}
     return {name: stating[0][name].variable for name in ("vza", "raa")}

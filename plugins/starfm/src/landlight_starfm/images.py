@@ -47,9 +47,16 @@ class Image:
         return str(self.tiles[0].files[0])
 
     @cached_property
+    def header(self) -> xr.Dataset:
+        """The first tile without its pixels. The attribute ``variables`` names all that it had."""
+        product = self.tiles[0].load()
+        header = product.drop_vars(product.data_vars).compute()
+        return header.assign_attrs(variables=tuple(product.variables))
+
+    @property
     def is_archive(self) -> bool:
         """Whether a sensor's own reader reads it, so that its scale and its fill are sure."""
-        return "source" in self.tiles[0].load().attrs
+        return "source" in self.header.attrs
 
 
 def _reflectance(scene: Scene) -> xr.DataArray:
