@@ -10,7 +10,10 @@ from landlight.hooks import hookimpl
 from landlight.kinds import KINDS
 from landlight.specs import Kind, Reader, Writer
 
-TABLE_FLAGS = {"invalid_input": "a cell was empty, a fill value or out of range"}
+TABLE_FLAGS = {
+    "invalid_input": "a cell was empty, a fill value or out of range",
+    "masked": "the table's mask column took a view or a row away",
+}
 
 RASTER_FLAGS = {
     "fill": "the file's fill value, or zero in every band if it declares none",
@@ -60,11 +63,36 @@ class TableConfig(Config):
         "both follow the light, so that saa points away from the sun",
     )
     bands: tuple[str, ...] = Field(
-        (), description="The columns that hold BRFs, where their names do not show it"
+        (),
+        description="The columns to read as bands: BRFs whose names do not show it, or the "
+        "spectral albedos of a table that also has broadband ones",
+    )
+    mask: str | None = Field(
+        None,
+        description="The column that says which rows to use, or none to use them all; if unset, "
+        "the column called mask in a table of BRFs",
+    )
+    mask_keep: tuple[int, ...] = Field(
+        (),
+        description="The values of the mask column that mark a row to use; if unset, 1 marks a "
+        "row to use and 0 a row to leave out",
+    )
+    window: int | None = Field(
+        None,
+        ge=0,
+        le=100_000,
+        description="Days whose views are fitted together; 0 fits all rows of an id together. "
+        "If unset or auto, 1 where days have 5 or more views or all are near nadir, otherwise 16",
     )
     encoding: str | None = Field(
         None, description="Code page of a file that is not Unicode; cp1252 if unset"
     )
+
+    @field_validator("window", mode="before")
+    @classmethod
+    def _accept_auto(cls, value: object) -> object:
+        is_auto = isinstance(value, str) and value.strip().lower() == "auto"
+        return None if is_auto else value
 
 
 @hookimpl
@@ -85,7 +113,7 @@ def landlight_readers() -> Iterable[Reader]:
     )
     yield Reader(
         name="table",
-        summary="CSV tables of multi-angle BRFs or broadband albedos",
+        summary="Tables of surface BRFs or of albedos: CSV, and .brf or .dat text files",
         recognises="landlight.io.table_reader:recognises",
         scenes="landlight.io.table_reader:scenes",
         describe="landlight.io.table_reader:describe",

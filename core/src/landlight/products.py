@@ -173,8 +173,8 @@ def derive(
     }
     dims = {dim for variable in variables.values() for dim in variable.dims}
     coords = {
-        f"{name}_input" if name in variables else name: coordinate.variable
-        for name, coordinate in source.coords.items()
+        f"{name}_input" if name in variables else name: coordinate
+        for name, coordinate in source.coords.variables.items()
         if dims.issuperset(coordinate.dims)
     }
     return xr.Dataset(variables, coords, source.attrs)

@@ -38,11 +38,13 @@ def records(product: xr.Dataset) -> list[dict[str, Any]]:
 def _columns(product: xr.Dataset) -> dict[str, NDArray[Any]]:
     """The user's own, then the variables, then the quality and its flag names."""
     sizes = {d: product.sizes[d] for d in ("row", "camera", "band") if d in product.dims}
-    own = [name for name, c in product.coords.items() if c.dims == ("row",)]
+    # Plain variables are used, because each DataArray would go through all the coordinates.
+    coords = product.coords.variables
+    own = [name for name, c in coords.items() if c.dims == ("row",)]
     labels = [dim for dim in sizes if dim != "row" and dim in product.coords]
-    constants = [name for name, c in product.coords.items() if not c.dims]
+    constants = [name for name, c in coords.items() if not c.dims]
     columns = {
-        str(name): product[name].variable.set_dims(sizes).values.ravel()
+        str(name): product.variables[name].set_dims(sizes).values.ravel()
         for name in [*own, *labels, *product.data_vars, *constants]
     }
     if "quality" in columns:

@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import chain, islice
@@ -96,6 +96,14 @@ class Column:
         )
 
 
+Columns = Mapping[str, Column]  # by `key_of` their headings
+
+
+def first_of(columns: Columns, keys: Sequence[str]) -> Column | None:
+    """Return the column of the first of these keys that the table has."""
+    return next((columns[key] for key in keys if key in columns), None)
+
+
 def read_table(
     path: Path, is_heading: Callable[[str], bool], encoding: str | None = None
 ) -> dict[str, Column]:
@@ -104,7 +112,12 @@ def read_table(
     The header and the separator are those that give the most keys known to `is_heading`. Lines
     above the header, empty rows and ``#`` comments are passed over.
     """
-    headings, rows = _opened(path, is_heading, encoding)
+    text = read_text(path, limit=MAX_BYTES, encoding=encoding)
+    return collect_columns(path, *split_table(path, text, is_heading))
+
+
+def collect_columns(path: Path, headings: list[str], rows: Rows) -> dict[str, Column]:
+    """Turn rows of cells into columns, by `key_of` their headings."""
     lines, records = list[int](), _records(path, headings, rows)
     columns: list[list[str]] = [[] for _ in headings]
     while batch := list(islice(records, 500)):  # few lists at a time spare the garbage collector
@@ -118,15 +131,8 @@ def read_table(
     return _columns(path, headings, columns, lines)
 
 
-def read_headings(path: Path, is_heading: Callable[[str], bool], encoding: str | None) -> list[str]:
-    """Those of `read_table`, without the cost of its rows."""
-    return [heading for heading in _opened(path, is_heading, encoding)[0] if heading]
-
-
-def _opened(
-    path: Path, is_heading: Callable[[str], bool], encoding: str | None
-) -> tuple[list[str], Rows]:
-    text = read_text(path, limit=MAX_BYTES, encoding=encoding)
+def split_table(path: Path, text: str, is_heading: Callable[[str], bool]) -> tuple[list[str], Rows]:
+    """Return the headings of a file's text, and its rows, which are split only when asked for."""
     rows = _rows(text, *_find_header(text, is_heading), path)
     _, headings = next(rows, (0, []))
     if not headings:

@@ -1,23 +1,28 @@
 """Reflectances and angles from table cells, without silent misreadings."""
 
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
-from landlight.errors import LandlightError, warn
+from landlight.context import setting
+from landlight.errors import LandlightError, held_warnings, warn
 from landlight.io.table import Column
 
 # Fill values that say nothing about the scale of a column.
 _FILLS = (99, 255, 999, 9999, 32767, 65535)
 _NEGATIVE_FILLS = (-1, -9, -99, -999, -9999)
 _AZIMUTH_FILLS = (-99, -111, -222, -333, -444, -555, -999, -9999)
+_MAX_WARNINGS = 7
+_PER_CENT = {"%", "percent", "per cent"}
 
 
 def reflectance(column: Column, scale: float, valid: tuple[float, float]) -> NDArray[np.float64]:
     """Values on a scale of 0..1. Those outside `valid` become NaN, with a warning."""
-    if "%" in "".join(column.cells):
+    if has_per_cent_signs(column):
         column, scale = _in_per_cent(column), 0.01
     raw = column.numbers()
     if scale < 0.01:
@@ -25,7 +30,7 @@ def reflectance(column: Column, scale: float, valid: tuple[float, float]) -> NDA
     values = raw * scale
     telling = values[(values > 0) & (values < 1e20) & ~np.isin(raw, _FILLS)]
     typical = float(np.median(telling)) if telling.size else 0.0
-    if typical > 1.5 or (column.unit in {"%", "percent", "per cent"} and scale == 1):
+    if typical > 1.5 or (column.unit in _PER_CENT and scale == 1):
         raise LandlightError(
             f"{column.path}: {column.heading} is typically {typical:g}, not on a scale of 0..1; "
             "add --set input.scale=0.01 for per cent, or the factor of scaled integers."
@@ -40,8 +45,57 @@ def reflectance(column: Column, scale: float, valid: tuple[float, float]) -> NDA
     return _without(column, values, outside, f"{valid[0]:g}..{valid[1]:g}")
 
 
+def standard_deviations(
+    column: Column, of: Column, scale: float, needed: NDArray[np.bool_]
+) -> NDArray[np.float64]:
+    """Return the sigmas of the reflectances in the column `of`, on a scale of 0..1.
+
+    They are NaN where a cell is empty or a fill value, and where they are not `needed`.
+    """
+    in_per_cent = has_per_cent_signs(column) or column.unit in _PER_CENT
+    if has_per_cent_signs(of):
+        has_other_unit = not in_per_cent
+        scale = 0.01
+    else:
+        has_other_unit = in_per_cent and scale != 0.01
+    if has_other_unit:
+        raise LandlightError(
+            f"{column.path}: only one of {of.heading} and {column.heading} is in per cent; give "
+            "the sigma in the unit of its band, and not relative to it."
+        )
+    if has_per_cent_signs(column):
+        column = _in_per_cent(column)
+    raw = np.where(needed, column.numbers(), np.nan)
+    is_fill = np.isin(raw, _NEGATIVE_FILLS[1:]) | (np.isin(raw, _FILLS) & (raw * scale > 0.98))
+    sigmas = _without(column, raw * scale, is_fill, "0..1")
+    if (sigmas <= 0).any():
+        complaint = "is no standard deviation; give one above zero, or leave the cell empty"
+        raise column.error(int(np.argmax(sigmas <= 0)), complaint)
+    if (sigmas > 1.5).any():
+        complaint = f"is too large for a sigma; give it on the scale of {of.heading}"
+        raise column.error(int(np.argmax(sigmas > 1.5)), complaint)
+    return sigmas
+
+
+def has_per_cent_signs(column: Column) -> bool:
+    """Return whether the cells are written like ``4%``, and so need no scale."""
+    return "%" in "".join(column.cells)
+
+
+@contextmanager
+def few_warnings() -> Iterator[None]:
+    """Pass on only the first warnings, where hundreds of bands may each give one."""
+    messages: list[str] = []
+    with setting(held_warnings, messages):
+        yield
+    for message in messages[:_MAX_WARNINGS]:
+        warn(message)
+    if len(messages) > _MAX_WARNINGS:
+        warn(f"{len(messages) - _MAX_WARNINGS} more columns have such values. {messages[-1]}")
+
+
 def _in_per_cent(column: Column) -> Column:
-    """Of cells such as ``4%``, without the sign."""
+    """Return a column of cells such as ``4%`` without the signs."""
     bare = replace(column, cells=[cell.removesuffix("%").strip() for cell in column.cells])
     unmarked = np.isfinite(bare.numbers()) & [not cell.endswith("%") for cell in column.cells]
     if unmarked.any():
@@ -66,16 +120,19 @@ def measurements(column: Column) -> NDArray[np.float64]:
     return _without(column, values, is_fill, "any likely range")
 
 
+def zenith(column: Column) -> NDArray[np.float64]:
+    """Return zenith angles in degrees. Fill values and angles below the horizon become NaN."""
+    values = column.degrees()
+    if (signed := (values < 0) & (values > -90)).any():
+        raise column.error(
+            int(signed.argmax()), "is negative; give the side through the azimuth instead"
+        )
+    return _without(column, values, (values < 0) | (values >= 90), "0..90 degrees")
+
+
 def zeniths(*columns: Column) -> list[NDArray[np.float64]]:
-    """Zenith angles in degrees. Fill values and angles below the horizon become NaN."""
-    angles = []
-    for column in columns:
-        values = column.degrees()
-        if (signed := (values < 0) & (values > -90)).any():
-            raise column.error(
-                int(signed.argmax()), "is negative; give the side through the azimuth instead"
-            )
-        angles.append(_without(column, values, (values < 0) | (values >= 90), "0..90 degrees"))
+    """Return the `zenith` of several columns, unless together they seem to be in radians."""
+    angles = [zenith(column) for column in columns]
     if 0 < np.nanmax(angles, initial=0) <= np.pi / 2:
         raise LandlightError(
             f"{columns[0].path}: no zenith angle exceeds 1.57, so they seem to be radians or "

@@ -48,6 +48,18 @@ def read_text(path: Path, *, limit: int, encoding: str | None = None) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n").replace("\ufeff", "")
 
 
+def is_unicode(path: Path) -> bool:
+    """Return whether `read_text` decodes a file without the help of a code page."""
+    data = path.read_bytes()
+    if _wide_or_marked_encoding(data):
+        return True
+    try:
+        data.decode("utf-8")
+    except UnicodeDecodeError:
+        return False
+    return True
+
+
 def read_toml(path: Path) -> dict[str, Any]:
     """A TOML file of at most 1 MB, with its keys in lower case."""
     text = read_text(path, limit=1 << 20)
@@ -71,14 +83,20 @@ def _lower_keys(value: Any, path: Path) -> Any:
     return lowered
 
 
-def _decode(data: bytes, path: Path, encoding: str | None) -> str:
+def _wide_or_marked_encoding(data: bytes) -> str | None:
     for mark, marked in _MARKS.items():
         if data.startswith(mark):
-            return data.decode(marked)
+            return marked
     start = data[:4096]
     for zeros, unmarked in ((start[1::2], "utf-16-le"), (start[::2], "utf-16-be")):
         if zeros.count(0) > len(zeros) * 0.6:
-            return data.decode(unmarked)
+            return unmarked
+    return None
+
+
+def _decode(data: bytes, path: Path, encoding: str | None) -> str:
+    if evident := _wide_or_marked_encoding(data):
+        return data.decode(evident)
     try:
         return data.decode("utf-8")
     except UnicodeDecodeError:

@@ -36,9 +36,13 @@ def parse_times(texts: Sequence[str], zone: str = "") -> NDArray[np.datetime64]:
         zone: Such as ``utc+10``, for the times that state none.
     """
     day_first, times = _is_day_first(texts), np.full(len(texts), "NaT", "datetime64[us]")
+    first_seen: dict[str, int] = {}
     for index, text in enumerate(texts):
+        earlier = first_seen.setdefault(text, index)
         try:
-            if text:
+            if earlier < index:  # many rows share a date, and parsing is slow
+                times[index] = times[earlier]
+            elif text:
                 times[index] = _in_utc(_parse(text, day_first), zone if ":" in text else "")
         except _ZoneError as error:
             complaint = "is in a zone of unknown offset; use UTC, or write one such as UTC+2"
