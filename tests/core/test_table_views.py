@@ -89,6 +89,13 @@ def test_sigmas(opened, heading):
     np.testing.assert_allclose(sigma[..., 0], [[0.005, np.nan], [np.nan, np.nan]])
 
 
+@pytest.mark.parametrize("bands", [648, [648], "648"])
+def test_a_band_is_chosen_by_its_number(opened, bands):
+    table = opened("sza,vza,raa,648,858,858_sigma\n30,0,0,0.1,0.3,0.01\n", bands=bands)
+    assert table.wavelength.item() == 648
+    assert "surface_brf_sigma" not in table
+
+
 def test_sigmas_of_other_things(opened):
     table = opened("sza,vza,raa,red,lai,lai_sd\n30,0,0,0.1,3,0.5\n")
     assert "surface_brf_sigma" not in table

@@ -88,6 +88,14 @@ class TableConfig(Config):
         None, description="Code page of a file that is not Unicode; cp1252 if unset"
     )
 
+    @field_validator("bands", mode="before")
+    @classmethod
+    def _accept_wavelengths(cls, value: object) -> object:
+        """A column such as 672 is typed as a number."""
+        if isinstance(value, int | float):
+            return [str(value)]
+        return [str(item) for item in value] if isinstance(value, list | tuple) else value
+
     @field_validator("window", mode="before")
     @classmethod
     def _accept_auto(cls, value: object) -> object:
