@@ -1,4 +1,4 @@
-"""The inversion on plain arrays."""
+"""The two-stream inversion on plain arrays."""
 
 from typing import Any
 
@@ -14,46 +14,61 @@ __all__ = ["TipConfig", "invert"]
 
 
 def over_snow(snow: ArrayLike, config: TipConfig) -> NDArray[np.bool_]:
-    """Where the snow background applies, given a snow flag."""
-    flagged = np.asarray(snow) == 1
-    return (
-        flagged
-        if config.background == "auto"
-        else np.full_like(flagged, config.background == "snow")
-    )
+    """Say where the snow background applies, given a snow flag."""
+    is_flagged = np.asarray(snow) == 1
+    if config.background == "auto":
+        return is_flagged
+    return np.full_like(is_flagged, config.background == "snow")
 
 
 def invert(
-    bhr_vis: ArrayLike, bhr_nir: ArrayLike, config: TipConfig | None = None, snow: ArrayLike = 0
+    bhr_vis: ArrayLike,
+    bhr_nir: ArrayLike,
+    config: TipConfig | None = None,
+    snow: ArrayLike = 0,
+    sigmas: tuple[ArrayLike, ArrayLike] | None = None,
 ) -> dict[str, NDArray[Any]]:
     """Retrieve the canopy from broadband white-sky albedos.
 
     Args:
-        bhr_vis: Visible albedo, of any shape. Unless above 0 and at most 1, it gives NaN.
-        bhr_nir: Near-infrared albedo, likewise.
+        bhr_vis: The visible albedo, of any shape. Unless above 0 and at most 1, it gives NaN.
+        bhr_nir: The near-infrared albedo, likewise.
         config: The settings. Here the solver ``auto`` is the exact one.
         snow: 1 where the background is snow.
+        sigmas: The standard deviations of the two albedos, in place of those that the settings
+            assume. With them, every pixel is solved exactly.
 
     Returns:
-        The parameters and fluxes, a ``<name>_sigma`` for each, and ``cost``, all in that shape.
+        The parameters and fluxes, a ``<name>_sigma`` for each, ``cost`` and
+        ``lai_fapar_correlation``, all in the shape of the albedos.
+
+    Examples:
+        >>> canopy = invert(bhr_vis=0.05, bhr_nir=0.25)
+        >>> canopy["fapar"].round(1)
+        np.float64(0.4)
     """
     config = config or TipConfig()
     vis, nir, snowy = np.broadcast_arrays(bhr_vis, bhr_nir, over_snow(snow, config))
-    albedos = np.array(
-        [vis.ravel(), nir.ravel()], np.float32 if config.solver == "table" else float
-    )
-    albedos[:, ~((albedos > 0) & (albedos <= 1)).all(axis=0)] = np.nan
+    by_table = config.solver == "table" and sigmas is None
+    albedos = np.array([vis.ravel(), nir.ravel()], np.float32 if by_table else float)
+    is_valid = ((albedos > 0) & (albedos <= 1)).all(axis=0)
+    albedos[:, ~is_valid] = np.nan
+    own_sigmas = np.full((2, 1), np.nan)
+    if sigmas is not None:
+        own_sigmas = np.array([np.broadcast_to(sigma, vis.shape).ravel() for sigma in sigmas])
+    own_sigmas = np.broadcast_to(own_sigmas, albedos.shape)
+
+    def solve(some: NDArray[Any], their_sigmas: NDArray[Any], background: Background) -> Any:
+        problem = problem_for(config, background)
+        if by_table:
+            return table_for(problem, config.table_nodes).solve(np.ascontiguousarray(some))
+        solved = np.full((len(exact.OUTPUTS), some.shape[1]), np.nan)
+        finite = np.isfinite(some[0])
+        solved[:, finite] = exact.solve(some[:, finite], problem, their_sigmas[:, finite])
+        return solved
+
     snowy = snowy.ravel()
-    result = _solve(np.where(snowy, np.nan, albedos), config, "soil")
+    result = solve(np.where(snowy, np.nan, albedos), own_sigmas, "soil")
     if snowy.any():
-        result[:, snowy] = _solve(np.ascontiguousarray(albedos[:, snowy]), config, "snow")
+        result[:, snowy] = solve(albedos[:, snowy], own_sigmas[:, snowy], "snow")
     return dict(zip(exact.OUTPUTS, result.reshape(len(result), *vis.shape), strict=True))
-
-
-def _solve(albedos: NDArray[Any], config: TipConfig, background: Background) -> NDArray[Any]:
-    problem = problem_for(config, background)
-    if config.solver == "table":
-        return table_for(problem, config.table_nodes).solve(albedos)
-    result, valid = np.full((len(exact.OUTPUTS), albedos.shape[1]), np.nan), np.isfinite(albedos[0])
-    result[:, valid] = exact.solve(albedos[:, valid], problem)
-    return result
