@@ -34,8 +34,9 @@ def landlight_kinds() -> Iterable[Kind]:
 
 @hookimpl
 def landlight_pipelines() -> Iterable[Path]:
-    """The chain of Verstraete et al. 2012."""
-    yield Path(__file__).with_name("misr-hr.toml")
+    """Register the chain of Verstraete et al. 2012, and the same with our best algorithms."""
+    for name in ("misr-hr", "misr-hr-plus"):
+        yield Path(__file__).with_name(f"{name}.toml")
 
 
 @hookimpl
