@@ -1,23 +1,18 @@
 """HDF-EOS2 grid files, read through pyhdf. Needs ``landlight-core[hdf4]``."""
 
 import re
-import struct
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from numpy.typing import NDArray
 
 from landlight.errors import LandlightError, damaged
-from landlight.io import hdf4_process
+from landlight.io import hdf4_index, hdf4_process
 
 __all__ = ["GridFile", "is_hdf4", "open_grid_file"]
-
-_DESCRIPTOR = np.dtype([("tag", ">u2"), ("ref", ">u2"), ("offset", ">i4"), ("length", ">i4")])
-_NULL_TAG = 1
 
 
 def is_hdf4(path: Path) -> bool:
@@ -29,7 +24,7 @@ def is_hdf4(path: Path) -> bool:
 @contextmanager
 def open_grid_file(path: Path) -> Iterator["GridFile"]:
     """Open a file. Whatever the library cannot read, or dies of, is an error that names it."""
-    _check_length(path)
+    hdf4_index.Index(path)  # refuses a truncated file
     try:
         with hdf4_process.opened(path) as helper:
             yield GridFile(path, helper)
@@ -71,6 +66,25 @@ class GridFile:
         start, count = [int(s.start) for s in spans], [int(s.stop - s.start) for s in spans]
         return self._ask("read", field, start, count)
 
+    def written(self, field: str) -> set[int]:
+        """Return the places along a field's first axis that may hold more than its fill value.
+
+        No values are read: a chunked field lists the chunks that were written. For any other
+        field, all places are returned.
+        """
+        if field not in self.shapes:
+            return set()
+        places = range(self.shapes[field][0])
+        chunking = self._index.chunking(self._ask("reference", field))
+        if chunking is None:
+            return set(places)
+        chunks = self._ask("written_chunks", chunking.table)
+        return {place for place in places if place // chunking.length in chunks}
+
+    @cached_property
+    def _index(self) -> hdf4_index.Index:
+        return hdf4_index.Index(self.path)
+
     def corners(self, field: str) -> tuple[float, float, float, float]:
         """The outer edges of a field's grid in metres: left, top, right, bottom."""
         for grid in str(self.attribute("StructMetadata.0")).split("GridName=")[1:]:
@@ -91,23 +105,3 @@ class GridFile:
     def records(self, name: str) -> list[list[Any]]:
         """The records of a table (a Vdata); none if there is no such table."""
         return self._ask("records", name)
-
-
-def _check_length(path: Path) -> None:
-    """Follow the file's own index to its end: the library opens many a truncated file gladly."""
-    size, offset, seen = path.stat().st_size, 4, set()
-    with path.open("rb") as file:
-        while offset:
-            file.seek(offset)
-            head = file.read(6)
-            count, following = struct.unpack(">HI", head) if len(head) == 6 else (0, offset)
-            index = file.read(count * _DESCRIPTOR.itemsize)
-            seen.add(offset)
-            if len(index) < count * _DESCRIPTOR.itemsize or following in seen:
-                raise damaged(path, "its index is cut short")
-            entries = np.frombuffer(index, _DESCRIPTOR)
-            entries = entries[entries["tag"] != _NULL_TAG]
-            end = (entries["offset"].astype(np.int64) + entries["length"]).max(initial=0)
-            if end > size:
-                raise damaged(path, f"it has {size} bytes of at least {end}")
-            offset = following

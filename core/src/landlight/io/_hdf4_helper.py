@@ -59,6 +59,19 @@ class _File:
         finally:
             dataset.endaccess()
 
+    def reference(self, field: str) -> int:
+        dataset = self._sd.select(field)
+        try:
+            return int(dataset.ref())
+        finally:
+            dataset.endaccess()
+
+    def written_chunks(self, reference: int) -> set[int]:
+        """Return the first index of every chunk in a table of chunks."""
+        with _attached(self._interfaces[1], reference) as table:
+            records = table[:] if table._nrecs else []
+        return {int(np.ravel(origin)[0]) for origin, *_ in records}
+
     def grid_attribute(self, grid: str, name: str) -> Any:
         groups, tables = self._interfaces
         for group in self._members(self._grids.get(grid), HC.DFTAG_VG):
