@@ -1,5 +1,6 @@
 """From what the user names to scenes."""
 
+import itertools
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass
@@ -21,6 +22,8 @@ from landlight.specs import Reader, Request, Scene, resolve
 # A file with such an ending was probably meant as input, so passing it over is worth a word.
 _UNFINISHED = {".part", ".partial", ".crdownload", ".download", ".tmp"}
 _DATA_SUFFIXES = {".hdf", ".h4", ".h5", ".he4", ".he5", ".nc", ".nc4", ".tif", ".tiff", ".tar"}
+# Archives add such endings, one or several, to the name of a file for its metadata and checksums.
+_SIDE_SUFFIXES = {".met", ".xml", ".cmr", ".md5", ".sha1", ".sha256", ".cksum"}
 
 
 @dataclass(frozen=True)
@@ -109,16 +112,13 @@ def find(
             _warn_of_strays(strays, [file for own in files.values() for file in own], found)
     if found := [one for one in found if is_chosen(one.scene, request)]:
         return found
-    nothing = f"Nothing in {some_of(paths)} covers the chosen blocks, place, paths or dates"
+    choice = "the chosen blocks, place, paths or dates"
     if failed := list((errors.failures.get() or {}).values())[earlier:]:
-        is_filtered = request != Request(kinds=request.kinds)
-        raise (
-            LandlightError(f"{nothing}, as far as can be read: {failed[0]}")
-            if is_filtered
-            else failed[0]
-        )
+        if request == Request(kinds=request.kinds):
+            raise failed[0]
+        raise LandlightError(f"{failed[0]} The rest of the input has no scene for {choice}.")
     if anything:
-        raise LandlightError(f"{nothing}.")
+        raise LandlightError(f"Nothing in {some_of(paths)} covers {choice}.")
     raise LandlightError(
         f"Found nothing to read in {some_of(paths) or 'the input'}; a table must be named itself, "
         "and a sensor's files need its plugin (see 'landlight plugins')."
@@ -145,12 +145,28 @@ def _by_reader(
                 files.setdefault(reader.name, []).append(path)
             else:
                 strays.append(path)
+    strays = _without_side_files(strays, itertools.chain(*files.values()))
     for path in strays:
         if path in named:
             raise _unknown(path)
         if path.suffix.lower() in _DATA_SUFFIXES:
             warn(f"{path} is passed over: no installed reader knows its format.")
     return files, [path for path in strays if path.suffix.lower() not in _DATA_SUFFIXES]
+
+
+def _without_side_files(strays: list[Path], known: Iterable[Path]) -> list[Path]:
+    """Leave out the metadata and checksums of known files, which a pattern like ``*`` names too."""
+    if not strays:
+        return []
+    owners = {name for file in known for name in (file.name, file.stem)}
+    others = []
+    for stray in strays:
+        owner = stray
+        while owner.suffix.lower() in _SIDE_SUFFIXES:
+            owner = owner.with_suffix("")
+        if owner == stray or owner.name not in owners:
+            others.append(stray)
+    return others
 
 
 def _scenes_in(

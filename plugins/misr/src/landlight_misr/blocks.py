@@ -49,6 +49,11 @@ class Block:
         others = (self.geometry, self.land, *self.clouds.values(), self.water)
         return [*self.radiances.values(), *filter(None, others)]
 
+    @property
+    def poorly_registered(self) -> bool:
+        """Whether any file says so. The mark is the orbit's, so it holds for all cameras."""
+        return any(granule.poorly_registered for granule in self.granules)
+
 
 def coordinates(path: int, block: int, resolution: int = som.FINE) -> dict[str, xr.Variable]:
     """The grid, cameras and bands of a block."""
@@ -91,6 +96,8 @@ def read_toa(block: Block, config: MisrConfig, cameras: tuple[str, ...] = CAMERA
             quality.set("no_geometry", unknown & np.isfinite(brf[index]), at=index)
 
     for_strips(len(cameras), read_camera)
+    if block.poorly_registered and config.orbit_qa != "ignore":
+        quality.set("poor_registration", True)
     variables = {"toa_brf": _TOA_BRF.on(CUBE, brf), **variables, "quality": quality.variable()}
     return _product(block, variables, som.FINE, cameras).assign_coords(
         footprint=(CUBE[:2], footprint, _FOOTPRINT)

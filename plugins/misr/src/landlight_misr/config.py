@@ -17,6 +17,7 @@ FLAGS = {
     "no_geometry": "the sun or view angles are not known",
     "cloud": "cloudy in a camera's RCCM mask",
     "water": "permanent water in the AGP mask",
+    "poor_registration": "the orbit's Orbit_QA is -1, so the cameras may not see the same ground",
 }
 
 
@@ -34,3 +35,6 @@ class MisrConfig(Config):
         "all", description="Which clouds of the RCCM files to mask, if there are such files"
     )
     mask_water: bool = Field(True, description="Mask permanent water, if there is an AGP file")
+    orbit_qa: Literal["flag", "skip", "refuse", "ignore"] = Field(
+        "flag", description="What to do with an orbit whose Orbit_QA marks its registration as poor"
+    )

@@ -20,14 +20,21 @@ def read_block(
     """One block of a field, as (line, sample, ...). Its shape is checked before it is read."""
     allowed = [(*som.shape(resolution), *trailing) for resolution in resolutions]
     stacked, *shape = hdf.shapes.get(field, (som.BLOCKS, *allowed[0]))
-    # Archive files stack all 180 blocks, even when subset. Simulated ones stack only their own.
-    index = block - (1 if stacked == som.BLOCKS else hdf.attribute("Start_block") or 1)
+    index = place_in_stack(hdf, field, block)
     if tuple(shape) not in allowed or not 0 <= index < stacked:
         raise LandlightError(
             f"In {hdf.path}, '{field}' has the shape {hdf.shapes[field]}, which is not a stack of "
-            "whole MISR blocks; order the product subset by block only."
+            "whole MISR blocks; order the stacked-block format, subset by block only."
         )
     return hdf.read(field, slice(index, index + 1))[0]
+
+
+def place_in_stack(hdf: GridFile, field: str, block: int) -> int:
+    """Return the index of a block along a field's first axis."""
+    # Archive files stack all 180 blocks, even when subset. Simulated ones stack only their own.
+    if field not in hdf.shapes or hdf.shapes[field][0] == som.BLOCKS:
+        return block - 1
+    return block - int(hdf.attribute("Start_block") or 1)
 
 
 @contextmanager

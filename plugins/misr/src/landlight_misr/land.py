@@ -11,10 +11,10 @@ from landlight_misr import som
 from landlight_misr.containers import open_netcdf, read_block, scalar
 from landlight_misr.granules import Granule
 from landlight_misr.instrument import BANDS, CAMERAS
+from landlight_misr.layout import LAND_GROUP, LAND_VARIABLE
 
 FILL = 65533  # and above it, the codes for underflow and overflow
 GRID = "SubregParamsLnd"
-GROUP, VARIABLE = "1.1_KM_PRODUCTS", "Bidirectional_Reflectance_Factor"
 
 _SHAPE = (*som.shape(som.COARSE), len(BANDS), len(CAMERAS))
 
@@ -42,11 +42,11 @@ def _read_f07(granule: Granule, block: int) -> Stored:
 
 def _read_f08(granule: Granule, block: int) -> Stored | None:
     with open_netcdf(granule.file) as netcdf:
-        group = netcdf[GROUP]
+        group = netcdf[LAND_GROUP]
         if not (found := np.flatnonzero(group["Block_Number"][: som.BLOCKS] == block)).size:
             return None
         line, sample = (int(group[f"Block_Start_{axis}_Index"][found[0]]) for axis in "XY")
-        variable = group[VARIABLE]
+        variable = group[LAND_VARIABLE]
         room = np.subtract(variable.shape[:2], (line, sample)) if variable.ndim == 4 else 0
         if (
             variable.shape[2:] != _SHAPE[2:]

@@ -1,292 +1,243 @@
-"""Grouping files into orbits, and orbits into scenes of one block."""
+"""From files to scenes: one for each orbit and wanted block."""
 
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from datetime import date
-from functools import partial
 from pathlib import Path
-
-import xarray as xr
 
 from landlight import LandlightError, Request, Scene, overlaps, set_aside, warn
 from landlight_misr import som
-from landlight_misr.blocks import Block, lazy_toa, read_ancillary, read_toa
+from landlight_misr.assembly import choose_files, make_scene
+from landlight_misr.blocks import Block
 from landlight_misr.config import MisrConfig
-from landlight_misr.granules import (
-    AGP,
-    ELLIPSOID,
-    GEOMETRY,
-    LAND,
-    RCCM,
-    TERRAIN,
-    Granule,
-    identify,
-    named_orbit,
-    span,
-)
+from landlight_misr.granules import Granule, examine, span
+from landlight_misr.holdings import Orbit, group_by_orbit
 from landlight_misr.instrument import CAMERAS, NADIR
-from landlight_misr.radiance import swath
+from landlight_misr.names import AGP, ELLIPSOID, GEOMETRY, LAND, RCCM, TERRAIN
+from landlight_misr.swaths import find_swaths
+
+_OBLIQUE = [camera for camera in CAMERAS if camera != NADIR]
 
 
 def scenes(files: Sequence[Path], request: Request, config: MisrConfig) -> Iterator[Scene]:
-    """One scene for each orbit and wanted block. An orbit with a bad file fails as a whole."""
-    granules, faults = _identified(files)
-    orbits = _orbits(granules, config)
-    known = {orbit.number: orbit.dates for orbit in orbits}
-    for (number, path), fault in faults.items():
-        if request.allows(path, known.get(number) or request.dates):
-            with set_aside(f"orbit {number} (path {path})"):
-                raise fault
-    orbits = [
-        o for o in orbits if (o.number, o.path) not in faults and request.allows(o.path, o.dates)
-    ]
-    found, sound = list[Scene](), list[_Orbit]()
-    for orbit in _with_radiances(orbits, request):
+    """Yield the scenes. An orbit fails as a whole if a radiance file that it needs is bad."""
+    chosen = [orbit for orbit in _orbits_in(files, config) if _is_wanted(orbit, request)]
+    orbits = _with_radiances(chosen, request)
+    found: list[Scene] = []
+    sound: list[Orbit] = []
+    with_data: set[int] = set()
+    for orbit in orbits:
         with set_aside(orbit.name):
-            orbit.check()
-            found += [orbit.scene(number, request) for number in _wanted_blocks(orbit, request)]
+            blocks = _blocks_of(orbit, request)
+            kept = [block for block in blocks if _passes_orbit_qa(orbit, block)]
+            found += [make_scene(orbit, block, request) for block in kept]
+            for remark in dict.fromkeys(_remarks(orbit, blocks)):
+                warn(remark)
+            with_data.update(block.number for block in blocks)
             sound.append(orbit)
-    numbers = {scene.block for scene in found}
-    if sound and not faults and (not found or set(request.blocks or ()) - numbers):
-        error = _nothing_there(sound, request, numbers)
-        if not found or len(sound) == 1:
+
+    none_failed = len(sound) == len(orbits)
+    if sound and (not with_data or set(request.blocks or ()) - with_data):
+        error = _nothing_there(sound, request, with_data)
+        if none_failed and (not with_data or len(sound) == 1):
             raise error
         warn(str(error))
+    if none_failed and with_data and not found:
+        raise LandlightError(
+            f"No scene is left, since input.orbit_qa=skip leaves out {sound[0].name} and any "
+            "other whose Orbit_QA is poor; set it to 'flag' to process them."
+        )
     yield from found
 
 
-def _identified(
-    files: Sequence[Path],
-) -> tuple[list[Granule], dict[tuple[int, int], LandlightError]]:
-    """The granules; and by orbit and path, what is wrong with the files that are none."""
-    granules, faults = [], {}
+def _orbits_in(files: Sequence[Path], config: MisrConfig) -> list[Orbit]:
+    """Group the files. One that is of no use is an error only if there is nothing else."""
+    granules = []
+    useless = {}
     for file in files:
         try:
-            granules.append(identify(file))
+            granules.append(examine(file))
         except LandlightError as error:
-            faults[named_orbit(file) or (0, 0)] = error
-    return granules, faults
-
-
-def _with_radiances(orbits: list["_Orbit"], request: Request) -> list["_Orbit"]:
-    """Geometry and land files alone can be opened, but not processed."""
-    if measured := [orbit for orbit in orbits if orbit.of(TERRAIN) or orbit.of(ELLIPSOID)]:
-        for orbit in orbits:
-            if not (orbit.of(TERRAIN) or orbit.of(ELLIPSOID)):
-                warn(
-                    f"{orbit.granules[0].file} is passed over: {orbit.name} has no radiances here."
-                )
-        return measured
-    if orbits and (request.kinds or not any(o.of(GEOMETRY) or o.of(LAND) for o in orbits)):
-        raise LandlightError(
-            f"There are no MISR radiances beside {orbits[0].granules[0].file}; add the orbit's "
-            "L1B2 Terrain files (MISR_AM1_GRP_TERRAIN_GM_...)."
-        )
+            useless[file] = str(error)
+    orbits = group_by_orbit(granules, config)
+    paths = {orbit.path for orbit in orbits}
+    for granule in granules:
+        if granule.fault and granule.path not in paths:
+            useless[granule.file] = granule.fault
+    for file, cause in useless.items():
+        if orbits:
+            warn(f"Passed over: {cause}")
+        else:
+            with set_aside(file):
+                raise LandlightError(cause)
     return orbits
 
 
-@dataclass(frozen=True)
-class _Orbit:
-    """The files of one orbit, and the numbers of the other orbits in the input."""
+def _is_wanted(orbit: Orbit, request: Request) -> bool:
+    """Tell by its path and day. A damaged orbit whose day is not known may be wanted."""
+    if orbit.dates is None and orbit.faults:
+        return request.allows(orbit.path, request.dates)
+    return request.allows(orbit.path, orbit.dates)
 
-    path: int
-    number: int
-    granules: list[Granule]
-    others: list[int]
-    config: MisrConfig
 
-    @property
-    def name(self) -> str:
-        return f"orbit {self.number} (path {self.path})"
+def _with_radiances(orbits: list[Orbit], request: Request) -> list[Orbit]:
+    """Geometry and land files alone can be opened, but not processed."""
+    measured = []
+    bare = []
+    for orbit in orbits:
+        if orbit.of(TERRAIN) or orbit.sound(ELLIPSOID):
+            measured.append(orbit)
+        else:
+            bare.append(orbit)
+    if measured or not bare:
+        for orbit in bare:
+            warn(f"{orbit.granules[0].file} is passed over: {orbit.name} has no radiances here.")
+        return measured
+    if not request.kinds and any(orbit.of(GEOMETRY) or orbit.of(LAND) for orbit in bare):
+        return bare
+    if faulty := [orbit for orbit in bare if orbit.faults]:
+        with set_aside(faulty[0].name):
+            raise LandlightError(faulty[0].faults[0])
+        return []
+    raise LandlightError(
+        f"There are no MISR radiances beside {bare[0].granules[0].file}; add the orbit's "
+        "L1B2 Terrain files (MISR_AM1_GRP_TERRAIN_GM_...)."
+    )
 
-    @property
-    def dates(self) -> tuple[date, date] | None:
-        day = next((g.date for g in self.granules if g.date and g.orbit), None)
-        return (date.fromisoformat(day),) * 2 if day else None
 
-    def check(self) -> None:
-        for granule in self.of(ELLIPSOID):
-            if not self.of(TERRAIN, granule.camera):
-                raise LandlightError(
-                    f"{granule.file} is ellipsoid-projected, so its cameras do not coincide on "
-                    "land; get the terrain-projected file (MISR_AM1_GRP_TERRAIN_...) instead."
-                )
-
-    def of(self, product: str, camera: str | None = None) -> list[Granule]:
-        return [g for g in self.granules if g.product == product and camera in (None, g.camera)]
-
-    def pick(self, product: str, block: int, camera: str | None = None) -> Granule | None:
-        """The best file for a block: the preferred mode and format, then the newest version."""
-
-        def rank(granule: Granule) -> tuple[bool, bool, bool, int]:
-            return (
-                granule.local_mode == (self.config.mode == "local"),
-                granule.format == self.config.land_format,
-                "FIRSTLOOK" not in granule.identifier,
-                granule.version,
+def _blocks_of(orbit: Orbit, request: Request) -> list[Block]:
+    """Return the wanted blocks that have data, each with its files."""
+    for granule in orbit.sound(ELLIPSOID):
+        if not orbit.of(TERRAIN, granule.camera):
+            raise LandlightError(
+                f"{granule.file} is ellipsoid-projected, so its cameras do not coincide on "
+                "land; get the terrain-projected file (MISR_AM1_GRP_TERRAIN_...) instead."
             )
+    candidates = _candidates(orbit, request)
+    for number in candidates:
+        for granule in orbit.by_camera(TERRAIN, number).values():
+            if granule.fault:
+                raise LandlightError(granule.fault)
 
-        covering = [g for g in self.of(product, camera) if block in g.blocks]
-        best = max(covering, key=rank, default=None)
-        for other in covering:
-            if best and rank(other)[:2] == rank(best)[:2] and rank(other) != rank(best):
-                warn(f"{other.file} is passed over for the newer {best.file.name}.")
-            elif best and other is not best and other.identifier == best.identifier:
-                warn(f"{other.file} is passed over: {best.file} is the same granule.")
-        return best
+    blocks = []
+    for number in _with_data(orbit, candidates, request):
+        # The cameras of an orbit start and stop a block or two apart; such ends are left out.
+        short = _falls_short(orbit, number)
+        if short is None:
+            blocks.append(choose_files(orbit, number))
+            continue
+        cause = f"{short.file} holds only blocks {span(short.blocks)}"
+        if request.blocks is not None:
+            raise LandlightError(f"{cause}, not {number}.")
+        warn(f"Block {number} is left out: {cause}.")
+    return blocks
 
-    def by_camera(self, product: str, block: int) -> dict[str, Granule]:
-        return {c: granule for c in CAMERAS if (granule := self.pick(product, block, c))}
 
-    def has_data(self, block: int, bbox: tuple[float, float, float, float] | None) -> bool:
-        """Whether a block has any, in the box if there is one. The nadir swath counts first."""
-        x_0, y_0, x_1, y_1 = som.extent(block)
-        if bbox and not overlaps(som.crs(self.path), (x_0, y_0, x_1, y_1), bbox):
-            return False
-        if not self.of(TERRAIN):
-            return bool(self.pick(GEOMETRY, block) or self.pick(LAND, block))
-        cameras = sorted(
-            self.by_camera(TERRAIN, block).values(), key=lambda g: bool(bbox) != (g.camera == NADIR)
-        )
-        seen = next(filter(None, (swath(granule, block) for granule in cameras)), None)
-        return seen is not None and (
-            not bbox or overlaps(som.crs(self.path), (x_0, seen[0], x_1, seen[1]), bbox)
-        )
+def _candidates(orbit: Orbit, request: Request) -> list[int]:
+    """Return the blocks that the files claim and the request allows, without reading any."""
+    claimed = {n for granule in orbit.of(TERRAIN) or orbit.granules for n in granule.blocks}
+    if request.blocks is not None:
+        claimed &= set(request.blocks)
+    if request.bbox:
+        crs = som.crs(orbit.path)
+        claimed = {n for n in claimed if overlaps(crs, som.extent(n), request.bbox)}
+    return sorted(claimed)
 
-    def falls_short(self, block: int) -> Granule | None:
-        """A nadir or geometry file that is there but ends before this block."""
-        for product, camera in ((TERRAIN, NADIR), (GEOMETRY, None)):
-            if (
-                self.of(TERRAIN)
-                and self.of(product, camera)
-                and not self.pick(product, block, camera)
-            ):
-                return self.of(product, camera)[0]
+
+def _with_data(orbit: Orbit, numbers: list[int], request: Request) -> list[int]:
+    """Return those of the blocks that have any data, and in the box if there is one."""
+    if not orbit.of(TERRAIN):
+        return [n for n in numbers if orbit.pick(GEOMETRY, n) or orbit.pick(LAND, n)]
+    radiances = {}
+    for number in numbers:
+        files = orbit.by_camera(TERRAIN, number)
+        radiances[number] = {camera: file for camera, file in files.items() if not file.fault}
+    if not request.bbox:
+        return sorted(find_swaths(radiances, [*_OBLIQUE, NADIR]))  # the nadir is slowest to read
+
+    inside = []
+    for number, (low, high) in find_swaths(radiances, [NADIR, *_OBLIQUE]).items():
+        start, _, end, _ = som.extent(number)
+        if overlaps(som.crs(orbit.path), (start, low, end, high), request.bbox):
+            inside.append(number)
+    return sorted(inside)
+
+
+def _falls_short(orbit: Orbit, block: int) -> Granule | None:
+    """Return a nadir or geometry file that is there but ends before this block."""
+    if not orbit.of(TERRAIN):
         return None
+    for product, camera in ((TERRAIN, NADIR), (GEOMETRY, None)):
+        files = orbit.sound(product, camera)
+        if files and not orbit.pick(product, block, camera):
+            return files[0]
+    return None
 
-    def scene(self, number: int, request: Request) -> Scene:
-        block = Block(
-            path=self.path,
-            orbit=self.number,
-            number=number,
-            radiances=self.by_camera(TERRAIN, number),
-            geometry=self.pick(GEOMETRY, number),
-            # A land file leaves out the blocks without any retrieval, such as fully cloudy ones.
-            land=self.pick(LAND, number) or next(iter(self.of(LAND)), None),
-            clouds=self.by_camera(RCCM, number),
-            water=self.pick(AGP, number) if self.config.mask_water else None,
-        )
-        gaps = list(self._gaps(block)) if block.radiances else []
-        while gaps and request.kinds:  # a run tells of them before it starts
-            warn(gaps.pop(0))
-        cameras = tuple(camera for camera in CAMERAS if self.of(TERRAIN, camera))
-        day = self.dates[0] if self.dates else "undated"
-        return Scene(
-            name=f"MISR_{day}_P{self.path:03d}_O{self.number:06d}_B{number:03d}",
-            kind="toa_brf" if block.radiances else "misr_ancillary",
-            files=tuple(granule.file for granule in block.granules),
-            load=partial(_read, block, self.config, gaps)
-            if block.radiances
-            else partial(read_ancillary, block),
-            load_lazily=partial(lazy_toa, block, self.config, cameras) if block.radiances else None,
-            lacks=self._lacks(block),
-            dates=self.dates,
-            track=self.path,
-            block=number,
-        )
 
-    def _gaps(self, block: Block) -> Iterator[str]:
-        if missing := [camera for camera in CAMERAS if camera not in block.radiances]:
+def _passes_orbit_qa(orbit: Orbit, block: Block) -> bool:
+    """Tell whether a block is to be processed. Raise an error if the settings refuse it."""
+    if not block.poorly_registered:
+        return True
+    if orbit.config.orbit_qa == "refuse":
+        raise LandlightError(
+            f"{_poor_registration(orbit, block)}; set input.orbit_qa to 'flag' or 'skip' to go on."
+        )
+    return orbit.config.orbit_qa != "skip"
+
+
+def _poor_registration(orbit: Orbit, block: Block) -> str:
+    marked = next(granule for granule in block.granules if granule.poorly_registered)
+    return (
+        f"{marked.file} has Orbit_QA {marked.orbit_qa:g}, so the registration of {orbit.name} is "
+        "poor and its cameras may not see the same ground"
+    )
+
+
+def _remarks(orbit: Orbit, blocks: list[Block]) -> Iterator[str]:
+    """Yield what the user should know about the files. Blocks may repeat a sentence."""
+    for granule in orbit.granules:
+        if granule.fault:
+            yield f"Passed over: {granule.fault}{_consequence(orbit, granule)}"
+    for block in blocks:
+        if block.poorly_registered and orbit.config.orbit_qa == "skip":
+            yield f"{_poor_registration(orbit, block)}; it is left out."
+            continue
+        if block.poorly_registered and orbit.config.orbit_qa == "flag":
             yield (
-                f"Block {block.number} of {self.name} has no file for camera {', '.join(missing)}"
-                f"{self._mixed()}; going on with the other {len(block.radiances)}."
+                f"{_poor_registration(orbit, block)}; its pixels are flagged 'poor_registration'. "
+                "To leave such orbits out, set input.orbit_qa=skip."
             )
-        if block.land and block.number not in block.land.blocks:
-            yield f"{block.land.file} holds blocks {span(block.land.blocks)}, not {block.number}."
-
-    def _lacks(self, block: Block) -> dict[str, str]:
-        all_fine = all(granule.local_mode for granule in block.radiances.values())
-        parts = {
-            "nadir": (
-                NADIR in block.radiances or all_fine,
-                "nadir camera",
-                "GRP_TERRAIN_GM",
-                "_AN",
-            ),
-            "angles": (block.geometry, "geometry", GEOMETRY, ""),
-            "reference_brf": (block.land, "land surface", LAND, ""),
-        }
-        return {
-            part: f"Block {block.number} of {self.name} has no {words} file{self._mixed()}; add "
-            f"MISR_AM1_{product}_P{self.path:03d}_O{self.number:06d}{camera}_* to the input."
-            for part, (present, words, product, camera) in parts.items()
-            if not present
-        }
-
-    def _mixed(self) -> str:
-        shown = ", ".join(map(str, self.others[:3])) + (", ..." if len(self.others) > 3 else "")
-        return f" (the input is of mixed orbits: there are also files of {shown})" if shown else ""
+        for granule in block.granules:
+            yield from orbit.ties(granule, block.number)
+            if granule.sunlight and granule.sunlight.assumed:
+                assumed = ", and ".join(granule.sunlight.assumed)
+                yield f"The conversion factors of {orbit.name} are computed, and {assumed}."
 
 
-def _read(block: Block, config: MisrConfig, gaps: list[str]) -> xr.Dataset:
-    for gap in gaps:
-        warn(gap)
-    return read_toa(block, config)
-
-
-def _orbits(granules: list[Granule], config: MisrConfig) -> list[_Orbit]:
-    groups: dict[tuple[int, int], list[Granule]] = defaultdict(list)
-    for granule in granules:
-        if granule.orbit is not None:
-            groups[granule.orbit, granule.path].append(granule)
-    water = [granule for granule in granules if granule.product == AGP]
-    numbers = sorted({number for number, _ in groups})
-    return [
-        _Orbit(
-            path,
-            number,
-            group + [granule for granule in water if granule.path == path],
-            [other for other in numbers[:5] if other != number],
-            config,
-        )
-        for (number, path), group in sorted(groups.items())
-    ]
-
-
-def _claimed_blocks(orbit: _Orbit) -> list[int]:
-    return sorted({n for granule in orbit.of(TERRAIN) or orbit.granules for n in granule.blocks})
-
-
-def _wanted_blocks(orbit: _Orbit, request: Request) -> list[int]:
-    """The cameras of an orbit start and stop a block or two apart; such ends are left out."""
-    wanted = []
-    for number in _claimed_blocks(orbit):
-        if (request.blocks is None or number in request.blocks) and orbit.has_data(
-            number, request.bbox
-        ):
-            if not (short := orbit.falls_short(number)):
-                wanted.append(number)
-            elif request.blocks is None:
-                warn(
-                    f"Block {number} is left out: {short.file} holds only blocks "
-                    f"{span(short.blocks)}."
-                )
-            else:
-                raise LandlightError(
-                    f"{short.file} holds only blocks {span(short.blocks)}, not {number}."
-                )
-    return wanted
-
-
-def _nothing_there(
-    orbits: list[_Orbit], request: Request, found: set[int | None]
-) -> LandlightError:
-    if request.blocks:
-        what = f"in block {span(set(request.blocks) - found)}"
+def _consequence(orbit: Orbit, granule: Granule) -> str:
+    """Return a sentence on what is lost with a mask that cannot be used."""
+    if granule.product == RCCM and orbit.config.clouds != "none":
+        loss = f" Clouds are not masked in camera {granule.camera}."
+    elif granule.product == AGP and orbit.config.mask_water:
+        loss = " Water is not masked."
     else:
-        what = "at that place" if request.bbox else "in any block"
-    first, present = orbits[0], _wanted_blocks(orbits[0], Request())
+        return ""
+    picks = (orbit.pick(granule.product, block, granule.camera) for block in granule.blocks)
+    return loss if granule in picks else ""
+
+
+def _nothing_there(orbits: list[Orbit], request: Request, found: set[int]) -> LandlightError:
+    first = orbits[0]
+    if request.blocks:
+        empty = set(request.blocks) - found
+        what = f"in block {span(empty)}"
+        ocean = {n for granule in first.of(TERRAIN) for n in granule.ocean_blocks & empty}
+        if ocean:
+            what += f" (there is only ocean in {span(ocean)})"
+    elif request.bbox:
+        what = "at that place"
+    else:
+        what = "in any block"
+    with_data = _with_data(first, _candidates(first, Request()), Request())
+    present = [number for number in with_data if not _falls_short(first, number)]
     where = ""
     if present and request.bbox:
         latitude, longitude = som.to_latlon(first.path, present[len(present) // 2], 256, 1024)

@@ -34,33 +34,19 @@ class Channel(NamedTuple):
 
 
 def read_channels(granule: Granule, block: int) -> list[Channel]:
-    """The four bands of a block."""
+    """Return the four bands of a block. Factors that the file lacks are computed."""
+    computed = granule.sunlight.factors(block) if granule.sunlight else []
+    channels = []
     with open_grid_file(granule.file) as hdf:
-        return [
-            Channel(
-                read_block(hdf, f"{band} Radiance/RDQI", block, som.FINE, som.COARSE).astype(
-                    np.uint16, copy=False
-                ),
-                read_block(hdf, f"{band}ConversionFactor", block, som.REGION).astype(float)
-                * hdf.grid_attribute(f"{band}Band", "Scale factor"),
-            )
-            for band in BANDS
-        ]
-
-
-def swath(granule: Granule, block: int) -> tuple[float, float] | None:
-    """The least and greatest SOM y with any radiance in a block, if it has any.
-
-    A file's own flag may claim data for a block that was subset away.
-    """
-    with open_grid_file(granule.file) as hdf:
-        for band in BANDS:
+        for index, band in enumerate(BANDS):
             words = read_block(hdf, f"{band} Radiance/RDQI", block, som.FINE, som.COARSE)
-            if (samples := np.flatnonzero((words >> 2 <= MAX_DN).any(axis=0))).size:
-                edges = [samples[0] - 0.5, samples[-1] + 0.5]
-                low, high = som.to_xy(block, 0, edges, som.BLOCK_LENGTH // len(words))[1]
-                return low, high
-    return None
+            if f"{band}ConversionFactor" in hdf.shapes:
+                factor = read_block(hdf, f"{band}ConversionFactor", block, som.REGION)
+            else:
+                factor = computed[index]
+            gain = factor.astype(float) * hdf.grid_attribute(f"{band}Band", "Scale factor")
+            channels.append(Channel(words.astype(np.uint16, copy=False), gain))
+    return channels
 
 
 def block_time(granule: Granule, block: int) -> str | None:

@@ -19,6 +19,7 @@ from pyhdf.SD import SD, SDC
 
 from landlight_misr import land
 from landlight_misr.instrument import BANDS
+from landlight_misr.layout import LAND_GROUP, LAND_VARIABLE
 from landlight_misr.radiance import MAX_DN
 
 Array = NDArray[Any]
@@ -76,13 +77,13 @@ class Archive:
         with h5py.File(self.folder / name, "w") as file:
             file.attrs.update(Local_granule_id=name, SIMULATED=NOTE)
             file.attrs.update(Start_block=self.block, End_block=self.block)
-            group = file.create_group(land.GROUP)
+            group = file.create_group(LAND_GROUP)
             group.update(
                 Block_Number=[self.block], Block_Start_X_Index=[0], Block_Start_Y_Index=[0]
             )
             data = counts.astype(np.uint16).transpose(2, 3, 1, 0)
             variable = group.create_dataset(
-                land.VARIABLE, data=data, chunks=(32, 128, *data.shape[2:]), compression=1
+                LAND_VARIABLE, data=data, chunks=(32, 128, *data.shape[2:]), compression=1
             )
             variable.attrs.update(
                 scale_factor=scale, add_offset=0.0, valid_range=[0, land.FILL - 1]
