@@ -313,9 +313,13 @@ def test_radiances_in_netcdf(files, orbit, folder, plan, refusal, ending, advice
     assert ("version-30" in error) == (ending == "F04_0030")
 
 
-def test_a_land_file_of_version_30(files, refusal):
+@pytest.mark.parametrize("has_identifier", [True, False])
+def test_a_land_file_of_version_30(files, folder, refusal, has_identifier):
+    name = files["land"].name.replace("0023", "0030")
     with h5py.File(files["land"], "r+") as netcdf:
-        netcdf.attrs["Local_granule_id"] = files["land"].name.replace("0023", "0030")
+        netcdf.attrs["Local_granule_id"] = name if has_identifier else ""
+    if not has_identifier:
+        files["land"] = files["land"].rename(folder / name)
     assert f"{files['land'].name} is a MISR version-30 file" in refusal()
     with pytest.raises(LandlightError, match="MIL2ASLS"):
         landlight.open(files["land"])
@@ -403,4 +407,18 @@ def test_a_block_that_one_channel_alone_has_is_found(real_headers, folder):
 def test_the_written_blocks_of_the_real_geometry_file(shared):
     with open_grid_file(shared / "misr/data/real/MISR_AM1_GP_GMP_P040_O003734_05.eos") as hdf:
         has_values = (hdf.read("DaZenith") != -555).any(axis=(1, 2))
-        assert hdf.written("DaZenith") == set(np.flatnonzero(has_values)) == {53, 54, 55}
+        written = hdf.written("DaZenith", range(180))
+    assert list(written) == np.flatnonzero(has_values).tolist() == [53, 54, 55]
+    assert len(set(written.values())) == 3
+
+
+def test_blocks_that_were_written_empty_are_read_once(real_headers, folder, reads):
+    original = next(real_headers.glob("*_CA_*"))
+    file = shutil.copyfile(original, folder / original.name)
+    words = np.full((30, 128, 512), 65515, np.uint16)
+    words[20, 7, 7] = 4000
+    hdf = SD(str(file), SDC.WRITE)
+    hdf.select("Blue Radiance/RDQI")[80:110] = words
+    hdf.end()
+    assert [scene.block for scene in landlight.find_scenes(folder)] == [55, 101]
+    assert len(reads) == 3

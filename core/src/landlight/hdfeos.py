@@ -1,7 +1,8 @@
 """HDF-EOS2 grid files, read through pyhdf. Needs ``landlight-core[hdf4]``."""
 
 import re
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Hashable, Iterable, Iterator
 from contextlib import contextmanager
 from functools import cached_property
 from pathlib import Path
@@ -66,20 +67,35 @@ class GridFile:
         start, count = [int(s.start) for s in spans], [int(s.stop - s.start) for s in spans]
         return self._ask("read", field, start, count)
 
-    def written(self, field: str) -> set[int]:
-        """Return the places along a field's first axis that may hold more than its fill value.
+    def written(self, field: str, places: Iterable[int]) -> dict[int, Hashable]:
+        """Tell which places along a field's first axis were written, without inflating any.
 
-        No values are read: a chunked field lists the chunks that were written. For any other
-        field, all places are returned.
+        A place that is left out holds only the fill value. Of a field that is not chunked, no
+        place is left out.
+
+        Returns:
+            A key for each such place. Places with equal keys hold equal values, so a caller who
+            has found one of them empty need not read the others.
         """
-        if field not in self.shapes:
-            return set()
-        places = range(self.shapes[field][0])
-        chunking = self._index.chunking(self._ask("reference", field))
+        chunking = None
+        if field in self.shapes:
+            chunking = self._index.chunking(self._ask("reference", field))
         if chunking is None:
-            return set(places)
-        chunks = self._ask("written_chunks", chunking.table)
-        return {place for place in places if place // chunking.length in chunks}
+            return {place: place for place in places}
+        chunks_at = defaultdict(list)
+        for (first, *others), reference in self._ask("written_chunks", chunking.table):
+            chunks_at[first].append((tuple(others), reference))
+
+        keys: dict[int, Hashable] = {}
+        for place in places:
+            first, within = divmod(place, chunking.length)
+            contents = [
+                (others, self._index.small_chunk(reference) or reference)
+                for others, reference in chunks_at[first]
+            ]
+            if contents:
+                keys[place] = (within, frozenset(contents))
+        return keys
 
     @cached_property
     def _index(self) -> hdf4_index.Index:

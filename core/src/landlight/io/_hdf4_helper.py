@@ -66,11 +66,11 @@ class _File:
         finally:
             dataset.endaccess()
 
-    def written_chunks(self, reference: int) -> set[int]:
-        """Return the first index of every chunk in a table of chunks."""
+    def written_chunks(self, reference: int) -> list[tuple[list[int], int]]:
+        """Return the indices and the reference number of every chunk in a table of chunks."""
         with _attached(self._interfaces[1], reference) as table:
             records = table[:] if table._nrecs else []
-        return {int(np.ravel(origin)[0]) for origin, *_ in records}
+        return [(np.ravel(origin).tolist(), chunk) for origin, _, chunk in records]
 
     def grid_attribute(self, grid: str, name: str) -> Any:
         groups, tables = self._interfaces

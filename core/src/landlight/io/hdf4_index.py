@@ -11,12 +11,17 @@ from landlight.errors import damaged
 
 _DESCRIPTOR = np.dtype([("tag", ">u2"), ("ref", ">u2"), ("offset", ">i4"), ("length", ">i4")])
 _NULL_TAG = 1
+_COMPRESSED_TAG = 40  # compressed bytes
+_CHUNK_TAG = 61
 _DATA_TAG = 702  # the values of a field
 _GROUP_TAG = 720  # the list of a field's parts
 _SPECIAL = 0x4000  # added to a tag whose object is a header that says how the values are stored
-_CHUNKED = 5
+_COMPRESSED, _CHUNKED = 3, 5  # ways of storage
 # From such a header: the way of storage, the table of chunks, and a chunk's first dimension.
 _CHUNK_HEADER = struct.Struct(">H23xH16xI")
+# From that of a compressed chunk: the way of storage, and the reference number of its bytes.
+_COMPRESSION_HEADER = struct.Struct(">H6xH")
+_SMALL_CHUNK = 1 << 15  # bytes; millions of equal values compress to less
 
 
 class Chunking(NamedTuple):
@@ -77,18 +82,27 @@ class Index:
             return None
         return Chunking(table, length)
 
+    def small_chunk(self, reference: int) -> bytes | None:
+        """Return the compressed bytes of a chunk if they are few, as those of equal values are."""
+        header = self._read(_SPECIAL | _CHUNK_TAG, reference)
+        if len(header) < _COMPRESSION_HEADER.size:
+            return None
+        storage, data = _COMPRESSION_HEADER.unpack_from(header)
+        if storage != _COMPRESSED:
+            return None
+        return self._read(_COMPRESSED_TAG, data) or None
+
     @cached_property
-    def _entries(self) -> np.ndarray:
-        return np.concatenate(self._parts)
+    def _places(self) -> dict[tuple[int, int], tuple[int, int]]:
+        """The offset and the length of each object, by its tag and reference number."""
+        entries = np.concatenate(self._parts).tolist()
+        return {(tag, reference): (offset, length) for tag, reference, offset, length in entries}
 
     def _read(self, tag: int, reference: int) -> bytes:
-        """Return the bytes of an object, which are none if it is absent."""
-        matches = (self._entries["tag"] == tag) & (self._entries["ref"] == reference)
-        if not matches.any():
+        """Return the bytes of a small object, and none for a large or absent one."""
+        offset, length = self._places.get((tag, reference), (0, 0))
+        if offset < 0 or not 0 < length <= _SMALL_CHUNK:
             return b""
-        _, _, offset, length = self._entries[matches][0].item()
-        if offset < 0 or length < 0:
-            return b""
-        with self._path.open("rb") as file:
+        with self._path.open("rb", buffering=0) as file:
             file.seek(offset)
             return file.read(length)

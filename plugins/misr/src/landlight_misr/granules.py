@@ -81,12 +81,14 @@ def examine(file: Path) -> Granule:
     """
     if names.is_misr_hr(file.name):
         raise _misr_hr(file)
+    name = names.of_file(file)
     try:
         granule = _identified(file)
         if granule is None:
+            if name:
+                layout.check_version(file, name)
             raise _unidentified(file)
     except LandlightError as error:
-        name = names.of_file(file)
         if name is None:
             raise
         return Granule(**asdict(name), file=file, blocks=names.named_blocks(file), fault=str(error))

@@ -34,7 +34,7 @@ class Orbit:
 
     @property
     def dates(self) -> tuple[date, date] | None:
-        """Its day, as the first and the last, if any file tells."""
+        """The orbit's day is both its first and its last; it is None if no file tells."""
         day = next((g.date for g in self.granules if g.date and g.orbit), None)
         return (date.fromisoformat(day),) * 2 if day else None
 

@@ -7,8 +7,9 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
-from landlight.hdfeos import open_grid_file
+from landlight.hdfeos import GridFile, open_grid_file
 from landlight_misr import som
 from landlight_misr.containers import place_in_stack, read_block
 from landlight_misr.granules import Granule
@@ -34,29 +35,42 @@ def find_swaths(
             if block not in settled and camera in files:
                 blocks_of[files[camera]].append(block)
         for granule, blocks in blocks_of.items():
-            settled.update(_settle(granule, blocks))
+            settled |= _settle(granule, blocks)
     return {block: swath for block, swath in settled.items() if swath}
 
 
-def _settle(granule: Granule, blocks: list[int]) -> Iterator[tuple[int, Swath | None]]:
-    """Yield the blocks that this file shows to have a swath, or to be ocean in all cameras."""
-    pending = set(blocks)
+def _settle(granule: Granule, blocks: list[int]) -> dict[int, Swath | None]:
+    """Return the blocks that this file shows to have a swath, or to be ocean in all cameras."""
+    settled: dict[int, Swath | None] = {}
     with open_grid_file(granule.file) as hdf:
         for band in BANDS:
-            field = f"{band} Radiance/RDQI"
-            written = hdf.written(field) if pending else set()
-            for block in sorted(pending):
-                if place_in_stack(hdf, field, block) not in written:
-                    continue
-                words = read_block(hdf, field, block, som.FINE, som.COARSE)
+            pending = [block for block in blocks if block not in settled]
+            if not pending:
+                break
+            for alike, words in _distinct_blocks(hdf, f"{band} Radiance/RDQI", pending):
                 samples = np.flatnonzero(words.min(axis=0) >> 2 <= MAX_DN)
                 if samples.size:
                     resolution = som.BLOCK_LENGTH // len(words)
-                    edges = [samples[0] - 0.5, samples[-1] + 0.5]
-                    _, (low, high) = som.to_xy(block, 0, edges, resolution)
-                    pending.remove(block)
-                    yield block, (low, high)
-                # The header's list alone would lose the radiances of a listed block that has some.
-                elif block in granule.ocean_blocks and np.any(words == CODES["ocean"]):
-                    pending.remove(block)
-                    yield block, None
+                    settled |= {block: _swath(block, samples, resolution) for block in alike}
+                elif np.any(words == CODES["ocean"]):
+                    # The list alone would lose the radiances of a listed block that has some.
+                    settled |= dict.fromkeys(granule.ocean_blocks.intersection(alike))
+    return settled
+
+
+def _distinct_blocks(
+    hdf: GridFile, field: str, blocks: list[int]
+) -> Iterator[tuple[list[int], NDArray[np.uint16]]]:
+    """Read once for each group of blocks that are stored alike, and never an unwritten block."""
+    block_at = {place_in_stack(hdf, field, block): block for block in blocks}
+    groups = defaultdict(list)
+    for place, key in hdf.written(field, block_at).items():
+        groups[key].append(block_at[place])
+    for alike in groups.values():
+        yield alike, read_block(hdf, field, alike[0], som.FINE, som.COARSE)
+
+
+def _swath(block: int, samples: NDArray[np.intp], resolution: int) -> Swath:
+    edges = [samples[0] - 0.5, samples[-1] + 0.5]
+    _, (low, high) = som.to_xy(block, 0, edges, resolution)
+    return low, high
