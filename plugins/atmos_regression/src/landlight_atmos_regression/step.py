@@ -7,6 +7,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from landlight import Field, LandlightError, Quality, derive, for_strips
+from landlight_atmos_regression import misfit, sigmas
 from landlight_atmos_regression.config import FLAGS, ROBUST_FLAGS, RegressionConfig, RobustConfig
 from landlight_atmos_regression.regression import correct_channel, downsample
 from landlight_atmos_regression.robust import outliers
@@ -25,6 +26,8 @@ def correct(product: xr.Dataset, config: RegressionConfig) -> xr.Dataset:
         product, dims, ROBUST_FLAGS if isinstance(config, RobustConfig) else FLAGS
     )
     surface = np.empty(toa.shape, np.float32)
+    residuals = np.empty(reference.shape, np.float32)
+    slopes = np.empty((*toa.shape[:2], *misfit.tile_shape(reference.shape)))
 
     def correct_one(channels: slice) -> None:
         channel = divmod(channels.start, toa.shape[1])
@@ -38,6 +41,8 @@ def correct(product: xr.Dataset, config: RegressionConfig) -> xr.Dataset:
             known, lost = np.where(off, np.nan, known), lost & ~_repeat(off, n)
         corrected = correct_channel(toa[channel], known, config)
         surface[channel] = corrected.surface
+        residuals[channel] = downsample(corrected.surface, n) - known
+        slopes[channel] = _tile_slopes(corrected.coefficients[1], config.region_size, known.shape)
         no_reference = _repeat(np.isnan(known), n)
         lost &= np.isnan(corrected.surface)
         quality.set("no_reference", lost & no_reference, at=channel)
@@ -45,7 +50,17 @@ def correct(product: xr.Dataset, config: RegressionConfig) -> xr.Dataset:
         quality.set("negative_brf", corrected.surface < 0, at=channel)
 
     for_strips(toa.shape[0] * toa.shape[1], correct_one)
-    return surface_product(product, surface, quality)
+    own_error = misfit.estimate(residuals, sigmas.visible_bands(product), config.region_size)
+    errors = sigmas.variables(product, surface, slopes, own_error, n * misfit.TILE)
+    return surface_product(product, surface, quality).assign(errors)
+
+
+def _tile_slopes(slopes: NDArray[Any], region_size: int, shape: tuple[int, ...]) -> NDArray[Any]:
+    """Return the mean slope of the regions that each tile lies in, without the invalid ones."""
+    rows, columns = misfit.tile_shape(shape)
+    coarse = np.full((rows * misfit.TILE, columns * misfit.TILE), np.nan, np.float32)
+    coarse[: shape[0], : shape[1]] = _repeat(slopes, region_size)[: shape[0], : shape[1]]
+    return downsample(coarse, misfit.TILE)
 
 
 def surface_product(product: xr.Dataset, surface: NDArray[Any], quality: Quality) -> xr.Dataset:

@@ -1,6 +1,7 @@
 """The sharpening step."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,14 +9,17 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from landlight import Config, Field, LandlightError, Quality, derive, for_strips
+from landlight_misr_sharpen import sigmas
 from landlight_misr_sharpen.config import FLAGS, LocalRegressionConfig, PatternConfig, RatioConfig
 from landlight_misr_sharpen.local_regression import sharpen_channels
 from landlight_misr_sharpen.ratio import Fine, sharpen_channel
+from landlight_misr_sharpen.uncertainty import Layout, estimate
 
 TOA_BRF = Field("bidirectional reflectance factor at the top of the atmosphere")
 
 # Where the fine red channel says this, the camera saw no ground in any band.
 _UNSEEN = ("obscured", "outside_swath", "ocean")
+_VISIBLE = ("blue", "green", "red")
 
 
 Image = NDArray[np.float32]
@@ -45,14 +49,22 @@ def by_ratio(product: xr.Dataset, config: RatioConfig) -> xr.Dataset:
 
 def by_nadir_pattern(product: xr.Dataset, config: PatternConfig) -> xr.Dataset:
     """Eq. 1 without the ratio of the reds."""
-    one = np.ones(product["toa_brf"].shape[-2:], np.float32)
-    return _by_pattern(product, lambda v, band: (one, v.nadir[band], one), config.min_brf)
+
+    def fine(view: View, band: int) -> Fine:
+        one = np.ones_like(view.red)
+        return one, view.nadir[band], one
+
+    return _by_pattern(product, fine, config.min_brf)
 
 
 def by_red_pattern(product: xr.Dataset, config: PatternConfig) -> xr.Dataset:
     """Eq. 1 without the nadir camera."""
-    one = np.ones(product["toa_brf"].shape[-2:], np.float32)
-    return _by_pattern(product, lambda v, band: (v.red, one, one), config.min_brf)
+
+    def fine(view: View, band: int) -> Fine:
+        one = np.ones_like(view.red)
+        return view.red, one, one
+
+    return _by_pattern(product, fine, config.min_brf)
 
 
 def by_replication(product: xr.Dataset, config: Config) -> xr.Dataset:
@@ -91,6 +103,7 @@ def _sharpen(product: xr.Dataset, method: Method) -> xr.Dataset:
     footprint = product["footprint"].values
     measured = np.ascontiguousarray(brf.values, np.float32)
     nadir, red = _fine_channels(product) if footprint.max() > 1 else (0, 0)
+    layout = Layout(footprint, nadir, red, _visible_bands(product))
     quality = Quality.inherit(product, brf.dims, FLAGS)
     unseen = quality.bits(_UNSEEN)
     sharp = np.empty_like(measured)
@@ -98,24 +111,64 @@ def _sharpen(product: xr.Dataset, method: Method) -> xr.Dataset:
     def sharpen_camera(cameras: slice) -> None:
         camera = cameras.start
         causes = quality.values[camera, red] & unseen
-        view = View(measured[camera, red], measured[nadir], measured[nadir, red])
-        for n in np.unique(footprint[camera]).tolist():
-            bands = np.flatnonzero(footprint[camera] == n).tolist()
-            coarse = measured[camera, bands]
-            if n == 1:
-                sharp[camera, bands] = coarse
-                continue
-            np.copyto(coarse, np.nan, where=causes != 0)
-            for band, (image, flat) in zip(bands, method(coarse, bands, view, n), strict=True):
-                sharp[camera, band] = image
-                quality.values[camera, band] |= causes | flat * quality.bit("not_sharpened")
+        for band in np.flatnonzero(footprint[camera] == 1):
+            sharp[camera, band] = measured[camera, band]
+        for band, image, flat in _sharpened_bands(measured, camera, layout, method, causes != 0):
+            sharp[camera, band] = image
+            quality.values[camera, band] |= causes | flat * quality.bit("not_sharpened")
 
     for_strips(len(measured), sharpen_camera)
-    variables = {**product.data_vars.variables, "toa_brf": TOA_BRF.on(brf.dims, sharp)}
+    toa_brf = TOA_BRF.on(brf.dims, sharp)
+    variables = {**product.data_vars.variables, "toa_brf": toa_brf}
+    if footprint.max() > 1:
+        errors = estimate(toa_brf.values, layout, partial(_rehearse, layout=layout, method=method))
+        variables |= sigmas.of_sharpened(toa_brf, errors, quality)
+    elif "toa_brf_sigma" not in product and not _was_sharpened(product):
+        variables |= sigmas.of_measured(toa_brf)
     return derive(product, variables, quality).assign_coords(
         footprint=product["footprint"].variable.copy(data=np.ones_like(footprint)),
         measured_footprint=product.get("measured_footprint", product["footprint"]).variable,
     )
+
+
+def _sharpened_bands(
+    measured: Image, camera: int, layout: Layout, method: Method, unseen: NDArray[np.bool_] | bool
+) -> Iterator[tuple[int, Image, Any]]:
+    """Yield each coarse band of a camera: its index, its fine image, and where that is flat."""
+    nadir = measured[layout.nadir]
+    view = View(measured[camera, layout.red], nadir, nadir[layout.red])
+    footprint = layout.footprint[camera]
+    for n in np.unique(footprint[footprint > 1]).tolist():
+        bands = np.flatnonzero(footprint == n).tolist()
+        coarse = measured[camera, bands]
+        np.copyto(coarse, np.nan, where=unseen)
+        for band, (image, flat) in zip(bands, method(coarse, bands, view, n), strict=True):
+            yield band, image, flat
+
+
+def _rehearse(measured: Image, layout: Layout, method: Method) -> tuple[Image, NDArray[np.bool_]]:
+    """Sharpen plain (camera, band, y, x) values, and say which pixels got no pattern."""
+    sharp = measured.copy()
+    is_flat = np.zeros(measured.shape, bool)
+
+    def sharpen_camera(cameras: slice) -> None:
+        camera = cameras.start
+        for band, image, flat in _sharpened_bands(measured, camera, layout, method, unseen=False):
+            sharp[camera, band] = image
+            is_flat[camera, band] = flat
+
+    for_strips(len(measured), sharpen_camera)
+    return sharp, is_flat
+
+
+def _visible_bands(product: xr.Dataset) -> NDArray[np.bool_]:
+    if "role" not in product.coords:
+        return np.zeros(product.sizes["band"], bool)
+    return np.isin(product["role"].values, _VISIBLE)
+
+
+def _was_sharpened(product: xr.Dataset) -> bool:
+    return "measured_footprint" in product.coords and bool(product["measured_footprint"].max() > 1)
 
 
 def _fine_channels(product: xr.Dataset) -> tuple[int, int]:
