@@ -57,5 +57,6 @@ class LambertianConfig(Config):
     terms: Path | None = Field(
         None,
         description="A table of band, camera, path_reflectance, sun_transmittance, "
-        "view_transmittance, spherical_albedo, and perhaps gas_transmittance",
+        "view_transmittance, spherical_albedo, and perhaps gas_transmittance and "
+        "path_reflectance_sigma",
     )

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter
 
 from landlight.lanes import kernel
+from landlight_atmos_regression.regression import downsample
 
 Images = NDArray[np.float32]
 Floats = NDArray[np.float64]
@@ -47,6 +48,20 @@ def tile_shape(shape: tuple[int, ...]) -> tuple[int, int]:
     return math.ceil(shape[-2] / TILE), math.ceil(shape[-1] / TILE)
 
 
+def tile_means(image: NDArray[np.floating], side: int) -> Images:
+    """Return the mean of the valid pixels in each square of an image, the last ones cut short."""
+    margins = [(0, -size % side) for size in image.shape]
+    padded = np.pad(image.astype(np.float32, copy=False), margins, constant_values=np.nan)
+    return downsample(np.ascontiguousarray(padded), side)
+
+
+def fully_shared(sigmas: NDArray[np.floating], visible: NDArray[np.bool_]) -> Misfit:
+    """Return the misfit of an error with one cause, from its size on (camera, band, row, column)."""
+    sizes = np.nan_to_num(sigmas.astype(float))
+    camera_sums = sizes.sum(axis=0)
+    return Misfit(sizes**2, camera_sums**2, camera_sums[visible].sum(axis=0) ** 2)
+
+
 def estimate(residuals: Images, visible: NDArray[np.bool_], region_size: int | None) -> Misfit:
     """Estimate a correction's error.
 
@@ -78,7 +93,7 @@ def _variance(residuals: Images, region_size: int | None) -> Floats:
     for index in np.ndindex(*leading):
         plane_sums = np.zeros((4, *sums.shape[-2:]))
         _add_to_tiles(residuals[index], plane_sums)
-        sums[:, *index] = plane_sums
+        sums[(slice(None), *index)] = plane_sums
     nearby = gaussian_filter(sums, _REACH, mode="constant", axes=(-2, -1))
     overall = sums.sum(axis=(-2, -1), keepdims=True)
 

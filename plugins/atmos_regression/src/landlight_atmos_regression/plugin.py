@@ -26,6 +26,7 @@ def landlight_algorithms() -> Iterable[Algorithm]:
         citation="Verstraete et al. 2012, IEEE TGRS 50, 3980, section IV-B",
         needs=("reference_brf", "angles"),
         flags=FLAGS,
+        version=2,
     )
     yield Algorithm(
         name="robust-regression",
@@ -36,6 +37,7 @@ def landlight_algorithms() -> Iterable[Algorithm]:
         config=RobustConfig,
         needs=("reference_brf", "angles"),
         flags=ROBUST_FLAGS,
+        version=2,
     )
     yield Algorithm(
         name="lambertian",
@@ -47,4 +49,5 @@ def landlight_algorithms() -> Iterable[Algorithm]:
         citation="Pinty et al. 2002, IEEE TGRS 40, 1560, section IV",
         needs=("angles",),
         flags=LAMBERTIAN_FLAGS,
+        version=2,
     )

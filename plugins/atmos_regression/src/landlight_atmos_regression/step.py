@@ -18,7 +18,7 @@ _ANGLES = ("sza", "vza", "raa")
 
 def correct(product: xr.Dataset, config: RegressionConfig) -> xr.Dataset:
     """Correct every camera and band on its own; with a `RobustConfig`, without its outliers."""
-    n = _cell_size(product)
+    n = cell_size(product)
     dims = product["toa_brf"].dims
     toa = product["toa_brf"].values
     reference = product["reference_brf"].values
@@ -42,7 +42,10 @@ def correct(product: xr.Dataset, config: RegressionConfig) -> xr.Dataset:
         corrected = correct_channel(toa[channel], known, config)
         surface[channel] = corrected.surface
         residuals[channel] = downsample(corrected.surface, n) - known
-        slopes[channel] = _tile_slopes(corrected.coefficients[1], config.region_size, known.shape)
+        cell_slopes = _repeat(corrected.coefficients[1], config.region_size)
+        slopes[channel] = misfit.tile_means(
+            cell_slopes[: len(known), : known.shape[1]], misfit.TILE
+        )
         no_reference = _repeat(np.isnan(known), n)
         lost &= np.isnan(corrected.surface)
         quality.set("no_reference", lost & no_reference, at=channel)
@@ -53,14 +56,6 @@ def correct(product: xr.Dataset, config: RegressionConfig) -> xr.Dataset:
     own_error = misfit.estimate(residuals, sigmas.visible_bands(product), config.region_size)
     errors = sigmas.variables(product, surface, slopes, own_error, n * misfit.TILE)
     return surface_product(product, surface, quality).assign(errors)
-
-
-def _tile_slopes(slopes: NDArray[Any], region_size: int, shape: tuple[int, ...]) -> NDArray[Any]:
-    """Return the mean slope of the regions that each tile lies in, without the invalid ones."""
-    rows, columns = misfit.tile_shape(shape)
-    coarse = np.full((rows * misfit.TILE, columns * misfit.TILE), np.nan, np.float32)
-    coarse[: shape[0], : shape[1]] = _repeat(slopes, region_size)[: shape[0], : shape[1]]
-    return downsample(coarse, misfit.TILE)
 
 
 def surface_product(product: xr.Dataset, surface: NDArray[Any], quality: Quality) -> xr.Dataset:
@@ -84,7 +79,8 @@ def _repeat(coarse: NDArray[Any], n: int) -> NDArray[Any]:
     return coarse.repeat(n, axis=1).repeat(n, axis=0)
 
 
-def _cell_size(product: xr.Dataset) -> int:
+def cell_size(product: xr.Dataset) -> int:
+    """Return the side of a pixel of `reference_brf` in fine pixels; refuse one that is amiss."""
     name = require(product, "reference_brf")
     fine, coarse = product["toa_brf"].shape, product["reference_brf"].shape
     n = max(fine[-1] // coarse[-1], 1)

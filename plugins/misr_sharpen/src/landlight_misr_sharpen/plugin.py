@@ -14,7 +14,9 @@ _PAPER = "Verstraete et al. 2012, IEEE TGRS 50, 3980"
 @hookimpl
 def landlight_algorithms() -> Iterable[Algorithm]:
     """The paper's method, and its rivals."""
-    method = partial(Algorithm, takes="toa_brf", gives="toa_brf", needs=("nadir",), flags=FLAGS)
+    method = partial(
+        Algorithm, takes="toa_brf", gives="toa_brf", needs=("nadir",), flags=FLAGS, version=2
+    )
     yield method(
         name="ratio",
         summary="Coarse channels restored from three fine ones",
