@@ -82,19 +82,19 @@ class SpectralConfig(Config):
     """Settings of the spectral retrieval. Most say which canopies are to be expected."""
 
     woody_share: float = Field(
-        0.5, ge=0, le=1, description="The prior probability of shrubs or trees, against herbs"
+        0.7, ge=0, le=1, description="The prior probability of shrubs or trees, against herbs"
     )
     min_clumping: float = Field(
-        0.4, ge=0.1, le=0.85, description="The least clumping index of shrubs and trees"
+        0.5, ge=0.1, le=0.85, description="The least clumping index of shrubs and trees"
     )
     max_wood: float = Field(
-        0.3, ge=0, le=0.9, description="The greatest share of wood in their plant area"
+        0.25, ge=0, le=0.9, description="The greatest share of wood in their plant area"
     )
     max_dead: float = Field(
-        0.15, ge=0, le=0.9, description="The greatest share of dead leaves among herbs"
+        0.1, ge=0, le=0.9, description="The greatest share of dead leaves among herbs"
     )
     sparseness: float = Field(
-        0.5,
+        0.7,
         ge=0,
         le=0.95,
         description="How much likelier thin canopies are than dense ones; with 0, every effective "
@@ -104,7 +104,7 @@ class SpectralConfig(Config):
         1.0, ge=0.1, le=10, description="A factor on the error that is assumed for the canopy model"
     )
     leaf_angle_error: float = Field(
-        0.1,
+        0.2,
         ge=0,
         le=1,
         description="The relative error of the optical depth that comes of not knowing the leaves' "

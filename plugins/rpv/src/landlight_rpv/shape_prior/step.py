@@ -15,10 +15,10 @@ from landlight_rpv.fitting.observations import Array, Fit
 from landlight_rpv.models import ROSS_LI
 from landlight_rpv.shape_prior.one_view import as_one_view, with_angles
 from landlight_rpv.shape_prior.shapes import ShapeMap, typical_shapes
-from landlight_rpv.views import Views, views_of
+from landlight_rpv.views import DAY_TO_DAY_NOISE, Views, views_of
 
 # No real surface is a sum of two kernels. Given sigmas are those of the measurement alone, and
-# without this share of the BRF, very small ones would overrule the prior.
+# without this share of the BRF and the noise floor, very small ones would overrule the prior.
 _KERNEL_MISFIT = 0.03
 
 # A surface that departs from the prior shape does so in all bands, and haze affects all too.
@@ -97,7 +97,8 @@ def _with_full_noise(views: Views, config: ShapePriorConfig, is_image_of_one_vie
         # A fused image's sigma is its departure from what the sensor would have measured.
         more = np.maximum(config.relative_sigma * views.brf, config.min_sigma) + views.noise.floor
     else:
-        more = _KERNEL_MISFIT * views.brf
+        floor = DAY_TO_DAY_NOISE if config.noise_floor is None else config.noise_floor
+        more = _KERNEL_MISFIT * np.abs(views.brf) + floor
     # Against a prior, the size of the sigmas matters even where all views have the same.
     noise = views.noise._replace(sigma=np.hypot(given, more), weighs=config.weights != "equal")
     return views._replace(noise=noise)

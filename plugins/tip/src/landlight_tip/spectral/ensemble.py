@@ -26,7 +26,8 @@ _LAI_EDGES = np.array([0, 0.06, 0.2, 0.45, 0.8, 1.3, 2.1, 3.5, 7])
 _PAR = [np.arange(start + 5, start + 100, 10).tolist() for start in (400, 500, 600)]
 
 _BARK = 0.6  # the albedo of wood, as a share of a dead leaf's
-_LITTER = 0.45  # the reflectance of litter, likewise
+_LITTER = 0.6  # the reflectance of litter, likewise
+_LITTER_SPREAD = 0.35  # in its logarithm
 _HAZY_SHARE = 0.1  # of scenes in which the atmospheric correction left haze
 
 
@@ -60,7 +61,7 @@ def canopies(channels: Sequence[Sequence[float]], config: SpectralConfig) -> Ite
         _with_par(name, draws.normal(MODES[name]), channels)
         for name in ("green", "dead", "dead", "soil")
     )
-    litter = np.minimum(litter * draws.log_normal(_LITTER, 0.25), 0.9)
+    litter = np.minimum(litter * draws.log_normal(_LITTER, _LITTER_SPREAD), 0.9)
     litter_cover = draws.uniform()
     backgrounds = {"soil": soil, "litter": soil + litter_cover * (litter - soil)}
     d = draws.log_normal(1.15, 0.2)  # a leaf's reflectance over its transmittance

@@ -24,7 +24,7 @@ _OWN_ERROR = 0.04  # of each channel alone
 _BRIGHTNESS_ERROR = 0.07  # of all alike, as from slopes and shadows
 _SMOOTH_ERROR = 0.05  # of neighbouring channels alike
 _SMOOTH_SCALE = 0.4  # its correlation length, in the logarithm of the wavelength
-_PATH_ERROR = 0.008  # in reflectance at 550 nm, left by the atmospheric correction
+_PATH_ERROR = 0.003  # in reflectance at 550 nm, left by the atmospheric correction
 
 
 class Mixture(NamedTuple):

@@ -20,6 +20,7 @@ OUTPUTS = (
 )
 
 _STRIP = 8000  # pixels
+_LEAST_FAPAR_SIGMA = 0.015  # stubble and crusts absorb light too, and look like soil
 _VALID_ALBEDO = (-0.05, 1.2)  # noise can take a sound albedo a little beyond 0..1
 
 
@@ -98,4 +99,5 @@ def _keep_possible(result: NDArray[np.float32], config: SpectralConfig) -> None:
     for row, fapar in enumerate(fapars, start=4):
         # The leaves' angles change the optical depth, which matters most at medium cover.
         gap = np.maximum(1 - fapar, 0.05)
-        result[row] = np.hypot(result[row], config.leaf_angle_error * gap * np.log(gap))
+        by_leaf_angles = config.leaf_angle_error * gap * np.log(gap)
+        result[row] = np.sqrt(result[row] ** 2 + by_leaf_angles**2 + _LEAST_FAPAR_SIGMA**2)
