@@ -56,7 +56,7 @@ def tile_means(image: NDArray[np.floating], side: int) -> Images:
 
 
 def fully_shared(sigmas: NDArray[np.floating], visible: NDArray[np.bool_]) -> Misfit:
-    """Return the misfit of an error with one cause, from its size on (camera, band, row, column)."""
+    """Return the misfit of an error with one cause, from its size in each channel and tile."""
     sizes = np.nan_to_num(sigmas.astype(float))
     camera_sums = sizes.sum(axis=0)
     return Misfit(sizes**2, camera_sums**2, camera_sums[visible].sum(axis=0) ** 2)

@@ -121,7 +121,7 @@ def _sharpen(product: xr.Dataset, method: Method) -> xr.Dataset:
     toa_brf = TOA_BRF.on(brf.dims, sharp)
     variables = {**product.data_vars.variables, "toa_brf": toa_brf}
     if footprint.max() > 1:
-        errors = estimate(toa_brf.values, layout, partial(_rehearse, layout=layout, method=method))
+        errors = estimate(toa_brf.values, layout, partial(_sharpen_values, method=method))
         variables |= sigmas.of_sharpened(toa_brf, errors, quality)
     elif "toa_brf_sigma" not in product and not _was_sharpened(product):
         variables |= sigmas.of_measured(toa_brf)
@@ -146,7 +146,9 @@ def _sharpened_bands(
             yield band, image, flat
 
 
-def _rehearse(measured: Image, layout: Layout, method: Method) -> tuple[Image, NDArray[np.bool_]]:
+def _sharpen_values(
+    measured: Image, layout: Layout, method: Method
+) -> tuple[Image, NDArray[np.bool_]]:
     """Sharpen plain (camera, band, y, x) values, and say which pixels got no pattern."""
     sharp = measured.copy()
     is_flat = np.zeros(measured.shape, bool)

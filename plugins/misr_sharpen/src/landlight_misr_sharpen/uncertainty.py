@@ -9,11 +9,12 @@ scale up, where its errors can be seen. Two rehearsals give the two parts of the
    added to them, and the change in the result is observed.
 
 Both parts are found alike for every channel, for each band's sum over the cameras, and for the
-sum of those over the visible bands. The variances of the sums give the correlations.
+sum of those over the visible bands. The variances of the sums give the correlations. A third
+part, which no rehearsal can show, comes from `registration`.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -22,14 +23,16 @@ from scipy.ndimage import gaussian_filter
 
 from landlight_misr_sharpen import cells
 from landlight_misr_sharpen.noise import DARKEST, least_noise_factors
+from landlight_misr_sharpen.registration import fine_mismatch
 
 Images = NDArray[np.float32]
 Mask = NDArray[np.bool_]
-Sharpener = Callable[[Images], tuple[Images, Mask]]
-"""Takes (camera, band, y, x), and gives it sharpened and the pixels that got no pattern."""
 
+# The rehearsal averages 2 x 2 cells. Larger groups lie further from the scale of interest, and
+# more of them hold a cloud or a coast.
+_GROUP = 2
 _ONE_SIGMA = 0.6827  # the share of a normal variable within one sigma
-_REACH = 1.0  # sigma of the neighbourhood in which a share is learnt, in cells of the rehearsal
+_REACH = 2.0  # sigma of the neighbourhood in which a share is learnt, in groups
 _SCENE_WEIGHT = 0.05  # of the whole scene's share, against 1 for a full neighbourhood
 _QUANTILE_SAMPLES = 8000
 _LEAST_CONTRAST = 1e-5  # BRF
@@ -50,6 +53,11 @@ class Layout:
     nadir: int
     red: int
     visible: Mask
+
+    @property
+    def coarse(self) -> Mask:
+        """On (camera, band), true for the channels that need sharpening."""
+        return self.footprint > 1
 
     @property
     def side(self) -> int:
@@ -73,43 +81,95 @@ class CellErrors(NamedTuple):
     band_correlation: Images
 
 
+Sharpener = Callable[[Images, Layout], tuple[Images, Mask]]
+"""Takes (camera, band, y, x), and gives it sharpened and the pixels that got no pattern."""
+
+
 def estimate(sharp: Images, layout: Layout, sharpen: Sharpener) -> CellErrors:
     """Estimate the errors of `sharp`, on (camera, band, y, x), which `sharpen` has made."""
-    n = layout.side
-    means, variances = cells.moments(sharp, n)
+    means, variances = cells.moments(sharp, layout.side)
     rows, columns = means.shape[-2:]
-    noise_factors = least_noise_factors(sharp, layout.footprint == 1, means)
-    means = _padded(means, n)
-    variances = _padded(variances, n)
-    seen = np.isfinite(means)
+    noise_factors = least_noise_factors(sharp, ~layout.coarse, means)
+    red = np.s_[:, layout.red]
+    mismatch = fine_mismatch(sharp[red], means[red], layout.nadir, noise_factors[red])
+    means = _padded(means)
+    variances = _padded(variances)
 
-    degraded = _degraded(means, layout)
-    rehearsed, flat = sharpen(degraded)
-    errors = rehearsed - means
-    has_pattern = (np.isfinite(rehearsed) & ~flat).any(axis=(2, 3), keepdims=True)
-    errors[flat & has_pattern] = np.nan
-
-    _, rehearsed_variances = cells.moments(rehearsed, n)
-    rehearsed_contrast = _contrast(rehearsed_variances, layout)
+    rehearsal = _rehearse(means, noise_factors, layout, sharpen)
+    levels = np.where(np.isfinite(means), np.maximum(means, DARKEST), 0)
     contrast = _contrast(variances, layout)
-    noise = _noise(noise_factors, means, degraded, rehearsed, layout, sharpen)
-    levels = np.where(seen, np.maximum(means, np.float32(DARKEST)), np.float32(0))
-
-    views = _Quantity(errors, rehearsed_contrast, contrast, noise, levels)
+    views = _Quantity(rehearsal.errors, rehearsal.contrast, contrast, rehearsal.noise, levels)
     cameras = views.summed(np.ones(len(means), bool))
     bands = cameras.summed(layout.visible)
-    sigma = np.sqrt(views.variance(n))
-    camera_variance = cameras.variance(n)
 
-    flat_sigma = _flat_sigma(means, variances, degraded, layout)
-    flat_sigma = np.maximum(sigma, flat_sigma * has_pattern)
-    found = (
-        sigma,
-        flat_sigma,
-        _correlation(sigma, camera_variance),
-        _correlation(np.sqrt(camera_variance[layout.visible]), bands.variance(n)),
-    )
+    # Misregistration differs from camera to camera, but is the same in a camera's bands.
+    shares = mismatch[:, None] * layout.coarse
+    misplaced = shares[..., None, None] * np.fmax(variances, 0)
+    misplaced_visible = np.sqrt(misplaced[:, layout.visible]).sum(axis=1)
+    sigma = np.sqrt(views.variance() + misplaced)
+    camera_variance = cameras.variance() + misplaced.sum(axis=0)
+    band_variance = bands.variance() + np.square(misplaced_visible).sum(axis=0)
+
+    flat_sigma = np.maximum(sigma, _flat_sigma(means, variances, rehearsal, layout))
+    camera_correlation = _correlation(sigma, camera_variance)
+    band_correlation = _correlation(np.sqrt(camera_variance[layout.visible]), band_variance)
+    found = sigma, flat_sigma, camera_correlation, band_correlation
     return CellErrors(*(np.ascontiguousarray(part[..., :rows, :columns]) for part in found))
+
+
+class _Rehearsal(NamedTuple):
+    """What sharpening the cell means has shown. Its images are on (camera, band, row, column).
+
+    Attributes:
+        degraded: The means, with the coarse channels averaged over groups of cells.
+        errors: Those of sharpening them back; NaN where the method's pattern was missing.
+        contrast: The contrast within each group, so with fewer rows and columns.
+        noise: The change in the result when the fine channels are as noisy as single pixels.
+        has_pattern: On (camera, band), whether the method gave any pixel a pattern.
+    """
+
+    degraded: Images
+    errors: Images
+    contrast: Images
+    noise: Images
+    has_pattern: Mask
+
+
+def _rehearse(
+    means: Images, noise_factors: Images, layout: Layout, sharpen: Sharpener
+) -> _Rehearsal:
+    """Sharpen the cell means back from their groups, once as they are and once with noise."""
+    grouped = replace(layout, footprint=np.where(layout.coarse, _GROUP, 1))
+    group_means, _ = cells.moments(means[layout.coarse], _GROUP)
+    degraded = means.copy()
+    degraded[layout.coarse] = cells.repeat(group_means, _GROUP)
+    degraded[np.isnan(means)] = np.nan
+
+    rehearsed, flat = sharpen(degraded, grouped)
+    has_pattern = np.asarray((np.isfinite(rehearsed) & ~flat).any(axis=(2, 3)))
+    errors = rehearsed - means
+    errors[flat & has_pattern[..., None, None]] = np.nan
+    _, variances = cells.moments(rehearsed, _GROUP)
+
+    random = np.random.default_rng(0)
+    noisy = degraded.copy()
+    for camera, band in np.argwhere(~layout.coarse):
+        level = np.maximum(means[camera, band], DARKEST)
+        draws = random.standard_normal(level.shape, np.float32)
+        noisy[camera, band] += np.sqrt(noise_factors[camera, band] * level) * draws
+    changed, _ = sharpen(noisy, grouped)
+    noise = (changed - rehearsed) * _noise_scale(layout)[..., None, None]
+    return _Rehearsal(degraded, errors, _contrast(variances, layout), noise, has_pattern)
+
+
+def _noise_scale(layout: Layout) -> Images:
+    """Return how much more noise a pattern has in a cell than in a group, on (camera, band).
+
+    A pattern loses its mean, and with it 1 / N of the noise variance of its N pixels.
+    """
+    in_cell = 1 - 1 / layout.footprint**2
+    in_group = 1 - 1 / _GROUP**2
+    return np.where(layout.coarse, np.sqrt(in_cell / in_group), 1).astype(np.float32)
 
 
 class _Quantity(NamedTuple):
@@ -117,7 +177,7 @@ class _Quantity(NamedTuple):
 
     Attributes:
         errors: Those of the rehearsal in each cell; NaN where they are unknown.
-        rehearsed_contrast: The contrast in each cell of the rehearsal.
+        rehearsed_contrast: The contrast in each group of the rehearsal.
         contrast: The contrast in each cell; zero where nothing was seen.
         noise: The change that added noise has caused in each cell.
         levels: The brightness of each cell; zero where nothing was seen.
@@ -133,11 +193,11 @@ class _Quantity(NamedTuple):
         """Return the sum over the chosen items of the first dimension."""
         return _Quantity(*(_sum_of_known(part, chosen) for part in self))
 
-    def variance(self, n: int) -> Images:
+    def variance(self) -> Images:
         """Return the variance of the error in each cell."""
         result = np.empty_like(self.contrast)
         for index in np.ndindex(result.shape[:-2]):
-            share = _share(self.errors[index], self.rehearsed_contrast[index], n)
+            share = _share(self.errors[index], self.rehearsed_contrast[index])
             levels = self.levels[index]
             with np.errstate(divide="ignore", invalid="ignore"):
                 noise_factor = _one_sigma(self.noise[index] / np.sqrt(levels), 0.0) ** 2
@@ -157,24 +217,13 @@ def _sum_of_known(parts: Images, chosen: Mask) -> Images:
     return total
 
 
-def _padded(images: Images, n: int) -> Images:
-    """Add missing values to make whole cells."""
+def _padded(images: Images) -> Images:
+    """Add missing cells to make whole groups."""
     rows, columns = images.shape[-2:]
-    if rows % n == 0 and columns % n == 0:
+    if rows % _GROUP == 0 and columns % _GROUP == 0:
         return images
-    margins = ((0, 0), (0, 0), (0, -rows % n), (0, -columns % n))
+    margins = ((0, 0), (0, 0), (0, -rows % _GROUP), (0, -columns % _GROUP))
     return np.pad(images, margins, constant_values=np.nan)
-
-
-def _degraded(means: Images, layout: Layout) -> Images:
-    """Average the coarse channels once more, as the instrument has averaged them."""
-    degraded = means.copy()
-    for n in np.unique(layout.footprint[layout.footprint > 1]).tolist():
-        channels = layout.footprint == n
-        coarser, _ = cells.moments(means[channels], n)
-        degraded[channels] = cells.repeat(coarser, n)
-    degraded[np.isnan(means)] = np.nan
-    return degraded
 
 
 def _contrast(variances: Images, layout: Layout) -> Images:
@@ -184,32 +233,13 @@ def _contrast(variances: Images, layout: Layout) -> Images:
     """
     known = np.fmax(variances, np.float32(0))
     contrast = np.zeros_like(variances)
-    for camera, band in np.argwhere(layout.footprint > 1):
+    for camera, band in np.argwhere(layout.coarse):
         total = variances[camera, band] + known[layout.nadir, band] + known[camera, layout.red]
         contrast[camera, band] = np.fmax(np.sqrt(total + _LEAST_CONTRAST**2), 0)
     return contrast
 
 
-def _noise(
-    factors: Images,
-    means: Images,
-    degraded: Images,
-    rehearsed: Images,
-    layout: Layout,
-    sharpen: Sharpener,
-) -> Images:
-    """Return the change in the rehearsal when its channels are as noisy as the fine pixels."""
-    random = np.random.default_rng(0)
-    noisy = degraded.copy()
-    for camera, band in np.argwhere(layout.footprint == 1):
-        level = np.maximum(means[camera, band], DARKEST)
-        draws = random.standard_normal(level.shape, np.float32)
-        noisy[camera, band] += np.sqrt(factors[camera, band] * level) * draws
-    changed, _ = sharpen(noisy)
-    return changed - rehearsed
-
-
-def _share(errors: Images, contrast: Images, n: int) -> Images:
+def _share(errors: Images, contrast: Images) -> Images:
     """Return, for each cell, the standard error as a share of the contrast.
 
     The share follows the mean of the rehearsal's nearby errors, and is scaled so that 68 % of all
@@ -218,8 +248,8 @@ def _share(errors: Images, contrast: Images, n: int) -> Images:
     if not (contrast > 0).any():
         return np.ones_like(errors)
     with np.errstate(divide="ignore", invalid="ignore"):
-        relative = np.abs(errors) / cells.repeat(contrast, n)
-    observed, _ = cells.moments(relative, n)
+        relative = np.abs(errors) / cells.repeat(contrast, _GROUP)
+    observed, _ = cells.moments(relative, _GROUP)
     known = np.isfinite(observed)
     if not observed[known].any():
         return np.full_like(errors, 0 if known.any() else 1)
@@ -228,8 +258,9 @@ def _share(errors: Images, contrast: Images, n: int) -> Images:
     total = gaussian_filter(np.where(known, observed, 0), _REACH, mode="constant")
     weight = gaussian_filter(known.astype(np.float32), _REACH, mode="constant")
     local = (total + _SCENE_WEIGHT * observed[known].mean()) / (weight + _SCENE_WEIGHT)
-    share = cells.repeat(np.square(local), n)
-    return share * _one_sigma(relative / share, 1.0)
+    share = cells.repeat(np.square(local), _GROUP)
+    with np.errstate(invalid="ignore"):
+        return share * _one_sigma(relative / share, 1.0)
 
 
 def _one_sigma(errors: Images, default: float) -> float:
@@ -243,19 +274,18 @@ def _one_sigma(errors: Images, default: float) -> float:
     return float(np.partition(sample, rank)[rank])
 
 
-def _flat_sigma(means: Images, variances: Images, degraded: Images, layout: Layout) -> Images:
+def _flat_sigma(means: Images, variances: Images, rehearsal: _Rehearsal, layout: Layout) -> Images:
     """Return the error of a pixel that has its cell's value, from the contrast of its red band."""
-    n = layout.side
     result = np.zeros_like(means)
-    _, coarse_variances = cells.moments(means[:, layout.red], n)
-    for camera in np.flatnonzero((layout.footprint > 1).any(axis=1)):
-        coarse_contrast = cells.repeat(np.sqrt(coarse_variances[camera] + _LEAST_CONTRAST**2), n)
-        contrast = np.sqrt(variances[camera, layout.red])
-        for band in np.flatnonzero(layout.footprint[camera] > 1):
-            errors = degraded[camera, band] - means[camera, band]
-            share = _one_sigma(errors / coarse_contrast, 1.0)
-            # Without a red band, the error one scale up is all that is known.
-            result[camera, band] = np.where(contrast > 0, share * contrast, _one_sigma(errors, 0.0))
+    _, group_variances = cells.moments(means[:, layout.red], _GROUP)
+    group_contrast = cells.repeat(np.sqrt(group_variances + _LEAST_CONTRAST**2), _GROUP)
+    contrast = np.sqrt(variances[:, layout.red])
+    for camera, band in np.argwhere(layout.coarse & rehearsal.has_pattern):
+        errors = rehearsal.degraded[camera, band] - means[camera, band]
+        share = _one_sigma(errors / group_contrast[camera], 1.0)
+        # Without a red band, the error one scale up is all that is known.
+        typical = _one_sigma(errors, 0.0)
+        result[camera, band] = np.where(contrast[camera] > 0, share * contrast[camera], typical)
     return result
 
 
