@@ -25,6 +25,8 @@ from landlight.strips import thread_count
 LAYOUT = "landlight_layout"
 """The tag from which `geotiff_reader` puts a product together again."""
 
+_ERROR_CORRELATIONS = ("camera_correlation", "band_correlation")  # kept with their sigmas
+
 
 def _groups(product: xr.Dataset) -> dict[str, list[str]]:
     """The images of the main file (under ``""``) and of each companion."""
@@ -33,7 +35,8 @@ def _groups(product: xr.Dataset) -> dict[str, list[str]]:
         if product[name].dtype.kind != "f":
             part = re.sub(r"\W", "_", name)
         else:
-            part = "sigma" if name.endswith("_sigma") else "geometry" if name in GEOMETRY else ""
+            is_error = name.endswith("_sigma") or name in _ERROR_CORRELATIONS
+            part = "sigma" if is_error else "geometry" if name in GEOMETRY else ""
         groups.setdefault(part, []).append(name)
     return groups
 
