@@ -6,7 +6,7 @@ import platform
 from importlib import import_module
 from pathlib import Path
 
-from landlight.strips import ONE_THREAD_EACH
+from landlight.base.strips import ONE_THREAD_EACH
 
 NAMES = (
     "rpv",

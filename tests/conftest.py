@@ -5,9 +5,9 @@ from typing import NamedTuple
 import pytest
 from hypothesis import HealthCheck, settings
 
-from landlight import registry
+from landlight.base.strips import ONE_THREAD_EACH
 from landlight.cli import main
-from landlight.strips import ONE_THREAD_EACH
+from landlight.spec import registry
 
 # The tests keep out of the user's cache, but the installers that they start use it.
 os.environ.setdefault(

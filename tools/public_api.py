@@ -6,9 +6,10 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from landlight import descriptions, hooks, registry
-from landlight.config import Config
-from landlight.selection import Choice
+from landlight.engine import descriptions
+from landlight.engine.selection import Choice
+from landlight.spec import hooks, registry
+from landlight.spec.config import Config
 from tools.reference import commands
 
 _ONLY_RETURNED = {
@@ -29,7 +30,7 @@ def modules() -> Iterator[str]:
     """Those that have an ``__all__``."""
     for source in [_ROOT / "core/src", *sorted(_ROOT.glob("plugins/*/src"))]:
         for file in sorted(source.rglob("*.py")):
-            if "\n__all__ = " in file.read_text("utf-8"):
+            if "__all__ = " in file.read_text("utf-8"):
                 yield ".".join(file.relative_to(source).with_suffix("").parts).removesuffix(
                     ".__init__"
                 )

@@ -5,9 +5,10 @@ from typing import Any
 
 import typer
 
-from landlight import descriptions, registry
 from landlight.cli import app
-from landlight.config import Config
+from landlight.engine import descriptions
+from landlight.spec import registry
+from landlight.spec.config import Config
 
 
 def commands(group: Any = None, prefix: str = "landlight") -> Iterator[tuple[str, Any]]:

@@ -7,7 +7,8 @@ from pathlib import Path
 
 import pydantic
 
-from landlight import Algorithm, Config, Field, Quality, derive, hookimpl, lazy_images, steps, warn
+from landlight import Algorithm, Config, Field, Quality, derive, hookimpl, lazy_images, warn
+from landlight.engine import steps
 
 
 class StallConfig(Config):

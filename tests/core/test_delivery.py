@@ -14,7 +14,7 @@ import xarray as xr
 
 import landlight
 from landlight import Display, Field, LandlightWarning, Quality
-from landlight.delivery.sites import centre_of, read_sites
+from landlight.analysis.sites import centre_of, read_sites
 
 UTM = pyproj.Proj(32633)
 DAYS = ["2005-01-10", "2005-03-20", "2005-06-30", "2005-09-14"]

@@ -2,7 +2,8 @@ from pathlib import Path
 
 import pytest
 
-from landlight import LandlightError, Pipeline, registry
+from landlight import LandlightError, Pipeline
+from landlight.spec import registry
 
 
 def configs(pipeline):

@@ -9,7 +9,8 @@ from types import SimpleNamespace
 import pytest
 
 import landlight
-from landlight import Algorithm, Command, Kind, hookimpl, registry
+from landlight import Algorithm, Command, Kind, hookimpl
+from landlight.spec import registry
 
 
 def plugin(**offers):
@@ -103,7 +104,7 @@ def test_the_catalogue_matches_the_plugins():
 
 
 def test_every_setting_is_described():
-    from landlight.descriptions import settings_of
+    from landlight.engine.descriptions import settings_of
 
     installed = registry.installed()
     for item in [*installed.algorithms.items.values(), *installed.readers.items.values()]:

@@ -7,7 +7,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from landlight import for_strips, progress, task, threads
+from landlight import for_strips, task, threads
+from landlight.base import progress
 
 
 @given(st.integers(0, 200), st.integers(1, 50), st.integers(1, 4))

@@ -5,7 +5,7 @@ import pytest
 
 import landlight
 from landlight import LandlightError, LandlightWarning, flagged
-from landlight.scenes import find_scenes
+from landlight.engine.scenes import find_scenes
 
 BOTH = "bhr_vis,bhr_nir,bhr_866,bhr_672\n0.04,0.25,0.3,0.03\n"
 

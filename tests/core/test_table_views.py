@@ -74,7 +74,7 @@ def test_damaged_brdf_files(opened):
 
 @pytest.mark.parametrize("name", ["image.dat", "image.brf"])
 def test_an_envi_image_is_no_table(tmp_path, name):
-    from landlight.scenes import reader_of
+    from landlight.engine.scenes import reader_of
 
     np.full((4, 4), 0.25, "<f4").tofile(tmp_path / name)
     (tmp_path / "image.hdr").write_text("ENVI\nsamples = 4\nlines = 4\nbands = 1\ndata type = 4\n")

@@ -7,7 +7,7 @@ import xarray as xr
 
 import landlight
 from landlight import LandlightError, LandlightWarning, flagged
-from landlight.io.times import UnreadableTimeError, parse_times
+from landlight.base.times import UnreadableTimeError, parse_times
 
 CLEAN = "site,bhr_vis,bhr_nir,snow\nSão Tomé,0.04,0.25,0\nAlps,0.61,0.48,1\n"
 VIEWS = "id,sza,vza,raa,nir,red\na,30,0,0,0.3,0.1\nb,40,10,-170,0.4,0.2\na,31,45,200,0.5,0.15\n"

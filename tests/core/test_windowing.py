@@ -5,7 +5,8 @@ import pytest
 import xarray as xr
 
 import landlight
-from landlight import Algorithm, Field, Quality, derive, lazy, lazy_images, map_windows
+from landlight import Algorithm, Field, Quality, derive, lazy_images, map_windows
+from landlight.product import lazy
 from landlight.testing import example
 
 HEIGHT, WIDTH = 300, 1100

@@ -9,7 +9,7 @@ import pytest
 
 import landlight
 from landlight import LandlightError, LandlightWarning
-from landlight.batch.cluster import packed
+from landlight.engine.cluster import packed
 from landlight.hdfeos import open_grid_file
 from tests.misr.conftest import FlatOrbit
 

@@ -8,8 +8,9 @@ import numpy as np
 import pytest
 
 import landlight
-from landlight import Algorithm, Config, Quality, registry
-from landlight.specs import resolve
+from landlight import Algorithm, Config, Quality
+from landlight.spec import registry
+from landlight.spec.specs import resolve
 from landlight.testing import check_algorithm, check_reader, example
 from landlight_obc import instrument, simulation
 from landlight_obc.config import SimulationConfig

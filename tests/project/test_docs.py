@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 import landlight
-from landlight import registry
+from landlight.spec import registry
 from tools import generate, reference
 
 ROOT = Path(__file__).parents[2]

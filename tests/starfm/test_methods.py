@@ -6,7 +6,8 @@ import xarray as xr
 from scipy import ndimage, stats
 
 import landlight
-from landlight import LandlightError, flagged, lazy
+from landlight import LandlightError, flagged
+from landlight.product import lazy
 from landlight_starfm import tiles
 
 METHODS = ["starfm", "estarfm", "adaptive", "difference"]

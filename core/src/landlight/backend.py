@@ -16,7 +16,7 @@ class Backend(BackendEntrypoint):
         self, filename_or_obj: Any, *, drop_variables: Any = None, **options: Any
     ) -> xr.Dataset:
         """Open a file, a folder or a list of them. The options are those of `landlight.open`."""
-        from landlight.delivery.whole import open_whole
+        from landlight.analysis.whole import open_whole
 
         for decoder in ("decode_times", "decode_timedelta", "decode_coords"):  # nothing to decode
             options.pop(decoder, None)

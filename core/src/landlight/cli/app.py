@@ -9,10 +9,10 @@ from typing import Annotated, Any, NoReturn
 import typer
 from typer.core import TyperCommand
 
-from landlight import registry
+from landlight.base.errors import LandlightError, warn
+from landlight.base.strips import ONE_THREAD_EACH
 from landlight.cli import catalogue, console, delivery, processing
-from landlight.errors import LandlightError, warn
-from landlight.strips import ONE_THREAD_EACH
+from landlight.spec import registry
 
 _BUILT_IN = (
     processing.run,

@@ -6,12 +6,13 @@ from typing import Annotated, Any
 import typer
 from typer import Argument, Option
 
-from landlight import descriptions, registry
+from landlight.base.atomic import whole_file
+from landlight.base.errors import LandlightError, suggestion
 from landlight.cli.console import show
 from landlight.cli.options import JsonOption, OverwriteOption
-from landlight.errors import LandlightError, suggestion
-from landlight.io.atomic import whole_file
-from landlight.pipeline import Pipeline
+from landlight.engine import descriptions
+from landlight.spec import registry
+from landlight.spec.pipeline import Pipeline
 
 
 def plugins(as_json: JsonOption = False) -> None:
@@ -73,6 +74,6 @@ def new_plugin(
     ] = None,
 ) -> None:
     """Write a working plugin with a test, to start from."""
-    from landlight.scaffold import write_plugin
+    from landlight.cli.scaffold import write_plugin
 
     typer.echo(write_plugin(name, output))

@@ -10,10 +10,9 @@ from typing import Any
 
 import typer
 
-from landlight import progress
+from landlight.base import json_text, progress
+from landlight.base.errors import LandlightWarning
 from landlight.cli.meters import Bars, Lines
-from landlight.errors import LandlightWarning
-from landlight.io import json_text
 
 
 @contextmanager

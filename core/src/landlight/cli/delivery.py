@@ -7,7 +7,8 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 import landlight
-from landlight.builtin import TableConfig
+from landlight.base.atomic import check_apart, check_writable
+from landlight.base.errors import LandlightError
 from landlight.cli.console import show, show_files, show_table
 from landlight.cli.options import (
     BlockOption,
@@ -21,8 +22,7 @@ from landlight.cli.options import (
     parse_numbers,
     reader_settings,
 )
-from landlight.errors import LandlightError
-from landlight.io.atomic import check_apart, check_writable
+from landlight.formats.plugin import TableConfig
 
 InputsArgument = Annotated[list[Path], Argument(help="A run's output folder, or other images.")]
 StepOption = Annotated[str | None, Option(help="Only this step's products.")]
@@ -64,8 +64,8 @@ def series(
     as_json: JsonOption = False,
 ) -> None:
     """Extract the time series of sites, and match it with field measurements."""
-    from landlight.delivery import plot as plots
-    from landlight.io import csv_writer
+    from landlight.formats import csv_writer
+    from landlight.reporting import series_plot as plots
 
     if (at is None) == (sites is None):
         raise LandlightError("Give --at LAT,LON or --sites FILE.")
@@ -106,7 +106,7 @@ def series(
 def _check_outputs(
     output: Path | None, plot: Path | None, inputs: list[Any], overwrite: bool
 ) -> None:
-    from landlight.delivery.plot import check_plot
+    from landlight.reporting.series_plot import check_plot
 
     if output and output.suffix.lower() != ".csv":
         raise LandlightError(f"Cannot write a series to {output}; its name must end in .csv.")

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
-from landlight.progress import Count, Update
+from landlight.base.progress import Count, Update
 
 
 class Lines:

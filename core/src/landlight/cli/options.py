@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from landlight.errors import LandlightError
+from landlight.base.errors import LandlightError
 
 PageOption = Annotated[Path | None, Option("--output", "-o", help="An HTML page of plots.")]
 JsonOption = Annotated[bool, Option("--json", help="Print JSON.")]

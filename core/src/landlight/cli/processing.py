@@ -28,7 +28,7 @@ from landlight.cli.options import (
     reader_settings,
 )
 from landlight.cli.running import run_and_show
-from landlight.specs import resolve
+from landlight.spec.specs import resolve
 
 
 def run(
@@ -93,7 +93,7 @@ def info(
     as_json: JsonOption = False,
 ) -> None:
     """Say what a file holds."""
-    from landlight.scenes import reader_of
+    from landlight.engine.scenes import reader_of
 
     if file.is_dir():
         scenes = {

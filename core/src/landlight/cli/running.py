@@ -10,7 +10,7 @@ import landlight
 from landlight.cli.console import show
 
 if TYPE_CHECKING:
-    from landlight.results import Result
+    from landlight.engine.results import Result
 
 SOME_FAILED = 3
 """The exit status of a run in which some scenes failed."""

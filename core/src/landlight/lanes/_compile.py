@@ -11,7 +11,7 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.extending import register_jitable
 
-from landlight.cache import cache_folder
+from landlight.base.cache import cache_folder
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 

@@ -7,8 +7,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from landlight.comparison import Comparison
-from landlight.products import Display
+from landlight.analysis.comparison import Comparison
+from landlight.product.products import Display
 from landlight.reporting import figures, html
 
 _MAX_BANDS = 12

@@ -12,7 +12,7 @@ from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from landlight.products import Display
+from landlight.product.products import Display
 from landlight.reporting.north_up import NorthUp, around_data
 
 _WIDTH = 6.4  # inches

@@ -8,8 +8,8 @@ from pathlib import Path
 from matplotlib import rc_context
 from matplotlib.figure import Figure
 
-from landlight.errors import LandlightError
-from landlight.io.atomic import check_writable, whole_file
+from landlight.base.atomic import check_writable, whole_file
+from landlight.base.errors import LandlightError
 from landlight.reporting.figures import data_uri
 
 

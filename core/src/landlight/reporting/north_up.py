@@ -7,7 +7,7 @@ import pyproj
 import xarray as xr
 from numpy.typing import NDArray
 
-from landlight.grid import axis_of, crs_of
+from landlight.product.grid import axis_of, crs_of
 
 _LATTICE = 65
 

@@ -10,16 +10,17 @@ from typing import Any, cast
 
 import xarray as xr
 
-from landlight import provenance, quality, registry
-from landlight.errors import LandlightError, warn
-from landlight.files import PathLike
-from landlight.io import product_reader
-from landlight.products import KIND
-from landlight.progress import task
+from landlight.base.errors import LandlightError, warn
+from landlight.base.files import PathLike
+from landlight.base.progress import task
+from landlight.engine.results import Result
+from landlight.formats import product_reader
+from landlight.product import provenance, quality
+from landlight.product.products import KIND
 from landlight.reporting import html
 from landlight.reporting.panels import against_truth, panels
-from landlight.results import Result
-from landlight.specs import resolve
+from landlight.spec import registry
+from landlight.spec.specs import resolve
 
 MAX_SCENES = 6
 

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from landlight.errors import LandlightError
+from landlight.base.errors import LandlightError
 from landlight.reporting import figures
 from landlight.reporting.html import Panel
 from landlight.reporting.north_up import NorthUp, around_data

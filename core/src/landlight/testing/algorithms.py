@@ -5,10 +5,12 @@ from typing import Any
 
 import xarray as xr
 
-from landlight import lazy, products, registry, strips
-from landlight.kinds import ANY
-from landlight.quality import flagged, meanings
-from landlight.specs import Algorithm, resolve
+from landlight.base import strips
+from landlight.product import lazy, products
+from landlight.product.quality import flagged, meanings
+from landlight.spec import registry
+from landlight.spec.kinds import ANY
+from landlight.spec.specs import Algorithm, resolve
 from landlight.testing.conventions import check_config, check_product, require
 from landlight.testing.examples import example
 

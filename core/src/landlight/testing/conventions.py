@@ -7,12 +7,13 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from landlight import products, registry
-from landlight.config import Config
-from landlight.descriptions import settings_of
-from landlight.errors import LandlightError
-from landlight.io import netcdf
-from landlight.quality import meanings
+from landlight.base.errors import LandlightError
+from landlight.engine.descriptions import settings_of
+from landlight.formats import netcdf
+from landlight.product import products
+from landlight.product.quality import meanings
+from landlight.spec import registry
+from landlight.spec.config import Config
 
 _ANGLES = {"sza": (0, 180), "vza": (0, 90), "raa": (0, 180)}
 _RANGES = _ANGLES | {"fapar": (-0.05, 1.05), "lai": (0, 100)}

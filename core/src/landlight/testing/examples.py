@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from landlight.errors import LandlightError
-from landlight.grid import grid_coordinates
-from landlight.products import KIND, Field, band_coordinates
-from landlight.quality import Quality
+from landlight.base.errors import LandlightError
+from landlight.product.grid import grid_coordinates
+from landlight.product.products import KIND, Field, band_coordinates
+from landlight.product.quality import Quality
 
 _CUBE, _SHAPE = ("camera", "band", "y", "x"), (32, 48)
 _VZA = np.array([60, 45, 25, 0, 25, 45, 60])[:, None, None]

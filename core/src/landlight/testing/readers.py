@@ -13,15 +13,16 @@ from typing import Any
 import cloudpickle
 import xarray as xr
 
-from landlight import lazy, registry
-from landlight.config import Config
-from landlight.context import setting
-from landlight.delivery.sites import centre_of
-from landlight.errors import LandlightError, held_warnings
-from landlight.files import Inputs, as_paths, walk
-from landlight.grid import covers
-from landlight.products import KIND
-from landlight.specs import Reader, Request, Scene, resolve
+from landlight.analysis.sites import centre_of
+from landlight.base.context import setting
+from landlight.base.errors import LandlightError, held_warnings
+from landlight.base.files import Inputs, as_paths, walk
+from landlight.product import lazy
+from landlight.product.grid import covers
+from landlight.product.products import KIND
+from landlight.spec import registry
+from landlight.spec.config import Config
+from landlight.spec.specs import Reader, Request, Scene, resolve
 from landlight.testing.conventions import check_config, check_product, require
 
 _MAX_TASK = 100_000  # bytes

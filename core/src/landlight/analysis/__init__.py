@@ -1,0 +1,1 @@
+"""What is done with finished products: comparison, series, export and experiments."""

@@ -1,0 +1,71 @@
+"""Files that appear whole or not at all."""
+
+import errno
+import os
+import secrets
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
+from pathlib import Path
+
+from landlight.base.errors import LandlightError, OutOfSpaceError, reason
+
+staging: ContextVar[Path | None] = ContextVar("staging", default=None)
+"""A folder for temporary files, beside the files that they become."""
+
+
+def check_writable(path: Path, *, overwrite: bool) -> None:
+    """Refuse a destination that is taken or cannot be made, leaving no trace."""
+    try:
+        if path.is_dir():
+            raise LandlightError(f"Cannot write {path}: it is a folder.")
+        if path.exists() and not overwrite:
+            raise LandlightError(f"{path} exists; choose another output or add --overwrite.")
+        folder = next(parent for parent in path.absolute().parents if parent.exists())
+        if not folder.is_dir():
+            raise LandlightError(f"Cannot write {path}: {folder} is a file, not a folder.")
+        # Permission bits do not tell the whole story: try it.
+        probe = _temporary_name(folder / path.name)
+        probe.touch()
+        probe.unlink()
+    except OSError as error:
+        raise unwritable(path, error) from error
+
+
+def check_apart(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:
+    """Inputs are never replaced, whatever the user allows."""
+    taken = {file.resolve() for file in set(inputs)}
+    for file in outputs:
+        if file.resolve() in taken:
+            raise LandlightError(f"{file} is an input of this run; choose another output.")
+
+
+@contextmanager
+def whole_file(path: Path, *, overwrite: bool = False) -> Iterator[Path]:
+    """Yield a temporary path to write to, which becomes `path` if all goes well."""
+    check_writable(path, overwrite=overwrite)
+    temporary = _temporary_name(path)
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        yield temporary
+        with temporary.open("rb+") as file:
+            os.fsync(file.fileno())  # or a power cut could leave the name without the contents
+        temporary.replace(path)
+    except OSError as error:
+        raise unwritable(path, error) from error
+    finally:
+        with suppress(OSError):
+            temporary.unlink()
+
+
+def _temporary_name(path: Path) -> Path:
+    folder = staging.get()
+    folder = folder if folder and folder.parent == path.parent else path.parent
+    return folder / f".{path.name[:60]}.{secrets.token_hex(4)}.part"
+
+
+def unwritable(path: Path, error: OSError) -> LandlightError:
+    """The error for a place that cannot be written."""
+    cause = os.strerror(error.errno) if error.errno else reason(error)
+    kind = OutOfSpaceError if error.errno in (errno.ENOSPC, errno.EDQUOT) else LandlightError
+    return kind(f"Cannot write {path}: {cause}; choose another place for the output.")

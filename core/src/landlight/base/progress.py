@@ -1,0 +1,63 @@
+"""Progress events. Library code emits them, and the front end draws them."""
+
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
+from contextvars import ContextVar
+from typing import Protocol
+
+from landlight.base.context import setting
+
+Update = Callable[[float], None]
+Count = Callable[[str], None]
+
+
+class Listener(Protocol):
+    """What draws progress."""
+
+    def task(self, label: str) -> AbstractContextManager[Update]:
+        """Some work, with the fraction done."""
+
+    def tally(self, total: int) -> AbstractContextManager[Count]:
+        """Many scenes, with a few words on each as it ends."""
+
+
+_listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
+_current: ContextVar[Update] = ContextVar("current", default=lambda fraction: None)
+
+
+@contextmanager
+def task(label: str) -> Iterator[Update]:
+    """Announce some work. Yields a function to call with the fraction done.
+
+    `for_strips` reports to the innermost task by itself.
+    """
+    if (listener := _listener.get()) is None:
+        yield _current.get()
+        return
+    with listener.task(label) as update, setting(_current, update):
+        yield update
+
+
+@contextmanager
+def tally(total: int) -> Iterator[Count]:
+    """Announce some scenes. Yields a function to call as each ends."""
+    if (listener := _listener.get()) is None or total < 2:
+        yield lambda words: None
+        return
+    with listener.tally(total) as count:
+        yield count
+
+
+def current_task() -> Update:
+    """The update function of the innermost task."""
+    return _current.get()
+
+
+def unreported() -> AbstractContextManager[object]:
+    """Keep the work within from moving the innermost task's bar."""
+    return setting(_current, lambda fraction: None)
+
+
+def listening(listener: Listener) -> AbstractContextManager[object]:
+    """Send the tasks that start within to `listener`."""
+    return setting(_listener, listener)

@@ -1,0 +1,80 @@
+"""Running kernels over strips on all cores.
+
+Plain threads, unlike numba's ``prange``, are safe inside dask workers and after a fork.
+"""
+
+import os
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import TypeVar
+
+from landlight.base.context import setting
+from landlight.base.errors import LandlightError, held_warnings
+from landlight.base.progress import current_task
+
+Job = TypeVar("Job")
+Outcome = TypeVar("Outcome")
+
+ONE_THREAD_EACH = dict.fromkeys(("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"), "1")
+"""For processes that we start: libraries' own threads would only fight with ours."""
+
+_threads: ContextVar[int | None] = ContextVar("threads", default=None)
+
+
+@contextmanager
+def threads(count: int | None) -> Iterator[None]:
+    """Use `count` threads within. None changes nothing; the default is one per core."""
+    if count is not None and count < 1:
+        raise LandlightError(f"The number of threads must be at least 1, not {count}.")
+    with setting(_threads, count or _threads.get()):
+        yield
+
+
+def thread_count() -> int:
+    """How many threads to use here."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return _threads.get() or cores or 1
+
+
+def _start_thread(held: list[str] | None) -> None:
+    _threads.set(1)  # work that it starts stays on it
+    held_warnings.set(held)
+
+
+def map_in_order(work: Callable[[Job], Outcome], jobs: Iterable[Job]) -> Iterator[Outcome]:
+    """Like `map`, on the thread pool, running only a few jobs ahead to bound memory."""
+    count = thread_count()
+    if count == 1:
+        yield from map(work, jobs)
+        return
+    pool = ThreadPoolExecutor(count, "landlight", _start_thread, (held_warnings.get(),))
+    pending: deque[Future[Outcome]] = deque()
+    try:
+        for job in jobs:
+            pending.append(pool.submit(work, job))
+            if len(pending) > 4 * count:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def for_strips(length: int, work: Callable[[slice], object], size: int = 1) -> None:
+    """Call ``work(strip)`` for consecutive slices of ``range(length)``, in parallel.
+
+    Args:
+        length: The number of rows, pixels or channels.
+        work: Writes its own part of the result. It should release the GIL, as kernels do.
+        size: Items in a strip. The strips are the same for any number of threads.
+    """
+    strips = [slice(start, min(start + size, length)) for start in range(0, length, size)]
+    if len(strips) == 1:
+        work(strips[0])
+        return
+    update = current_task()
+    for done, _ in enumerate(map_in_order(work, strips), 1):
+        update(done / len(strips))

@@ -1,1 +1,0 @@
-"""Many scenes in one run: resuming, locking, isolating failures, and dask."""

@@ -1,1 +1,0 @@
-"""From folders of products to time series and GIS files."""

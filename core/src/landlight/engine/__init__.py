@@ -1,0 +1,1 @@
+"""Running a pipeline: finding scenes, planning, running steps, resuming, and dask."""

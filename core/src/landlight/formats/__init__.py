@@ -1,0 +1,1 @@
+"""Reading and writing NetCDF, GeoTIFF, HDF-EOS and tables."""

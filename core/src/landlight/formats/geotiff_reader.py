@@ -1,0 +1,118 @@
+"""Putting a product together again from the GeoTIFF files that landlight wrote."""
+
+import json
+from collections.abc import Collection
+from math import prod
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+from numpy.typing import NDArray
+from rasterio.windows import Window
+
+from landlight.base.errors import LandlightError, warn
+from landlight.formats.geotiff import LAYOUT
+from landlight.formats.netcdf import too_new
+from landlight.formats.raster.parts import Storage, open_raster, raster_grid
+from landlight.product.lazy import lazy_images
+from landlight.product.products import KIND
+
+_TIFF_MARKS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
+
+
+def is_tiff(path: Path) -> bool:
+    """Whether it starts as one, and is no file of overviews."""
+    with path.open("rb") as file:
+        return file.read(4) in _TIFF_MARKS and path.suffix.lower() != ".ovr"
+
+
+def tags_of(path: Path) -> dict[str, str]:
+    """Its metadata."""
+    with open_raster(path) as raster:
+        return dict(raster.tags())
+
+
+def is_cut(path: Path) -> bool:
+    """Whether the file ends before its pixels do. None of them is read."""
+    with open_raster(path) as raster:
+        ends = [
+            sum(
+                int(raster.get_tag_item(f"BLOCK_{item}_{x}_{y}", "TIFF", raster.count) or 0)
+                for item in ("OFFSET", "SIZE")
+            )
+            for (y, x), _ in raster.block_windows(raster.count)
+        ]
+    return not 0 < max(ends) <= path.stat().st_size
+
+
+def files_of(path: Path) -> list[Path]:
+    """A main file, and the companions that it should have."""
+    images = _layout(path, tags)["images"] if LAYOUT in (tags := tags_of(path)) else {}
+    parts = {image["part"] for image in images.values()} - {""}
+    return [path, *(path.with_stem(f"{path.stem}_{part}") for part in sorted(parts))]
+
+
+def recognises(path: Path, *, reflectance: bool = False) -> bool:
+    """Whether this is a main file that is as we wrote it. Reflectance is the raster reader's."""
+    if not is_tiff(path):
+        return False
+    with open_raster(path) as raster:
+        tags, count = raster.tags(), raster.count
+    if LAYOUT not in tags or (tags.get(KIND, "reflectance") == "reflectance" and not reflectance):
+        return False
+    # GIS programs copy the tags when they pick bands.
+    images = _layout(path, tags)["images"].values()
+    return count == sum(prod(image["shape"]) for image in images if not image["part"])
+
+
+def _layout(path: Path, tags: dict[str, str]) -> dict[str, Any]:
+    try:
+        layout: dict[str, Any] = json.loads(tags[LAYOUT])
+    except ValueError as error:
+        raise LandlightError(f"{path} has a damaged {LAYOUT} tag; get it again.") from error
+    if layout["format"] > 1:
+        raise too_new(path)
+    return layout
+
+
+def read(path: Path, *, dispensable: Collection[str] = ()) -> xr.Dataset:
+    """Open a product. Its arrays are read when they are used.
+
+    A variable whose file is missing is left out, with a warning unless it is `dispensable`.
+    """
+    with open_raster(path) as raster:
+        layout, grid = _layout(path, raster.tags()), raster_grid(raster)
+        shape, transform = raster.shape, raster.transform
+    variables = {}
+    taken: dict[str, int] = {}
+    for name, image in layout["images"].items():
+        part = image["part"]
+        file = path.with_stem(f"{path.stem}_{part}") if part else path
+        if part not in taken and not _matches(file, shape, transform):
+            if name not in dispensable:
+                warn(f"{path} is read without {name}: {file.name} is missing or on another grid.")
+            continue
+        first = taken.get(part, 0)
+        taken[part] = first + prod(image["shape"])
+        data = _image(file, range(first + 1, taken[part] + 1), image, shape)
+        variables[name] = xr.Variable(image["dims"], data, image["attrs"])
+    coords = {name: xr.Variable(**coordinate) for name, coordinate in layout["coords"].items()}
+    return xr.Dataset(variables, coords | grid, layout["attrs"])
+
+
+def _matches(file: Path, shape: tuple[int, int], transform: Any) -> bool:
+    if not file.is_file():
+        return False
+    with open_raster(file) as raster:
+        return bool(raster.shape == shape and raster.transform == transform)
+
+
+def _image(file: Path, bands: range, image: dict[str, Any], shape: tuple[int, int]) -> Any:
+    def window(rows: slice, columns: slice) -> dict[str, NDArray[Any]]:
+        with open_raster(file) as raster:
+            values = raster.read(list(bands), window=Window.from_slices(rows, columns))
+        if values.dtype != image["dtype"] or Storage.of(image["attrs"]).scale != 1:
+            values = Storage.of(image["attrs"]).decode(values)
+        return {"": values.reshape(*image["shape"], *values.shape[1:])}
+
+    return lazy_images(shape, {"": (tuple(image["shape"]), image["dtype"])}, window)[""]

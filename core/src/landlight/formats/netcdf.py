@@ -1,0 +1,257 @@
+"""CF NetCDF-4. Chunks are deflated on all cores, and empty ones take no room."""
+
+import io
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import product as combinations
+from pathlib import Path
+from typing import Any
+
+import h5netcdf
+import h5py
+import numpy as np
+import xarray as xr
+from isal import isal_zlib
+from numpy.typing import NDArray
+
+from landlight.base.errors import LandlightError, damaged
+from landlight.base.progress import current_task
+from landlight.base.strips import map_in_order
+from landlight.product.grid import MAX_SIDE
+from landlight.product.lazy import STRIP, lazy_names, windows
+
+FORMAT_ATTRIBUTE = "landlight_format"
+FORMAT = 1
+
+_MAX_SIZES = {"y": MAX_SIDE, "x": MAX_SIDE, "band": 1000, "camera": 100_000, "row": 50_000_000}
+_COORDINATES = {"x", "y", "crs", "band", "band_name", "camera", "camera_name", "role", "wavelength"}
+
+
+def read(path: Path) -> xr.Dataset:
+    """Open a product. Its arrays are read when they are used."""
+    header(path)  # xarray would take the memory for whatever coordinates the file claims
+    try:
+        product = xr.open_dataset(path, engine="h5netcdf", decode_coords="all")
+    except (OSError, ValueError, KeyError) as error:
+        raise damaged(path, error) from error
+    named = product
+    for dim in product.dims:
+        if f"{dim}_name" in product.coords:
+            labels = product[f"{dim}_name"].variable
+            named = named.assign_coords({dim: labels}).drop_vars(f"{dim}_name")
+    named.set_close(product.close if named is not product else product._close)
+    return named
+
+
+def header(path: Path, *, grid: bool = False) -> xr.Dataset:
+    """What `product_reader.header` gives, a hundred times faster than `read`."""
+    try:
+        with h5py.File(path) as file:
+            attrs = _decoded(file.attrs)
+            attrs["dims"] = tuple({"row", "y", "x"} & file.keys())
+            attrs["variables"] = tuple(name for name in file if name not in _COORDINATES)
+            _check_sizes(path, file)
+            coords = {}
+            if grid and {"x", "y", "crs"} <= file.keys():
+                coords = {axis: (axis, file[axis][:]) for axis in "xy"}
+                coords["crs"] = (), 0, _decoded(file["crs"].attrs)  # type: ignore[assignment]
+    except (OSError, KeyError) as error:
+        raise damaged(path, error) from error
+    if attrs.get(FORMAT_ATTRIBUTE, FORMAT) > FORMAT:
+        raise too_new(path)
+    return xr.Dataset(coords=coords, attrs=attrs)
+
+
+def _check_sizes(path: Path, file: Any) -> None:
+    for dim, array in file.items():
+        limit = _MAX_SIZES.get(dim, _MAX_SIZES["row"])
+        if getattr(array, "ndim", 0) == 1 and array.size > limit:
+            raise LandlightError(
+                f"{path} claims {array.size:,} along {dim}, past the limit of {limit:,}."
+            )
+
+
+def window(path: Path, names: Sequence[str], rows: slice, columns: slice) -> xr.Dataset:
+    """A few pixels of some variables, without the cost of opening all of them."""
+    variables, labels = {}, {}
+    try:
+        with h5py.File(path) as file:
+            for name in names:
+                dims = [(d[0].name if len(d) else name).lstrip("/") for d in file[name].dims]
+                values = file[name][(..., rows, columns) if dims[-2:] == ["y", "x"] else ()]
+                attrs = _decoded(file[name].attrs) | {
+                    "_FillValue": file[name].attrs.get("_FillValue", [None])[0]
+                }
+                attrs.pop("coordinates", None)
+                variables[name] = xr.Variable(
+                    dims, values, {k: v for k, v in attrs.items() if v is not None}
+                )
+                for key, dim in ((f"{d}_name", d) for d in dims[:-2] if f"{d}_name" in file):
+                    labels[dim] = dim, file[key].asstr()[:]
+            if "band" in labels and "role" in file:
+                labels["role"] = "band", file["role"].asstr()[:]
+    except (OSError, KeyError) as error:
+        raise damaged(path, error) from error
+    return xr.decode_cf(xr.Dataset(variables, labels)).load()
+
+
+def _decoded(attrs: Mapping[str, Any]) -> dict[str, Any]:
+    plain = (key for key in attrs if key[0] != "_" and key != "DIMENSION_LIST")
+    arrays = {key: np.asarray(attrs[key]) for key in plain}
+    values = {key: array.item() if array.size == 1 else array for key, array in arrays.items()}
+    return {
+        key: v.decode(errors="replace") if isinstance(v, bytes) else v for key, v in values.items()
+    }
+
+
+class TooNewError(LandlightError):
+    """A file's format is newer than this release."""
+
+
+def too_new(path: Path) -> TooNewError:
+    """The error for such a file."""
+    return TooNewError(f"{path} was written by a newer landlight; upgrade to read it.")
+
+
+def write(product: xr.Dataset, path: Path) -> None:
+    """Write a product."""
+    product, outline = _without_booleans(_with_numbered_dims(product)), io.BytesIO()
+    with h5netcdf.File(outline, "w") as file:
+        _define(file, product)
+    path.write_bytes(outline.getvalue())
+    with _Unfailing(path, "r+") as stream:
+        with h5py.File(stream, "r+") as file:
+            _fill(file, product, stream)
+        stream.check()
+
+
+class _Unfailing(io.FileIO):
+    """Keeps errors such as a full disk from HDF5, which may crash on them, until `check`."""
+
+    _error: OSError | None = None
+
+    def write(self, data: Any) -> int:
+        rest = whole = memoryview(data).cast("B")
+        try:
+            while rest and self._error is None:
+                rest = rest[super().write(rest) :]
+        except OSError as error:
+            self._error = error
+        return len(whole)
+
+    def truncate(self, size: int | None = None) -> int:
+        try:
+            return super().truncate(size)
+        except OSError as error:
+            self._error = self._error or error
+            return size or 0
+
+    def check(self) -> None:
+        if self._error is not None:
+            raise self._error
+
+
+def _with_numbered_dims(product: xr.Dataset) -> xr.Dataset:
+    """CF wants numbers along a dimension, so names move to ``<dim>_name``."""
+    for dim in list(product.dims):
+        if dim in product.coords and product[dim].dtype.kind in "OUT":
+            names = xr.Variable(dim, product[dim].values, product[dim].attrs)
+            numbers = np.arange(names.size, dtype=np.int32)
+            numbered = xr.Variable(dim, numbers, {"long_name": f"{dim} number"})
+            product = product.assign_coords({dim: numbered, f"{dim}_name": names})
+    # A slash would start an HDF5 group, and CF lists names with spaces between them.
+    return product.rename({name: re.sub(r"[\s/]", "_", str(name)) for name in product.variables})
+
+
+def _without_booleans(product: xr.Dataset) -> xr.Dataset:
+    """NetCDF has none. xarray takes bytes with this attribute for them."""
+    names = [name for name, variable in product.variables.items() if variable.dtype == bool]
+    return product.assign(
+        {n: product[n].astype(np.int8).assign_attrs(dtype="bool").variable for n in names}
+    )
+
+
+def _define(file: Any, product: xr.Dataset) -> None:
+    """Write all but the images' pixels."""
+    file.attrs.update(_attributes({**product.attrs, "Conventions": "CF-1.11"}))
+    file.attrs[FORMAT_ATTRIBUTE] = np.int32(FORMAT)
+    file.dimensions = dict(product.sizes)
+    for name in [*product.coords, *product.data_vars]:
+        variable, attrs = product.variables[name], dict(product[name].attrs)
+        options: dict[str, Any] = {"dtype": variable.dtype}
+        if name in product.data_vars:
+            attrs |= _links(product, product[name])
+            if variable.dtype.kind == "f":
+                options["fillvalue"] = variable.dtype.type(np.nan)
+        if variable.dtype.kind in "OUT":
+            options = {"dtype": h5py.string_dtype(), "data": variable.values.astype(object)}
+        elif not _is_image(variable):
+            options["data"] = variable.values
+        else:
+            shape = (*[1] * (variable.ndim - 2), *(min(STRIP, n) for n in variable.shape[-2:]))
+            options |= {"chunks": shape, "compression": "gzip", "compression_opts": 1}
+            options["shuffle"] = True
+        file.create_variable(name, variable.dims, **options).attrs.update(_attributes(attrs))
+
+
+def _is_image(variable: xr.Variable) -> bool:
+    """Anything else would fall into chunks too small to be worth deflating."""
+    large = variable.ndim >= 2 and variable.shape[-2] * variable.shape[-1] >= 1024
+    return variable.dims[-2:] == ("y", "x") or (large and "row" not in variable.dims)
+
+
+def _links(product: xr.Dataset, variable: xr.DataArray) -> dict[str, str]:
+    """The CF attributes that tie a variable to its coordinates, grid and uncertainty."""
+    links: dict[str, list[Any]] = {
+        "coordinates": [c for c in variable.coords if c not in variable.dims and c != "crs"],
+        "grid_mapping": ["crs"] if "crs" in product.coords and "x" in variable.dims else [],
+    }
+    return {key: " ".join(names) for key, names in links.items() if names}
+
+
+def _attributes(attrs: dict[Any, Any]) -> dict[Any, Any]:
+    """Plain text as NetCDF characters, which more tools read than its strings."""
+    return {
+        key: np.bytes_(value) if isinstance(value, str) and value.isascii() else value
+        for key, value in attrs.items()
+        if not (isinstance(value, str) and not value)
+    }
+
+
+def _fill(file: Any, product: xr.Dataset, stream: _Unfailing) -> None:
+    datasets = {str(name): file[name] for name in product.variables if file[name].chunks}
+    shapes = {name: dataset.chunks[-2:] for name, dataset in datasets.items()}
+
+    def put(arrays: Mapping[str, NDArray[Any]], top: int, left: int) -> Iterator[float]:
+        def compress(chunk: tuple[str, tuple[int, ...]]) -> bytes | None:
+            name, (*leading, y, x) = chunk
+            plane = arrays[name][tuple(leading)]
+            return _deflate(plane[y : y + STRIP, x : x + STRIP], shapes[name])
+
+        chunks = [(name, start) for name, a in arrays.items() for start in _chunk_starts(a.shape)]
+        for index, packed in enumerate(map_in_order(compress, chunks)):
+            name, (*leading, y, x) = chunks[index]
+            if packed is not None:
+                datasets[name].id.write_direct_chunk((*leading, top + y, left + x), packed)
+            stream.check()
+            yield (index + 1) / len(chunks)
+
+    waiting, update = lazy_names(product), current_task()
+    for done in put({name: product[name].values for name in datasets if name not in waiting}, 0, 0):
+        update(done)
+    for rows, columns, arrays in windows(product, waiting):
+        list(put(arrays, rows.start, columns.start))
+
+
+def _chunk_starts(shape: tuple[int, ...]) -> Iterator[tuple[int, ...]]:
+    return combinations(*map(range, shape[:-2]), *(range(0, n, STRIP) for n in shape[-2:]))
+
+
+def _deflate(values: NDArray[Any], shape: tuple[int, ...]) -> bytes | None:
+    """What HDF5's shuffle and deflate filters would store; None if nothing need be."""
+    if values.dtype.kind == "f" and np.isnan(values.flat[0]) and np.isnan(values).all():
+        return None
+    chunk = np.zeros(shape, values.dtype)
+    chunk[tuple(slice(n) for n in values.shape)] = values
+    shuffled = np.ascontiguousarray(chunk.reshape(-1, 1).view(np.uint8).T)
+    return isal_zlib.compress(shuffled.data, 2)

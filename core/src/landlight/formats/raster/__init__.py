@@ -1,0 +1,1 @@
+"""Raster files that GDAL reads, as products."""

@@ -1,0 +1,89 @@
+"""A table of surface BRFs, one view to a line, as a product."""
+
+from collections.abc import Collection
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from landlight.base.errors import warn
+from landlight.formats.plugin import TableConfig
+from landlight.formats.table import bands as table_bands
+from landlight.formats.table.angles import ANGLE_KEYS, read_angles
+from landlight.formats.table.carried import carried
+from landlight.formats.table.dates import TIME_KEYS
+from landlight.formats.table.delimited import Column, Columns
+from landlight.formats.table.groups import Groups, group_lines
+from landlight.formats.table.mask import blanked, mask_key, masked_lines, table_quality
+from landlight.formats.table.settings import warn_of_idle_scale
+from landlight.product.products import Field
+
+_BRF = Field("surface BRF")
+_DIMS = ("camera", "band", "row")
+_VALID = (-0.1, 5)
+_MAX_LISTED = 20
+
+
+def brf_product(path: Path, columns: Columns, config: TableConfig) -> xr.Dataset:
+    """Return a product of the kind ``surface_brf``, with a row for each id and window."""
+    bands = table_bands.brf_bands(path, columns, config)
+    sigmas = table_bands.sigma_keys(path, columns, bands)
+    measured = {*bands, *sigmas.values(), *ANGLE_KEYS}
+    mask = mask_key(path, columns, config)
+    masked = np.zeros(len(columns["vza"].cells), bool)
+    if mask:
+        masked = masked_lines(columns[mask], config)
+    usable = blanked(columns, measured, masked)
+
+    angles = read_angles(path, usable, config)
+    for angle in angles.values():
+        angle[masked] = np.nan  # a computed sun would otherwise count towards the mean
+    brf = table_bands.band_values(usable, bands, config.scale, _VALID)
+    warn_of_idle_scale(path, config, (usable[key] for key in bands))
+    groups = group_lines(path, columns, config, angles["vza"], len(bands))
+
+    variables = {
+        name: Field(name, "degree").on(("camera", "row"), groups.by_view(angle))
+        for name, angle in angles.items()
+    }
+    variables["surface_brf"] = _BRF.on(_DIMS, groups.by_view(brf))
+    if sigmas:
+        sigma = table_bands.sigma_values(usable, list(bands), sigmas, config.scale, brf)
+        variables["surface_brf_sigma"] = _BRF.sigma().on(_DIMS, groups.by_view(sigma))
+
+    lacks_angle = np.isnan(list(angles.values())).any(axis=0)
+    invalid = groups.by_view(np.isnan(brf) | lacks_angle[:, None], False)
+    masked_views = groups.by_view(masked[:, None], False) if mask else None
+    quality = table_quality(variables["surface_brf"].sizes, invalid, masked_views)
+    variables["quality"] = quality.variable()
+
+    others = {key: column for key, column in columns.items() if key not in measured}
+    used = [mask, *TIME_KEYS] if groups.is_dated else [mask]
+    constant = _constant_columns(path, others, groups, used)
+    coords = carried(constant, {*variables, *groups.labels}, groups.first_lines)
+    return xr.Dataset(variables, coords | groups.labels | table_bands.coordinates(bands))
+
+
+def _constant_columns(
+    path: Path, columns: Columns, groups: Groups, used: Collection[str | None]
+) -> list[Column]:
+    """Return the columns that have one value in each group. Warn of the others, unless `used`."""
+    first_of_group = groups.first_lines[groups.row]
+    constant = []
+    varying = []
+    for key, column in columns.items():
+        cells = np.array(column.cells, object)
+        if np.array_equal(cells, cells[first_of_group]):
+            constant.append(column)
+        elif key not in used:
+            varying.append(column.heading)
+    if varying:
+        listed = ", ".join(varying[:_MAX_LISTED])
+        if len(varying) > _MAX_LISTED:
+            listed += f" and {len(varying) - _MAX_LISTED} more"
+        warn(
+            f"{path}: left out {listed}, which vary within an id and are not named as bands; the "
+            "column that groups rows must be called id, input.bands names bands, and input.mask "
+            "names a mask."
+        )
+    return constant

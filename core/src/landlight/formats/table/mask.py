@@ -1,0 +1,82 @@
+"""The column that says which rows of a table to use."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from landlight.base.errors import LandlightError, suggestion, warn
+from landlight.formats.plugin import TABLE_FLAGS, TableConfig
+from landlight.formats.table.delimited import Column, Columns, key_of
+from landlight.formats.table.settings import warn_if_given
+from landlight.product.quality import Quality
+
+
+def mask_key(path: Path, columns: Columns, config: TableConfig) -> str | None:
+    """Return the key of the mask column, if there is one to use."""
+    key = key_of(config.mask or "mask")
+    if key in columns:
+        return key
+    if config.mask and key != "none":
+        raise LandlightError(
+            f"{path} has no column '{config.mask}' for input.mask; {suggestion(key, columns)}"
+        )
+    warn_if_given(path, config, "mask_keep", "no column is a mask; input.mask names one")
+    if "mask" not in columns:
+        warn_if_given(path, config, "mask", "there is no column called mask")
+    return None
+
+
+def masked_lines(mask: Column, config: TableConfig) -> NDArray[np.bool_]:
+    """Return which lines to leave out. An empty cell leaves its line out."""
+    values = mask.numbers(words=True)
+    unclear = np.isfinite(values) & ~np.isin(values, (0, 1))
+    if unclear.any() and not config.mask_keep:
+        raise mask.error(
+            int(unclear.argmax()),
+            "is neither 1 (use the row) nor 0 (leave it out); list the values to use in "
+            "input.mask_keep, or add --set input.mask=none",
+        )
+    masked = ~np.isin(values, config.mask_keep or (1,))
+    if masked.all():
+        kept = " or ".join(map(str, config.mask_keep or (1,)))
+        raise LandlightError(
+            f"{mask.path}: no row has {mask.heading} = {kept}, which marks the rows to use; set "
+            "input.mask_keep to the value that does, or add --set input.mask=none."
+        )
+    if masked.mean() >= 0.5 and not config.mask_keep:
+        warn(
+            f"{mask.path}: {mask.heading} leaves out {masked.sum()} of {len(masked)} rows, as 1 "
+            "marks the rows to use. Confirm that with --set input.mask_keep=1, or set it to 0 if "
+            "1 marks the bad rows."
+        )
+    return masked
+
+
+def blanked(columns: Columns, keys: Iterable[str], masked: NDArray[np.bool_]) -> Columns:
+    """Empty the masked cells of some columns, so that nothing in them is read or complained of."""
+    if not masked.any():
+        return columns
+    result = dict(columns)
+    for key in columns.keys() & set(keys):
+        cells = np.array(columns[key].cells, object)
+        cells[masked] = ""
+        result[key] = replace(columns[key], cells=cells.tolist())
+    return result
+
+
+def table_quality(
+    sizes: Mapping[Any, int], invalid: NDArray[np.bool_], masked: NDArray[np.bool_] | None
+) -> Quality:
+    """Return the flags of a table. Only one with a mask spends a bit on ``masked``."""
+    if masked is None:
+        quality = Quality(sizes, {"invalid_input": TABLE_FLAGS["invalid_input"]})
+        quality.set("invalid_input", invalid)
+    else:
+        quality = Quality(sizes, TABLE_FLAGS)
+        quality.set("invalid_input", invalid & ~masked)
+        quality.set("masked", masked)
+    return quality

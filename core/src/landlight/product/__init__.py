@@ -1,0 +1,1 @@
+"""Building and checking products: their variables, quality, provenance, grids and lazy images."""

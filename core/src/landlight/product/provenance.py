@@ -1,0 +1,71 @@
+"""What a product records about how it was made."""
+
+import json
+import tomllib
+from collections.abc import Mapping
+from typing import Any
+
+import tomli_w
+import xarray as xr
+
+from landlight.spec import pipeline, registry
+from landlight.spec.config import Config
+from landlight.spec.specs import Scene
+
+SCENE = "landlight_scene"
+STEP = "landlight_step"
+INPUTS = "landlight_inputs"
+PIPELINE = "landlight_pipeline"
+VERSIONS = "landlight_versions"
+RECIPE = "landlight_recipe"
+
+
+def after_reading(
+    product: xr.Dataset, scene: Scene, reader: str | None, config: Config
+) -> xr.Dataset:
+    """Record the files and the reader's settings. A product of ours keeps its earlier record."""
+    inputs = [*json.loads(product.attrs.get(INPUTS, "[]")), *(file.name for file in scene.files)]
+    attrs = {SCENE: scene.name, INPUTS: json.dumps(inputs)}
+    if PIPELINE not in product.attrs:
+        settings = _values(config)
+        if reader and registry.installed().readers.get(reader).recognises is None:
+            settings = {"reader": reader, **settings}
+        document = {"format": pipeline.FORMAT, pipeline.INPUT: settings, "steps": {}}
+        attrs[PIPELINE] = tomli_w.dumps(document)
+    plugin = registry.installed().readers.plugins.get(reader or "", registry.CORE)
+    return product.assign_attrs(attrs | _versions(product.attrs, plugin, {}))
+
+
+def after_step(product: xr.Dataset, source: xr.Dataset, step: pipeline.Step) -> xr.Dataset:
+    """Add a step, with all its settings, to the record of its input."""
+    algorithm = step.algorithm
+    document = tomllib.loads(source.attrs[PIPELINE])
+    steps, key = document.setdefault("steps", {}), step.name
+    while key in steps:
+        key += "_again"
+    steps[key] = {"algorithm": algorithm.name, **_values(step.config)}
+    attrs = {
+        SCENE: source.attrs[SCENE],
+        INPUTS: source.attrs[INPUTS],
+        STEP: step.name,
+        PIPELINE: tomli_w.dumps(document),
+        "title": f"{source.attrs[SCENE]}: {algorithm.summary}",
+        "history": f"landlight: {', '.join(steps)}",
+        "references": algorithm.citation,
+    }
+    plugin = registry.installed().algorithms.plugins[algorithm.name]
+    versions = _versions(source.attrs, plugin, {f"algorithm {algorithm.name}": algorithm.version})
+    product = product.assign_attrs(attrs | versions)
+    product.attrs.pop(RECIPE, None)  # its input's
+    return product
+
+
+def _values(config: Config) -> dict[str, Any]:
+    values = config.model_dump(mode="json", exclude_none=True)
+    return {key: value for key, value in values.items() if value != {}}
+
+
+def _versions(attrs: Mapping[Any, Any], plugin: str, more: Mapping[str, int]) -> dict[str, str]:
+    known = registry.installed().versions
+    used = {name: known[name] for name in (registry.CORE, plugin)}
+    return {VERSIONS: json.dumps({**json.loads(attrs.get(VERSIONS, "{}")), **used, **more})}
