@@ -111,6 +111,11 @@ def test_the_sigma_of_the_input_grows_by_the_slope(truth, region_size):
     np.testing.assert_allclose(surface.camera_correlation, 0.4, atol=0.005)
 
 
+def test_a_perfect_fit_has_sigmas_above_zero(truth):
+    surface = corrected(two_views(0.05 + 0.8 * truth, means(truth, 4)), "regression")
+    np.testing.assert_allclose(surface.surface_brf_sigma, 1e-5, rtol=0.02)
+
+
 def test_a_correlation_past_one_is_refused(truth):
     scene = two_views(0.05 + 0.8 * truth, means(truth, 4), sigma=0.008)
     with pytest.raises(LandlightError, match="camera_correlation must lie between 0 and 1"):

@@ -113,6 +113,12 @@ def test_every_value_has_a_sigma(algorithm, shape, gap):
         assert ((correlation >= 0) & (correlation <= 1)).all()
 
 
+@pytest.mark.parametrize("footprint", [FOOTPRINT, np.ones_like(FOOTPRINT)])
+def test_a_uniform_scene_has_sigmas_above_zero(footprint):
+    sharp = sharpened(np.full((5, 3, 32, 32), 0.25, np.float32), footprint=footprint)
+    assert (sharp.toa_brf_sigma > 0).all()
+
+
 def test_the_noise_is_found_in_spite_of_clouds():
     brf = true_scene()
     cloudy = np.random.default_rng(2).random((5, 1, *brf.shape[2:])) < 0.005

@@ -11,6 +11,7 @@ from landlight_atmos_regression.propagation import Errors, propagate
 Images = NDArray[np.float32]
 
 _VISIBLE = ("blue", "green", "red")
+_LEAST_SIGMA = 1e-5  # about the rounding of the values; zero would be infinite weight
 _SIGMA = "standard deviation of bidirectional reflectance factor at the surface"
 _CAMERA_CORRELATION = "correlation of the errors between the cameras"
 _BAND_CORRELATION = "correlation of the errors between the visible bands"
@@ -29,6 +30,7 @@ def variables(
 
     The other arguments are those of `propagate`.
     """
+    misfit = misfit._replace(views=np.maximum(misfit.views, _LEAST_SIGMA**2))
     errors = propagate(surface, _given(product), slopes, misfit, side, visible_bands(product))
     dims = product["toa_brf"].dims
     sigma = _variable(dims, errors.sigma, _SIGMA)

@@ -53,7 +53,7 @@ def noise_factors(brf: Images, is_fine: NDArray[np.bool_]) -> Images:
     if not used.any() or complete.sum() < _SAMPLES_PER_CHANNEL * used.sum():
         return factors
     factors[used] = _unexplained(details[used][:, complete], levels[used][:, complete])
-    for band in range(factors.shape[1]):
+    for band in range(is_fine.shape[1]):
         known = factors[used[:, band], band] if used[:, band].any() else factors[used]
         factors[~used[:, band], band] = np.median(known)
     return factors

@@ -15,6 +15,7 @@ Images = NDArray[np.float32]
 
 # The estimates are good to a tenth at best, and fewer bits are much quicker to write.
 _BITS = 5
+_LEAST_SIGMA = np.float32(1e-5)  # about the rounding of the values; zero would be infinite weight
 _SIGMA = Field(
     "standard deviation of bidirectional reflectance factor at the top of the atmosphere",
     bits=_BITS,
@@ -28,8 +29,8 @@ def of_sharpened(brf: xr.Variable, errors: CellErrors, quality: Quality) -> dict
     values = brf.values
     n = values.shape[-1] // errors.sigma.shape[-1]
     # Rounding the cells spares a pass over all pixels.
-    usual = _SIGMA.on(brf.dims, errors.sigma)
-    flat = _SIGMA.on(brf.dims, errors.flat_sigma)
+    usual = _SIGMA.on(brf.dims, np.maximum(errors.sigma, _LEAST_SIGMA))
+    flat = _SIGMA.on(brf.dims, np.maximum(errors.flat_sigma, _LEAST_SIGMA))
     cameras = _CAMERA_CORRELATION.on(brf.dims[1:], errors.camera_correlation)
     bands = _BAND_CORRELATION.on(brf.dims[2:], errors.band_correlation)
     bit = int(quality.bit("not_sharpened"))
@@ -55,6 +56,7 @@ def of_measured(brf: xr.Variable) -> dict[str, xr.Variable]:
     sigma = np.maximum(values, np.float32(DARKEST))
     sigma *= factors[..., None, None]
     np.sqrt(sigma, out=sigma)
+    np.maximum(sigma, _LEAST_SIGMA, out=sigma)
     cameras = np.zeros(values.shape[1:], np.float32)
     bands = np.zeros(values.shape[2:], np.float32)
     return {

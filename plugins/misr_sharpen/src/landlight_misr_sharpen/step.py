@@ -111,7 +111,7 @@ def _sharpen(product: xr.Dataset, method: Method) -> xr.Dataset:
     def sharpen_camera(cameras: slice) -> None:
         camera = cameras.start
         causes = quality.values[camera, red] & unseen
-        for band in np.flatnonzero(footprint[camera] == 1):
+        for band in np.flatnonzero(footprint[camera] == 1).tolist():
             sharp[camera, band] = measured[camera, band]
         for band, image, flat in _sharpened_bands(measured, camera, layout, method, causes != 0):
             sharp[camera, band] = image
@@ -119,7 +119,7 @@ def _sharpen(product: xr.Dataset, method: Method) -> xr.Dataset:
 
     for_strips(len(measured), sharpen_camera)
     toa_brf = TOA_BRF.on(brf.dims, sharp)
-    variables = {**product.data_vars.variables, "toa_brf": toa_brf}
+    variables: dict[Any, xr.Variable] = {**product.data_vars.variables, "toa_brf": toa_brf}
     if footprint.max() > 1:
         errors = estimate(toa_brf.values, layout, partial(_sharpen_values, method=method))
         variables |= sigmas.of_sharpened(toa_brf, errors, quality)

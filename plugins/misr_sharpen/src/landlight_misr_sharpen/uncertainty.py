@@ -263,7 +263,7 @@ def _share(errors: Images, contrast: Images) -> Images:
         return share * _one_sigma(relative / share, 1.0)
 
 
-def _one_sigma(errors: Images, default: float) -> float:
+def _one_sigma(errors: NDArray[np.floating], default: float) -> float:
     """Return the size within which 68 % of the finite errors lie, or `default` without any."""
     stride = errors.size // _QUANTILE_SAMPLES // 2 * 2 + 1  # odd, to meet every place in a cell
     sample = np.abs(errors.ravel()[::stride])
