@@ -11,32 +11,61 @@ from landlight import for_strips
 BLOCK = 256
 
 Layout = Mapping[str, tuple[tuple[int, ...], DTypeLike]]
+"""A layout gives, for the name of each array, its sizes before (y, x) and its type."""
+
 Arrays = Mapping[str, NDArray[Any]]
 
 
 def corners(rows: slice, columns: slice) -> list[tuple[int, int]]:
-    """The first row and column of each block that a window touches."""
-    tops, lefts = (range(s.start // BLOCK * BLOCK, s.stop, BLOCK) for s in (rows, columns))
+    """Return the first row and column of each block that a window touches.
+
+    Examples:
+        >>> corners(slice(0, 10), slice(250, 260))
+        [(0, 0), (0, 256)]
+    """
+    tops = range(rows.start // BLOCK * BLOCK, rows.stop, BLOCK)
+    lefts = range(columns.start // BLOCK * BLOCK, columns.stop, BLOCK)
     return [(top, left) for top in tops for left in lefts]
+
+
+def block_window(top: int, left: int, shape: tuple[int, ...]) -> tuple[slice, slice]:
+    """Return the rows and columns of a block, cut off at the edge of an image of this shape."""
+    rows = slice(top, min(top + BLOCK, shape[0]))
+    columns = slice(left, min(left + BLOCK, shape[1]))
+    return rows, columns
 
 
 def assemble(
     block: Callable[[int, int], Arrays], layout: Layout, rows: slice, columns: slice
 ) -> Arrays:
-    """A window of the arrays in `layout`, from ``block(top, left)`` on all cores."""
-    size, needed = (rows.stop - rows.start, columns.stop - columns.start), corners(rows, columns)
+    """Compute a window of some arrays from their blocks, on all cores.
+
+    Args:
+        block: A function that returns the arrays of the block at ``(top, left)``.
+        layout: The leading sizes and the type of each array that is wanted.
+        rows: The rows of the window.
+        columns: The columns of the window.
+    """
+    size = (rows.stop - rows.start, columns.stop - columns.start)
+    needed = corners(rows, columns)
     arrays = {name: np.empty((*leading, *size), dtype) for name, (leading, dtype) in layout.items()}
 
     def fill(strip: slice) -> None:
-        corner = needed[strip.start]
-        to, of = [], []
-        for start, span in zip(corner, (rows, columns), strict=True):
-            first, last = max(start, span.start), min(start + BLOCK, span.stop)
-            to.append(slice(first - span.start, last - span.start))
-            of.append(slice(first - start, last - start))
-        made = block(*corner)
+        top, left = needed[strip.start]
+        window_rows, block_rows = _overlap(top, rows)
+        window_columns, block_columns = _overlap(left, columns)
+        computed = block(top, left)
         for name, array in arrays.items():
-            array[..., to[0], to[1]] = made[name][..., of[0], of[1]]
+            array[..., window_rows, window_columns] = computed[name][..., block_rows, block_columns]
 
     for_strips(len(needed), fill)
     return arrays
+
+
+def _overlap(block_start: int, window: slice) -> tuple[slice, slice]:
+    """Return what a block and a window share along an axis, as a slice of each."""
+    first = max(block_start, window.start)
+    stop = min(block_start + BLOCK, window.stop)
+    in_window = slice(first - window.start, stop - window.start)
+    in_block = slice(first - block_start, stop - block_start)
+    return in_window, in_block

@@ -1,4 +1,7 @@
-"""The commands: conveniences over the pipelines and the assessment."""
+"""The commands ``ortho``, ``coregister`` and ``geocheck``.
+
+Heavy libraries are imported inside the commands, to keep the help quick.
+"""
 
 from dataclasses import replace
 from pathlib import Path
@@ -25,35 +28,63 @@ from landlight.cli import (
 )
 from landlight_meris_ortho.config import MatchConfig
 
-OutputOption = Annotated[Path, Option("--output", "-o", help="A .tif or .nc file, or a folder.")]
-FormatOption = Annotated[
-    str, Option("--format", help="Of the files in a folder: geotiff or netcdf.")
+OutputOption = Annotated[
+    Path, Option("--output", "-o", help="Write to this .tif or .nc file, or into this folder.")
 ]
-BandOption = Annotated[str | None, Option(help="To match; default: the nearest to 865 nm.")]
+FormatOption = Annotated[
+    str, Option("--format", help="Write the files in a folder as geotiff or netcdf.")
+]
+BandOption = Annotated[
+    str | None, Option(help="Match this band. The default is the one nearest to 865 nm.")
+]
 
 
 def ortho(
-    inputs: Annotated[list[Path], Argument(help="N1, DIMAP, SEN3 or NetCDF products, or folders.")],
+    inputs: Annotated[
+        list[Path], Argument(help="Read these N1, DIMAP, SEN3 or NetCDF products, or folders.")
+    ],
     output: OutputOption,
-    dem: Annotated[Path | None, Option(help="A raster or tiles. Default: the tie heights.")] = None,
-    geoid: Annotated[Path | None, Option(help="A geoid grid, such as egm96_15.gtx.")] = None,
-    orbit: Annotated[Path | None, Option(help="A DORIS orbit file, or a folder of them.")] = None,
-    crs: Annotated[str | None, Option(help="Default: EPSG:4326.")] = None,
+    dem: Annotated[
+        Path | None,
+        Option(help="Take heights from this raster or folder of tiles, not from the tie points."),
+    ] = None,
+    geoid: Annotated[
+        Path | None, Option(help="Add this geoid grid, such as egm96_15.gtx, to the heights.")
+    ] = None,
+    orbit: Annotated[
+        Path | None, Option(help="Take the orbit from this DORIS file, or folder of them.")
+    ] = None,
+    crs: Annotated[
+        str | None, Option(help="Project to this CRS. The default is EPSG:4326.")
+    ] = None,
     resolution: Annotated[
-        str | None, Option(help="In the CRS's unit. Default: 1/360 degree, 300 m.")
+        str | None,
+        Option(help="Set the cell size, in the CRS's unit. The default is 1/360 degree or 300 m."),
     ] = None,
     resampling: Annotated[
-        str | None, Option(help="bicubic (default), bilinear or nearest.")
+        str | None, Option(help="Choose bicubic (the default), bilinear or nearest resampling.")
     ] = None,
-    bands: Annotated[str | None, Option(metavar="7,13", help="Default: all.")] = None,
-    reflectance: Annotated[bool, Option("--reflectance", help="In place of radiance.")] = False,
-    bbox: Annotated[str | None, Option(metavar="W,S,E,N", help="Only this box.")] = None,
-    tiles: Annotated[bool, Option("--tiles", help="One file for each GlobCover tile.")] = False,
+    bands: Annotated[
+        str | None, Option(metavar="7,13", help="Keep only these bands. The default is all.")
+    ] = None,
+    reflectance: Annotated[
+        bool, Option("--reflectance", help="Write reflectance in place of radiance.")
+    ] = False,
+    bbox: Annotated[
+        str | None, Option(metavar="W,S,E,N", help="Keep only this box, given in degrees.")
+    ] = None,
+    tiles: Annotated[
+        bool, Option("--tiles", help="Write one file for each GlobCover tile.")
+    ] = False,
     terrain: Annotated[
-        str, Option(help="rays: followed to the DEM; heights: between Hmin and Hmax; none.")
+        str,
+        Option(
+            help="Choose how parallax is removed: 'rays' follows each line of sight to the DEM, "
+            "'heights' interpolates between the lowest and highest ground, and 'none' leaves it in."
+        ),
     ] = "rays",
     reference: Annotated[
-        Path | None, Option(help="An image to measure and remove the pointing error by.")
+        Path | None, Option(help="Measure the pointing error against this image, and remove it.")
     ] = None,
     file_format: FormatOption = "geotiff",
     settings: SettingsOption = None,
@@ -65,26 +96,28 @@ def ortho(
     as_json: JsonOption = False,
 ) -> None:
     """Orthorectify MERIS, OLCI or other swaths onto a map grid."""
-    needs = {"rays": True, "heights": dem is not None, "none": not (dem or geoid)}
-    if not needs.get(terrain := terrain.lower()):
-        raise LandlightError("--terrain must be rays; or heights, with --dem; or none, without.")
-    if reference and terrain != "rays":
-        raise LandlightError("--reference moves the rays, so it needs --terrain rays.")
-    algorithm = "terrain-matched" if reference else "ellipsoid" * (terrain != "rays")
-    step = "project" if terrain == "heights" else "geolocate"
-    given = {f"{step}.dem": dem, f"{step}.geoid": geoid, "geolocate.orbit": orbit}
-    options: dict[str, Any] = given | {"input.bands": bands, "input.tiles": tiles}
-    options |= {
+    terrain = terrain.lower()
+    _check_terrain(terrain, dem, geoid, reference)
+    use = {}
+    if reference:
+        use["geolocate"] = "terrain-matched"
+    elif terrain != "rays":
+        use["geolocate"] = "ellipsoid"
+
+    step_with_dem = "project" if terrain == "heights" else "geolocate"
+    options = {
+        f"{step_with_dem}.dem": dem,
+        f"{step_with_dem}.geoid": geoid,
+        "geolocate.orbit": orbit,
+        "input.bands": bands,
+        "input.tiles": tiles,
         "project.crs": crs,
         "project.resolution": resolution,
         "project.resampling": resampling,
+        "input.quantity": "reflectance" if reflectance else None,
+        "geolocate.reference": reference,
     }
-    options |= {"input.quantity": reflectance and "reflectance", "geolocate.reference": reference}
-    pipeline = Pipeline.load(
-        "ortho",
-        use={"geolocate": algorithm} if algorithm else {},
-        settings={key: value for key, value in options.items() if value} | parse_settings(settings),
-    )
+    pipeline = Pipeline.load("ortho", use=use, settings=_given(options) | parse_settings(settings))
     run_and_show(
         replace(pipeline, writer=file_format),
         inputs,
@@ -99,11 +132,28 @@ def ortho(
     )
 
 
+def _check_terrain(
+    terrain: str, dem: Path | None, geoid: Path | None, reference: Path | None
+) -> None:
+    """Refuse a choice of ``--terrain`` that does not go with the other options."""
+    is_possible = {"rays": True, "heights": dem is not None, "none": not (dem or geoid)}
+    if not is_possible.get(terrain):
+        raise LandlightError("--terrain must be rays; or heights, with --dem; or none, without.")
+    if reference and terrain != "rays":
+        raise LandlightError("--reference moves the rays, so it needs --terrain rays.")
+
+
+def _given(options: dict[str, Any]) -> dict[str, Any]:
+    """Return the options that the user has set."""
+    return {key: value for key, value in options.items() if value}
+
+
 def coregister(
-    image: Annotated[Path, Argument(help="A product or raster on a map grid.")],
+    image: Annotated[Path, Argument(help="Warp this product or raster, which is on a map grid.")],
     output: OutputOption,
     reference: Annotated[
-        Path | None, Argument(help="Without one, cameras are aligned to nadir.")
+        Path | None,
+        Argument(help="Warp onto this image. Without one, the cameras are aligned to nadir."),
     ] = None,
     band: BandOption = None,
     file_format: FormatOption = "netcdf",
@@ -116,8 +166,7 @@ def coregister(
     """Warp an image onto a reference, or the cameras of a product onto nadir."""
     from landlight_meris_ortho.matching.images import reader_settings
 
-    given: dict[str, Any] = {"coregister.reference": reference, "coregister.band": band}
-    chosen = {key: value for key, value in given.items() if value}
+    chosen = _given({"coregister.reference": reference, "coregister.band": band})
     chosen |= {f"input.{key}": value for key, value in reader_settings(image).items()}
     pipeline = Pipeline.load("coregister", settings=chosen | parse_settings(settings, "coregister"))
     run_and_show(
@@ -134,14 +183,23 @@ def coregister(
 def geocheck(
     images: Annotated[
         list[Path],
-        Argument(help="IMAGE REFERENCE; or one folder, or three or more images, for all pairs."),
+        Argument(
+            help="Give an image and its reference. One folder, or three or more images, are "
+            "checked in all pairs."
+        ),
     ],
-    reference: Annotated[list[Path] | None, Option(help="Check every image against this.")] = None,
+    reference: Annotated[
+        list[Path] | None, Option(help="Check every image against this one.")
+    ] = None,
     output: PageOption = None,
-    points: Annotated[Path | None, Option(help="A CSV file of the points.")] = None,
+    points: Annotated[Path | None, Option(help="Write the points to this CSV file.")] = None,
     band: BandOption = None,
-    dem: Annotated[Path | None, Option(help="Heights for the plots. Default: the image's.")] = None,
-    requirement: Annotated[float, Option(min=0, help="On the total RMSE, in metres.")] = 150.0,
+    dem: Annotated[
+        Path | None, Option(help="Take the heights for the plots from this DEM, not the image.")
+    ] = None,
+    requirement: Annotated[
+        float, Option(min=0, help="Require a total RMSE below this, in metres.")
+    ] = 150.0,
     settings: Annotated[
         list[str] | None,
         Option("--set", metavar="KEY=VALUE", help="See 'landlight describe geocheck'."),
@@ -151,13 +209,11 @@ def geocheck(
     as_json: JsonOption = False,
 ) -> None:
     """Measure the geolocation of images against each other or a reference."""
-    import xarray as xr
-
     from landlight import pages
-    from landlight_meris_ortho.matching import assessment, page
+    from landlight_meris_ortho.matching import assessment, page, summaries
 
-    values = parse_settings(settings, "")
-    config = MatchConfig.checked(({"band": band} if band else {}) | values, "geocheck")
+    chosen = _given({"band": band}) | parse_settings(settings, "")
+    config = MatchConfig.checked(chosen, "geocheck")
     if output is not None:
         pages.check_page(output, overwrite=overwrite)
     if points is not None:
@@ -165,37 +221,32 @@ def geocheck(
             raise LandlightError(f"Cannot write the points to {points}; its name must end in .csv.")
         landlight.check_writable(points, overwrite=overwrite)
     if len(images) == 2 and not reference:
-        images, reference = images[:1], images[1:]
+        reference = images[1:]
+        images = images[:1]
     with landlight.threads(threads):
         pairs = assessment.assess_all(_scenes_in(images), _scenes_in(reference or []), config, dem)
-    found = assessment.summary(pairs, requirement)
+    summary = summaries.summary(pairs, requirement)
     if output is not None:
-        pages.write_page(page.parts(pairs, found), output, overwrite=overwrite)
+        pages.write_page(page.parts(pairs, summary), output, overwrite=overwrite)
     if points is not None:
-        named = [
-            p.points.assign_coords(
-                {
-                    k: ("row", [getattr(p, k)] * p.points.sizes["row"])
-                    for k in ("image", "reference")
-                }
-            )
-            for p in pairs
-        ]
-        landlight.save(xr.concat(named, "row"), points, overwrite=overwrite)
+        landlight.save(summaries.all_points(pairs), points, overwrite=overwrite)
     if as_json:
-        show(found, as_json)
+        show(summary, as_json)
         return
-    for table in assessment.tables(found):
+    for table in summaries.tables(summary):
         show_table(table)
         echo()
-    echo(assessment.verdict(found))
+    echo(summaries.verdict(summary))
 
 
 def _scenes_in(paths: list[Path]) -> list[Path]:
-    """A folder stands for its images in order of date, unless it is one image."""
-    found = []
+    """Replace each folder by its images in order of date, unless the folder is one image."""
+    images = []
     for path in paths:
         scenes = landlight.find_scenes(path) if path.is_dir() else []
         scenes.sort(key=lambda scene: (str(scene.dates), scene.name))
-        found += [scene.files[0] for scene in scenes] if len(scenes) > 1 else [path]
-    return found
+        if len(scenes) > 1:
+            images += [scene.files[0] for scene in scenes]
+        else:
+            images.append(path)
+    return images

@@ -1,4 +1,4 @@
-"""Settings and flags."""
+"""The settings and the quality flags of the plugin's readers and algorithms."""
 
 from contextlib import suppress
 from fractions import Fraction
@@ -30,90 +30,110 @@ COREGISTER_FLAGS = {
     "shifted_out": "the shift points outside the image",
 }
 
+_RESAMPLING = "The images are resampled this way. Flags, angles and heights take the nearest pixel."
+
 
 class SwathConfig(Config):
-    """Settings of the swath readers."""
+    """These settings choose what the swath readers read."""
 
     quantity: Literal["radiance", "reflectance"] = Field(
-        "radiance", description="Of Level-1 bands; reflectance is pi L / (solar flux x cos sza)"
+        "radiance",
+        description="Level-1 bands are read as this quantity. Reflectance is "
+        "pi L / (solar flux x cos sza).",
     )
-    bands: tuple[int, ...] = Field((), description="Numbers of the Level-1 bands; default: all")
+    bands: tuple[int, ...] = Field(
+        (), description="The Level-1 bands with these numbers are read. The default is all."
+    )
     variables: tuple[str, ...] = Field(
         (),
-        description="Other images of a NetCDF file; default: all, unless it has Level-1 bands",
+        description="These other images of a NetCDF file are read. The default is all, or none "
+        "if the file has Level-1 bands.",
     )
-    rows: tuple[int, int] | None = Field(None, description="First and last row, from 0")
+    rows: tuple[int, int] | None = Field(
+        None, description="These are the first and last row to read, counted from 0."
+    )
     columns: tuple[int, int] | None = Field(
-        None, description="First and last column, from 0 in the west"
+        None, description="These are the first and last column to read, from 0 in the west."
     )
-    tiles: bool = Field(False, description="One scene for each GlobCover tile of 5 degrees")
+    tiles: bool = Field(False, description="Each GlobCover tile of 5 degrees becomes a scene.")
     terrain_corrected: bool | None = Field(
         None,
-        description="Whether a NetCDF file's latitude and longitude hold the parallax already; "
-        "taken as true unless they are tie-point positions",
+        description="This says whether a NetCDF file's latitude and longitude are corrected for "
+        "parallax already. The default is true, unless they come from tie points.",
     )
 
 
 class OrbitConfig(Config):
-    """What refines the lines of sight."""
+    """These settings refine the lines of sight."""
 
     orbit: Path | None = Field(
-        None, description="A DORIS orbit file (DOR_VOR_AX or DOR_POR_AX), or a folder of them"
+        None,
+        description="The orbit is read from this DORIS file (DOR_VOR_AX or DOR_POR_AX), or "
+        "folder of them.",
     )
     detector_pointing: bool = Field(
-        True, description="Follow the detector that measured a pixel, not its place in the product"
+        True,
+        description="A line of sight follows the detector that measured the pixel, not the "
+        "pixel's place in the product.",
     )
 
 
 class DemConfig(Config):
-    """Where heights come from."""
+    """These settings say where the heights come from."""
 
     dem: Path | None = Field(
-        None, description="A raster, an SRTM or GETASSE30 tile, or a folder of any of these"
+        None,
+        description="Heights are read from this raster, SRTM or GETASSE30 tile, or folder of them.",
     )
     geoid: Path | None = Field(
-        None, description="A raster of geoid undulation in m, to add to heights above sea level"
+        None,
+        description="This raster of geoid undulation in m is added to heights above sea level.",
     )
     datum: Literal["geoid", "ellipsoid"] | None = Field(
-        None, description="What the DEM's heights are above; default: the geoid, but for GETASSE30"
+        None,
+        description="The DEM's heights are above this surface. The default is the ellipsoid for "
+        "GETASSE30, and the geoid for all others.",
     )
     floor: float | None = Field(
         None,
         ge=-500,
         le=9000,
-        description="Lower heights are sea floor and raised to this, in m above sea level; "
-        "default: 0, but none for SRTM and GETASSE30, which have no sea floor",
+        description="Heights below this, in m above sea level, are taken as sea floor and raised "
+        "to it. The default is 0. SRTM and GETASSE30 have no sea floor, and get no default.",
     )
     getasse_centre: Literal["north-west", "south-west"] = Field(
         "north-west",
-        description="The cell of a GETASSE30 tile whose centre is on a tile corner: SNAP's "
-        "reader has the first, BEAM's help the second",
+        description="This corner cell of a GETASSE30 tile has its centre on the tile's corner. "
+        "SNAP's reader takes the north-west one, and BEAM's help names the south-west one.",
     )
 
 
 class TerrainConfig(OrbitConfig, DemConfig):
-    """Settings of terrain geolocation. Without a DEM, the product's tie heights serve."""
+    """These settings steer terrain geolocation. Without a DEM, the tie heights are used."""
 
 
 class ProjectionConfig(DemConfig):
-    """Settings of the projection. Its DEM is for swaths that are located on the ellipsoid."""
+    """These settings steer the projection. Its DEM is for swaths located on the ellipsoid."""
 
-    crs: str = Field("EPSG:4326", description="Of the output: an EPSG code, PROJ string or WKT")
+    crs: str = Field(
+        "EPSG:4326", description="The output has this CRS: an EPSG code, a PROJ string or WKT."
+    )
     resolution: float | None = Field(
         None,
         gt=0,
-        description="Cell size in the units of the CRS; default: 1/360 degree, or 300 m",
+        description="A cell has this size, in the unit of the CRS. The default is 1/360 degree "
+        "or 300 m.",
     )
     alignment: Literal["edges", "centres"] = Field(
         "edges",
-        description="What lies on multiples of the resolution: edges in GlobCover's mosaics, "
-        "centres in its land-cover map",
+        description="The cells' edges or centres lie on multiples of the resolution. GlobCover "
+        "has edges there in its mosaics, and centres in its land-cover map.",
     )
     resampling: Literal["bicubic", "bilinear", "nearest"] = Field(
-        "bicubic", description="Of the images; flags, angles and heights take the nearest pixel"
+        "bicubic", description=_RESAMPLING
     )
     tolerance: float = Field(
-        0.01, ge=0.001, le=0.5, description="The iteration stops at a step this small, in pixels"
+        0.01, ge=0.001, le=0.5, description="The iteration stops at a step this small, in pixels."
     )
 
     @field_validator("resolution", mode="before")
@@ -130,34 +150,41 @@ class ProjectionConfig(DemConfig):
 
 
 class MatchConfig(Config):
-    """How shifts are measured."""
+    """These settings say how shifts are measured."""
 
-    variable: str | None = Field(None, description="The image to match; default: the first")
+    variable: str | None = Field(
+        None, description="This variable is matched. The default is the first image."
+    )
     band: str | None = Field(
         None,
-        description="Its band, by name or number from 1; default: the nearest to 865 nm, or red "
-        "between cameras",
+        description="This band is matched, given by name or by number from 1. The default is the "
+        "nearest to 865 nm, or red between cameras.",
     )
     reference_band: str | None = Field(
-        None, description="The reference's; default: the nearest in wavelength"
+        None,
+        description="This band of the reference is matched. The default is the nearest in "
+        "wavelength.",
     )
-    window: int = Field(50, ge=8, le=256, description="Side of a window, in pixels")
-    step: int = Field(10, ge=1, description="Between windows, in pixels")
-    search: int = Field(8, ge=2, le=64, description="Shifts must be less than this, in pixels")
+    window: int = Field(50, ge=8, le=256, description="A window has sides of this many pixels.")
+    step: int = Field(10, ge=1, description="The windows are this many pixels apart.")
+    search: int = Field(8, ge=2, le=64, description="Shifts must be less than this, in pixels.")
     min_correlation: float = Field(
-        0.7, ge=0, lt=1, description="A window that correlates less is left out"
+        0.7, ge=0, lt=1, description="A window that correlates less than this is left out."
     )
     min_valid: float = Field(
-        0.6, gt=0, le=1, description="Least share of a window that is usable in both images"
+        0.6,
+        gt=0,
+        le=1,
+        description="At least this share of a window must be usable in both images.",
     )
     max_sigma: float = Field(
         0.1,
         gt=0,
-        description="A shift that is less certain, as along a lone edge, is left out; in pixels",
+        description="A shift with a larger sigma in pixels, as along a lone edge, is left out.",
     )
     exclude: tuple[str, ...] = Field(
         ("water", "bright", "cloud", "invalid", "saturated"),
-        description="Quality flags whose pixels are left out",
+        description="Pixels with any of these quality flags are left out.",
     )
 
     @field_validator("band", "reference_band", mode="before")
@@ -167,25 +194,31 @@ class MatchConfig(Config):
 
 
 class FieldConfig(MatchConfig):
-    """How shifts become a smooth field."""
+    """These settings say how the shifts become a smooth field."""
 
     smoothing: float = Field(
-        20.0, gt=0, le=5000, description="Sigma of the Gaussian that smooths the shifts, in pixels"
+        20.0,
+        gt=0,
+        le=5000,
+        description="A Gaussian with this sigma, in pixels, smooths the shifts.",
     )
 
 
 class MatchedTerrainConfig(FieldConfig, TerrainConfig):
-    """Settings of terrain geolocation with a reference image."""
+    """These settings steer terrain geolocation with a reference image."""
 
-    reference: Path | None = Field(None, description="An image whose geolocation is right")
+    reference: Path | None = Field(
+        None, description="The pointing error is measured against this well-located image."
+    )
 
 
 class CoregisterConfig(FieldConfig):
-    """Settings of co-registration."""
+    """These settings steer co-registration."""
 
     reference: Path | None = Field(
-        None, description="The image to warp onto; without one, cameras are aligned to nadir"
+        None,
+        description="The image is warped onto this one. Without it, cameras are aligned to nadir.",
     )
     resampling: Literal["bicubic", "bilinear", "nearest"] = Field(
-        "bicubic", description="Of the images; flags, angles and heights take the nearest pixel"
+        "bicubic", description=_RESAMPLING
     )

@@ -1,24 +1,19 @@
-"""Registration."""
+"""The hooks by which the plugin registers its kinds, readers, algorithms and commands."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import partial
 from pathlib import Path
 
 from landlight import Algorithm, Command, Kind, Reader, Variable, hookimpl
 from landlight_meris_ortho import commands, config
+from landlight_meris_ortho.readers import recognition
 
 _PAPER = "Bicheron et al. 2011, IEEE TGRS 49, 2972"
-_FORMATS = {
-    "envisat": "MERIS Level 1B in ENVISAT N1 files: RR, FR, FRS, FSG",
-    "dimap": "MERIS Level 1B in BEAM-DIMAP",
-    "sen3": "MERIS and OLCI Level 1B in SEN3 folders",
-    "swath_netcdf": "BEAM NetCDF, and any CF NetCDF with 2-D latitude and longitude",
-}
 
 
 @hookimpl
 def landlight_kinds() -> Iterable[Kind]:
-    """Before and after the projection."""
+    """Declare the kinds of product before and after the projection."""
     yield Kind(
         name="swath",
         summary="Images in the sensor's own rows and columns, with the place of each pixel",
@@ -35,24 +30,38 @@ def landlight_kinds() -> Iterable[Kind]:
 
 @hookimpl
 def landlight_readers() -> Iterable[Reader]:
-    """One for each format."""
-    for name, summary in _FORMATS.items():
-        module = f"landlight_meris_ortho.readers.{name}"
-        yield Reader(
-            name=name.replace("_", "-"),
-            summary=summary,
-            recognises=f"{module}:recognises",
-            scenes=f"{module}:scenes",
-            describe=f"{module}:describe",
-            config=config.SwathConfig,
-            flags=config.SWATH_FLAGS,
-            generic=name == "swath_netcdf",
-        )
+    """Register one reader for each format."""
+    yield _reader(
+        "envisat", "MERIS Level 1B in ENVISAT N1 files: RR, FR, FRS, FSG", recognition.is_envisat
+    )
+    yield _reader("dimap", "MERIS Level 1B in BEAM-DIMAP", recognition.is_dimap)
+    yield _reader("sen3", "MERIS and OLCI Level 1B in SEN3 folders", recognition.is_sen3)
+    yield _reader(
+        "swath_netcdf",
+        "BEAM NetCDF, and any CF NetCDF with 2-D latitude and longitude",
+        recognition.is_swath_netcdf,
+        generic=True,
+    )
+
+
+def _reader(
+    module: str, summary: str, recognises: Callable[[Path], bool], *, generic: bool = False
+) -> Reader:
+    return Reader(
+        name=module.replace("_", "-"),
+        summary=summary,
+        recognises=recognises,
+        scenes=f"landlight_meris_ortho.readers.{module}:scenes",
+        describe=f"landlight_meris_ortho.readers.{module}:describe",
+        config=config.SwathConfig,
+        flags=config.SWATH_FLAGS,
+        generic=generic,
+    )
 
 
 @hookimpl
 def landlight_algorithms() -> Iterable[Algorithm]:
-    """Geolocation, projection and co-registration."""
+    """Register the algorithms of geolocation, projection and co-registration."""
     step = partial(Algorithm, windowed=True)
     yield step(
         name="terrain",
@@ -106,14 +115,14 @@ def landlight_algorithms() -> Iterable[Algorithm]:
 
 @hookimpl
 def landlight_pipelines() -> Iterable[Path]:
-    """What the commands run."""
+    """Register the pipelines that the commands run."""
     names = ("ortho", "coregister")
     return [Path(__file__).with_name(f"{name}.toml") for name in names]
 
 
 @hookimpl
 def landlight_commands() -> Iterable[Command]:
-    """The three commands."""
+    """Register the commands."""
     yield Command(name="ortho", run=commands.ortho)
     yield Command(name="geocheck", run=commands.geocheck, config=config.MatchConfig)
     yield Command(name="coregister", run=commands.coregister)

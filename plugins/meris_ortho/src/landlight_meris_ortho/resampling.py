@@ -27,19 +27,25 @@ Images = Mapping[str, NDArray[Any]]
 
 
 def takes_nearest(name: str, variable: xr.Variable) -> bool:
-    """Flags cannot be averaged, azimuths wrap, and other angles and heights need no better."""
+    """Tell whether a variable is taken from the nearest pixel, and not interpolated.
+
+    Flags cannot be averaged, azimuths wrap, and other angles and heights need no better.
+    """
     return variable.dtype.kind != "f" or name in GEOMETRY
 
 
 @dataclass(frozen=True)
 class Taps:
-    """Where to take a window of images.
+    """The places at which a window of images is to be sampled.
+
+    A product may repeat a detector's sample in neighbouring pixels. The interpolation runs over
+    the samples of a row, and so skips those copies.
 
     Attributes:
-        pixels: On (2, y, x), float32: the row and column in the window; NaN for none.
-        sample: On (row, column): each pixel's place among the samples of its row.
-        columns: On (row, sample): the column of each sample, and -1 after the last.
-        unplaced: On (row, column): pixels not to be used, if any.
+        pixels: The row and column in the window, as float32 on (2, y, x). NaN takes nothing.
+        sample: Each pixel's place among the samples of its row, on (row, column).
+        columns: The column of each sample, and -1 after the last, on (row, sample).
+        unplaced: The pixels that must not be used, on (row, column), if there are any.
     """
 
     pixels: Array
@@ -49,54 +55,83 @@ class Taps:
 
     @classmethod
     def regular(cls, pixels: Array, shape: tuple[int, ...]) -> Self:
-        """For a window in which no pixel is a copy."""
+        """Return the taps for a window of this shape in which no pixel is a copy."""
         columns = np.tile(np.arange(shape[1], dtype=np.int32), (shape[0], 1))
         return cls(pixels.astype(np.float32), columns.astype(np.float32), columns)
 
     def resample(
         self, smooth: Images, stepped: Images, method: str
     ) -> tuple[dict[str, NDArray[Any]], NDArray[np.bool_]]:
-        """Images on (..., row, column) to (..., y, x), and where they were found.
+        """Resample images from (..., row, column) to (..., y, x).
 
         Args:
-            smooth: To interpolate by `method`, all in one pass.
-            stepped: To take from the nearest pixel; 0 or NaN where there is none.
+            smooth: The images to interpolate by `method`, all in one pass.
+            stepped: The images to take from the nearest pixel. They get 0 or NaN without one.
             method: ``bicubic``, ``bilinear`` or ``nearest``.
+
+        Returns:
+            The images by name, and a mask on (y, x) of the cells that the window covers.
+
+        Examples:
+            >>> ramp = np.array([[0.0, 10.0], [20.0, 30.0]])
+            >>> taps = Taps.regular(np.full((2, 1, 1), 0.5), ramp.shape)
+            >>> images, found = taps.resample({"ramp": ramp}, {}, "bilinear")
+            >>> images["ramp"].tolist()
+            [[15.0]]
         """
         values, nearest = self._interpolated(list(smooth.values()), _ORDERS[method])
-        found, first, result = nearest >= 0, 0, {}
+        found = nearest >= 0
+        result = {}
+        first = 0
         for name, image in smooth.items():
-            planes = values[first : first + prod(image.shape[:-2])]
+            leading = image.shape[:-2]
+            planes = values[first : first + prod(leading)]
             if name in _FROM_COUNTS and method != "nearest":
                 _COUNTS.on(("band", "cell"), planes)  # rounds in place
-            result[name] = planes[:, : found.size].reshape(*image.shape[:-2], *found.shape)
+            result[name] = planes[:, : found.size].reshape(*leading, *found.shape)
             first += len(planes)
         for name, image in stepped.items():
-            result[name] = image.reshape(*image.shape[:-2], -1).take(nearest, axis=-1)
+            flat = image.reshape(*image.shape[:-2], -1)
+            result[name] = flat.take(nearest, axis=-1)
             result[name][..., ~found] = np.nan if image.dtype.kind == "f" else 0
         return result, found
 
     def _interpolated(self, images: list[NDArray[Any]], order: int) -> tuple[Array, NDArray[Any]]:
+        """Return the values on (band, cell), and the flat index of each cell's nearest pixel."""
+        bands = sum(prod(image.shape[:-2]) for image in images)
+        origin = self._origins()
+        packed = self._packed(images, origin, bands)
+        shape = self.pixels.shape[1:]
+        # Bands a power of two apart would compete for the same cache lines.
+        values = np.empty((bands, prod(shape) + WIDTH), np.float32)
+        nearest = np.empty(prod(shape), np.int32)
+        pixels = self.pixels.reshape(2, -1)
+        _interpolate.interpolate(
+            packed, origin.ravel(), self.sample, pixels, order, values, nearest
+        )
+        return values, nearest.reshape(shape)
+
+    def _origins(self) -> NDArray[np.int32]:
+        """Return the flat index in the window of each packed sample, or -1 if it has none."""
         height, width = self.sample.shape
-        bands, first = sum(prod(image.shape[:-2]) for image in images), 0
         origin = np.full((height + 2 * PAD, width + 2 * PAD), -1, np.int32)
-        starts = width * np.arange(height, dtype=np.int32)[:, None]
+        row_starts = width * np.arange(height, dtype=np.int32)[:, None]
         inner = origin[PAD:-PAD, PAD:-PAD]
-        np.add(self.columns, starts, out=inner, where=self.columns >= 0)
+        np.add(self.columns, row_starts, out=inner, where=self.columns >= 0)
         if self.unplaced is not None:
             inner[self.unplaced.take(inner)] = -1
+        return origin
+
+    def _packed(self, images: list[NDArray[Any]], origin: NDArray[np.int32], bands: int) -> Array:
+        """Return the samples of all bands, flat, in the order (row, sample, band)."""
+        height, width = self.sample.shape
         flat = np.empty(origin.size * bands + WIDTH, np.float32)
-        packed, flat[-WIDTH:] = flat[:-WIDTH].reshape(*origin.shape, bands), np.nan
+        flat[-WIDTH:] = np.nan
+        packed = flat[:-WIDTH].reshape(*origin.shape, bands)
+        first = 0
         for image in images:
             planes = image.astype(np.float32, copy=False).reshape(-1, height, width)
             _interpolate.pack(planes, self.columns, packed, first)
             first += len(planes)
         _interpolate.blank(origin, packed)
-        shape = self.pixels.shape[1:]
-        # Bands a power of two apart would compete for the same cache lines.
-        values = np.empty((bands, prod(shape) + WIDTH), np.float32)
-        nearest = np.empty(prod(shape), np.int32)
-        _interpolate.interpolate(
-            flat, origin.ravel(), self.sample, self.pixels.reshape(2, -1), order, values, nearest
-        )
-        return values, nearest.reshape(shape)
+        return flat

@@ -10,12 +10,14 @@ from numpy.typing import NDArray
 
 from landlight import Field, LandlightError, Quality, lazy_images, warn
 from landlight_meris_ortho import ellipsoid
-from landlight_meris_ortho.blocks import BLOCK, assemble, corners
+from landlight_meris_ortho.blocks import BLOCK, assemble, block_window, corners
 from landlight_meris_ortho.config import DEM_FLAGS, OrbitConfig, TerrainConfig
 from landlight_meris_ortho.ellipsoid import Array
 from landlight_meris_ortho.geolocation._first_hit import first_hits
-from landlight_meris_ortho.geolocation.dem import Patch, Terrain
+from landlight_meris_ortho.geolocation.dem import Terrain
+from landlight_meris_ortho.geolocation.mosaic import Patch
 from landlight_meris_ortho.geolocation.rays import Rays, Sight
+from landlight_meris_ortho.lattice import every_nth_and_last
 
 HEIGHTS = (-600.0, 9100.0)
 """No terrain is lower or higher, in metres."""
@@ -29,11 +31,11 @@ _FIELDS = {
 
 Block = dict[str, NDArray[Any]]
 Correction = Callable[[slice, slice], Array]
-"""Gives the Earth-fixed vectors by which to move the rays of a window."""
+"""A correction gives the Earth-fixed vectors in metres by which to move a window's rays."""
 
 
 def on_ellipsoid(swath: xr.Dataset, config: OrbitConfig) -> xr.Dataset:
-    """Refine the positions, and leave the parallax in."""
+    """Return the swath with its positions refined, but with the parallax left in. It is lazy."""
     name = swath.attrs.get("landlight_scene", "The swath")
     if is_corrected(swath):
         raise LandlightError(
@@ -52,7 +54,17 @@ def on_ellipsoid(swath: xr.Dataset, config: OrbitConfig) -> xr.Dataset:
 def on_terrain(
     swath: xr.Dataset, config: TerrainConfig, correction: Correction | None = None
 ) -> xr.Dataset:
-    """Give each pixel the place and height at which its line of sight meets the terrain."""
+    """Give each pixel the place and height at which its line of sight meets the terrain.
+
+    Args:
+        swath: A product of the kind ``swath``. One that is corrected already comes back as it is.
+        config: The DEM, the geoid and the orbit.
+        correction: A function that moves the rays before they are followed.
+
+    Returns:
+        The lazy swath, with new ``latitude`` and ``longitude`` in degrees and ``height`` in metres
+        above the ellipsoid, all on (y, x).
+    """
     name = swath.attrs.get("landlight_scene", "The swath")
     if is_corrected(swath):
         if config.dem or config.orbit or config.geoid:
@@ -64,25 +76,27 @@ def on_terrain(
     sight = Sight(swath, config, name)
     if config.dem is None and not sight.has_heights:
         raise LandlightError(f"{name} has no heights of its own; give a DEM.")
-    corner = sight(slice(0, 2), slice(0, 1)).ground
-    terrain = Terrain(config, float(np.nan_to_num(np.linalg.norm(np.diff(corner, axis=1)))))
+    first_two_rows = sight(slice(0, 2), slice(0, 1)).ground
+    pixel_size = np.linalg.norm(np.diff(first_two_rows, axis=1))
+    terrain = Terrain(config, float(np.nan_to_num(pixel_size)))
     if config.dem:
         terrain.check_cover(_sample_places(swath), name)
-    located = with_blocks(
-        swath, partial(_locate, swath, sight, terrain, correction), [*_FIELDS, "quality"]
-    )
+    locate = partial(_locate, swath, sight, terrain, correction)
+    located = with_blocks(swath, locate, [*_FIELDS, "quality"])
     return located.assign_attrs(terrain_corrected=np.int32(1))
 
 
 def is_corrected(swath: xr.Dataset) -> bool:
-    """A swath that does not say is taken to be."""
+    """Tell whether a swath is corrected for parallax. One that does not say is taken to be."""
     return bool(swath.attrs.get("terrain_corrected", 1))
 
 
 def _sample_places(swath: xr.Dataset) -> Iterator[tuple[Array, Array]]:
+    """Yield every fourth latitude and longitude of each block."""
     for top, left in corners(slice(0, swath.sizes["y"]), slice(0, swath.sizes["x"])):
         window = slice(top, top + BLOCK), slice(left, left + BLOCK)
-        latitude, longitude = (swath.variables[n][window].values for n in ("latitude", "longitude"))
+        latitude = swath.variables["latitude"][window].values
+        longitude = swath.variables["longitude"][window].values
         yield latitude[::4, ::4], longitude[::4, ::4]
 
 
@@ -94,6 +108,7 @@ def _locate(
     rows: slice,
     columns: slice,
 ) -> Block:
+    """Return the latitude, longitude, height and quality of a window's pixels."""
     rays = sight(rows, columns)
     if correction is not None:
         rays = rays._replace(ground=rays.ground + correction(rows, columns))
@@ -101,60 +116,88 @@ def _locate(
     sea_level = terrain.sea_level(*ellipsoid.place_of(rays.ground))
     height = rays.height + sea_level
     if terrain.dem is not None:
-        few = np.ix_(range(3), *(np.r_[0:size:8, size - 1] for size in height.shape))
-        ends = [ellipsoid.at_height(rays.ground[few], rays.upward[few], h) for h in HEIGHTS]
-        found, void = np.full(height.shape, np.nan), np.zeros(height.shape, bool)
-        if patch := terrain.patch(*ellipsoid.place_of(np.stack(ends, axis=1))):
-            found, void = _hit(patch, rays, terrain.datum(sea_level))
-        terrain.flag(quality, void, np.isnan(found) & np.isfinite(rays.ground[0]))
-        height = np.where(np.isnan(found), height, found)
+        if patch := _patch_under(terrain, rays):
+            dem_height, void = _hit(patch, rays, terrain.datum(sea_level))
+        else:
+            dem_height = np.full(height.shape, np.nan)
+            void = np.zeros(height.shape, bool)
+        missed = np.isnan(dem_height)
+        terrain.flag(quality, void, missed & np.isfinite(rays.ground[0]))
+        height = np.where(missed, height, dem_height)
     latitude, longitude = ellipsoid.place_of(ellipsoid.at_height(rays.ground, rays.upward, height))
-    place = {"latitude": latitude, "longitude": longitude, "height": height.astype(np.float32)}
-    return place | {"quality": quality.values}
+    return {
+        "latitude": latitude,
+        "longitude": longitude,
+        "height": height.astype(np.float32),
+        "quality": quality.values,
+    }
+
+
+def _patch_under(terrain: Terrain, rays: Rays) -> Patch | None:
+    """Return the part of the DEM that the rays pass between the lowest and highest terrain."""
+    rows, columns = (every_nth_and_last(size, 8) for size in rays.height.shape)
+    few = np.ix_(np.arange(3), rows, columns)
+    ends = [ellipsoid.at_height(rays.ground[few], rays.upward[few], level) for level in HEIGHTS]
+    return terrain.patch(*ellipsoid.place_of(np.stack(ends, axis=1)))
 
 
 def _hit(patch: Patch, rays: Rays, datum: Array) -> tuple[Array, NDArray[np.bool_]]:
-    """The height at which each ray meets a patch, and whether that is in a void.
+    """Return the height at which each ray meets a patch, and whether that is in a void.
 
     Over a few kilometres, a ray is straight in the rows and columns of the patch.
     """
-    highest, lowest = float(np.nanmax(patch.heights)) + 1, float(np.nanmin(patch.heights)) - 1
-    ends = []
-    for level in (highest, lowest):
-        place = ellipsoid.place_of(ellipsoid.at_height(rays.ground, rays.upward, level + datum))
-        ends.append(np.stack([*patch.cells(*place), np.full(datum.shape, level)]).reshape(3, -1))
-    steepest = max(
-        np.fmax.reduce(np.abs(np.diff(patch.heights, axis=a)), None, initial=0) for a in (0, 1)
-    )
+    start = _at_level(patch, rays, datum, float(np.nanmax(patch.heights)) + 1)
+    end = _at_level(patch, rays, datum, float(np.nanmin(patch.heights)) - 1)
     share = np.empty(datum.size)
-    first_hits(patch.heights, ends[0], ends[1], float(steepest), share)
-    row, column, height = (ends[0] + share * (ends[1] - ends[0])).reshape(3, *datum.shape)
+    first_hits(patch.heights, start, end, _steepest(patch.heights), share)
+    hits = start + share * (end - start)
+    row, column, height = hits.reshape(3, *datum.shape)
     return height + datum, patch.is_void(row, column)
+
+
+def _at_level(patch: Patch, rays: Rays, datum: Array, level: float) -> Array:
+    """Return the row, column and height in a patch where the rays cross a level, on (3, ray)."""
+    points = ellipsoid.at_height(rays.ground, rays.upward, level + datum)
+    row, column = patch.cells(*ellipsoid.place_of(points))
+    return np.stack([row, column, np.full(datum.shape, level)]).reshape(3, -1)
+
+
+def _steepest(heights: Array) -> float:
+    """Return the greatest difference between neighbouring heights, leaving out NaN."""
+    down = np.fmax.reduce(np.abs(np.diff(heights, axis=0)), axis=None, initial=0)
+    across = np.fmax.reduce(np.abs(np.diff(heights, axis=1)), axis=None, initial=0)
+    return float(max(down, across))
 
 
 def with_blocks(
     swath: xr.Dataset, locate: Callable[[slice, slice], Block], names: list[str]
 ) -> xr.Dataset:
-    """The swath with some variables made anew, lazily, and without what only this step needs."""
+    """Return the swath with some variables computed anew, lazily and block by block.
+
+    The tie points and detectors are dropped, because only geolocation needs them.
+
+    Args:
+        swath: The swath to start from.
+        locate: A function that returns the new variables for some rows and columns.
+        names: The variables to take from it: latitude, longitude, height or quality.
+    """
     shape = swath.sizes["y"], swath.sizes["x"]
     quality = Quality.inherit(swath.isel(y=slice(0), x=slice(0)), ("y", "x"), DEM_FLAGS)
 
     @lru_cache(maxsize=_KEPT_BLOCKS)
     def block(top: int, left: int) -> Block:
-        return locate(
-            slice(top, min(top + BLOCK, shape[0])), slice(left, min(left + BLOCK, shape[1]))
-        )
+        return locate(*block_window(top, left, shape))
+
+    def lazy(name: str, dtype: Any) -> Any:
+        layout = {name: ((), dtype)}
+        return lazy_images(shape, layout, partial(assemble, block, layout))[name]
 
     variables = {}
     for name in names:
-        layout = {name: ((), _FIELDS[name][1] if name in _FIELDS else quality.values.dtype)}
-        data = lazy_images(shape, layout, partial(assemble, block, layout))[name]
-        variables[name] = (
-            _FIELDS[name][0].on(("y", "x"), data) if name in _FIELDS else quality.variable(data)
-        )
-    spent = ["y_tie", "x_tie", "detector_index"]
-    return (
-        swath.drop_dims(spent, errors="ignore")
-        .drop_vars("detector", errors="ignore")
-        .assign(variables)
-    )
+        if name == "quality":
+            variables[name] = quality.variable(lazy(name, quality.values.dtype))
+        else:
+            field, dtype = _FIELDS[name]
+            variables[name] = field.on(("y", "x"), lazy(name, dtype))
+    swath = swath.drop_dims(["y_tie", "x_tie", "detector_index"], errors="ignore")
+    return swath.drop_vars("detector", errors="ignore").assign(variables)

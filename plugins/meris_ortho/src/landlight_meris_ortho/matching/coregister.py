@@ -1,6 +1,6 @@
 """The algorithm ``coregister``."""
 
-from collections.abc import Mapping
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -9,12 +9,12 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from landlight import Display, Field, LandlightError, Quality, lazy_images, warn
-from landlight_meris_ortho.blocks import BLOCK, assemble
+from landlight_meris_ortho.blocks import assemble, block_window
 from landlight_meris_ortho.config import COREGISTER_FLAGS, CoregisterConfig
 from landlight_meris_ortho.ellipsoid import Array
-from landlight_meris_ortho.matching.assessment import NoPointError, measured
 from landlight_meris_ortho.matching.field import ShiftField
 from landlight_meris_ortho.matching.images import Image, nadir_index, pair
+from landlight_meris_ortho.matching.shifts import NoPointError, measure_or_fail
 from landlight_meris_ortho.resampling import Taps, takes_nearest
 
 _RED = 670.0  # nm; MISR's other bands are coarser off nadir
@@ -26,97 +26,153 @@ _SHIFTS = {
 Arrays = dict[str, NDArray[Any]]
 
 
+@dataclass(frozen=True)
+class _Motion:
+    """The way in which one view is moved. Without a field, the view stays as it is."""
+
+    field: ShiftField | None = None
+    is_nadir: bool = False
+
+    def shift(self, pixels: Array) -> Array:
+        """Return the shifts down and across at some rows and columns, all on (2, y, x)."""
+        if self.field is None:
+            return np.zeros(pixels.shape)
+        return self.field(*pixels)
+
+    def is_inferred(self, pixels: Array) -> NDArray[np.bool_] | bool:
+        """Tell where the shift was not measured. The nadir view needs no measurement."""
+        if self.field is None:
+            return not self.is_nadir
+        return self.field.is_inferred(*pixels)
+
+
 def coregister(product: xr.Dataset, config: CoregisterConfig) -> xr.Dataset:
-    """Warp an image onto the reference, or each camera onto the nadir one. The result is lazy."""
+    """Warp an image onto the reference, or each camera onto the nadir one.
+
+    Args:
+        product: A product on a map grid, with its images on (..., y, x).
+        config: The reference, and how the shifts are measured, smoothed and removed.
+
+    Returns:
+        The lazy product on the same grid, with ``shift_y`` and ``shift_x`` in pixels.
+    """
     image = Image(product)
     if "footprint" in product.coords and product["footprint"].max() > 1:
         raise LandlightError(f"{image.name} has coarse channels; sharpen it before it is warped.")
     if config.reference is not None:
         reference = Image(config.reference)
-        shifts = measured(*pair(image, reference, config), config, image.name, reference.name)
-        return _warped(product, [ShiftField(shifts, config)], (), config.resampling)
+        arrays = pair(image, reference, config)
+        shifts = measure_or_fail(*arrays, config, image.name, reference.name)
+        return _warped(product, [_Motion(ShiftField(shifts, config))], (), config.resampling)
     if "camera" not in image.variable(config).dims:
         raise LandlightError(
             f"{image.name} has one view, so it needs a reference to be warped onto."
         )
-    return _warped(product, _camera_fields(image, config), ("camera",), config.resampling)
+    return _warped(product, _camera_motions(image, config), ("camera",), config.resampling)
 
 
-def _camera_fields(image: Image, config: CoregisterConfig) -> list[ShiftField | bool]:
-    """For each camera its field, True for nadir, or False if nothing matched."""
-    views, nadir = image.band(image.variable(config), config.band, _RED), nadir_index(image.product)
-    reference, fields = image.usable(views.isel(camera=nadir), config), []
+def _camera_motions(image: Image, config: CoregisterConfig) -> list[_Motion]:
+    """Match each camera with the nadir one, and warn of any that does not match."""
+    views = image.band(image.variable(config), config.band, _RED)
+    nadir = nadir_index(image.product)
+    reference = image.usable(views.isel(camera=nadir), config)
+    motions = []
     for index, camera in enumerate(views["camera"].values):
-        field: ShiftField | bool = index == nadir
+        if index == nadir:
+            motions.append(_Motion(is_nadir=True))
+            continue
+        values = image.usable(views.isel(camera=index), config)
+        name = f"Camera {camera} of {image.name}"
         try:
-            if not field:
-                values = image.usable(views.isel(camera=index), config)
-                names = f"Camera {camera} of {image.name}", "the nadir camera"
-                field = ShiftField(measured(values, reference, config, *names), config)
+            shifts = measure_or_fail(values, reference, config, name, "the nadir camera")
         except NoPointError as error:
             warn(f"{error} It is left as it is.")
-        fields.append(field)
-    return fields
+            motions.append(_Motion())
+        else:
+            motions.append(_Motion(ShiftField(shifts, config)))
+    return motions
 
 
 def _warped(
-    product: xr.Dataset, fields: list[ShiftField | bool], by: tuple[str, ...], method: str
+    product: xr.Dataset, motions: list[_Motion], view_dims: tuple[str, ...], method: str
 ) -> xr.Dataset:
-    """Warp every image by the one field; or, `by` camera, the images that have cameras."""
+    """Warp the images of a product lazily.
+
+    If `view_dims` is empty, one motion moves every image. If it is ``("camera",)``, each camera
+    has a motion, and only the images that have cameras are moved.
+    """
     product = product.drop_vars(_SHIFTS, errors="ignore")
-    shape, count = (product.sizes["y"], product.sizes["x"]), (len(fields),) * len(by)
-    flags = product.get(
-        "quality", xr.DataArray(np.zeros((1, 1), np.uint16), dims=("y", "x"))
-    ).variable
-    dims = (*by, *(dim for dim in flags.dims if dim not in by))
-    quality = Quality.inherit(product.isel(y=slice(0), x=slice(0)), dims, COREGISTER_FLAGS)
-    images = {
-        str(name): variable
-        for name, variable in product.data_vars.variables.items()
-        if variable.dims[-2:] == ("y", "x") and variable.dims[: len(by)] == by and name != "quality"
-    }
+    shape = product.sizes["y"], product.sizes["x"]
+    quality = _empty_quality(product, view_dims)
+    images = _moving_images(product, view_dims)
     layout = {name: (image.shape[:-2], image.dtype) for name, image in images.items()}
-    layout |= dict.fromkeys(_SHIFTS, (count, np.dtype(np.float32)))
+    view_sizes = (len(motions),) if view_dims else ()
+    layout |= dict.fromkeys(_SHIFTS, (view_sizes, np.dtype(np.float32)))
     layout["quality"] = quality.values.shape[:-2], quality.values.dtype
 
     def block(top: int, left: int) -> Arrays:
-        grid = np.mgrid[top : min(top + BLOCK, shape[0]), left : min(left + BLOCK, shape[1])]
-        views = []
-        for index, field in enumerate(fields):
-            own = product.isel(dict.fromkeys(by, index))
-            views.append(_block(own, list(images), field, grid, quality, method))
-        return (
-            {name: np.stack([view[name] for view in views]) for name in layout} if by else views[0]
-        )
+        pixels = np.mgrid[block_window(top, left, shape)]
+        if not view_dims:
+            return _block(product, list(images), motions[0], pixels, quality, method)
+        views = [
+            _block(product.isel(camera=index), list(images), motion, pixels, quality, method)
+            for index, motion in enumerate(motions)
+        ]
+        return {name: np.stack([view[name] for view in views]) for name in layout}
 
     arrays = lazy_images(shape, layout, partial(assemble, block, layout))
-    variables = {name: xr.Variable(v.dims, arrays[name], v.attrs) for name, v in images.items()}
-    variables |= {name: f.on((*by, "y", "x"), arrays[name]) for name, f in _SHIFTS.items()}
-    return product.assign(variables | {"quality": quality.variable(arrays["quality"])})
+    variables = {
+        name: xr.Variable(image.dims, arrays[name], image.attrs) for name, image in images.items()
+    }
+    for name, field in _SHIFTS.items():
+        variables[name] = field.on((*view_dims, "y", "x"), arrays[name])
+    variables["quality"] = quality.variable(arrays["quality"])
+    return product.assign(variables)
+
+
+def _empty_quality(product: xr.Dataset, view_dims: tuple[str, ...]) -> Quality:
+    """Return the flags of the result without any pixels. They lie on the views' dimension too."""
+    own_dims = product["quality"].dims if "quality" in product else ("y", "x")
+    dims = (*view_dims, *(dim for dim in own_dims if dim not in view_dims))
+    return Quality.inherit(product.isel(y=slice(0), x=slice(0)), dims, COREGISTER_FLAGS)
+
+
+def _moving_images(product: xr.Dataset, view_dims: tuple[str, ...]) -> dict[str, xr.Variable]:
+    images = {}
+    for name, variable in product.data_vars.variables.items():
+        is_image = variable.dims[-2:] == ("y", "x")
+        has_views = variable.dims[: len(view_dims)] == view_dims
+        if is_image and has_views and name != "quality":
+            images[str(name)] = variable
+    return images
 
 
 def _block(
-    view: xr.Dataset,
-    names: list[str],
-    field: ShiftField | bool,
-    grid: Array,
-    flags: Quality,
-    method: str,
+    view: xr.Dataset, names: list[str], motion: _Motion, pixels: Array, flags: Quality, method: str
 ) -> Arrays:
-    moves = isinstance(field, ShiftField)
-    shift = field(*grid) if isinstance(field, ShiftField) else np.zeros(grid.shape)
-    pixels, shape = grid + shift, np.array([view.sizes["y"], view.sizes["x"]])
-    first = np.clip(pixels.min(axis=(1, 2)).astype(int) - 3, 0, shape - 2)
-    last = np.clip(pixels.max(axis=(1, 2)).astype(int) + 4, first + 2, shape)
-    window = slice(first[0], last[0]), slice(first[1], last[1])
-    read = {n: view.variables[n][..., *window].values for n in (*names, "quality") if n in view}
-    stepped = {n: values for n, values in read.items() if takes_nearest(n, view.variables[n])}
-    smooth: Mapping[str, Any] = {n: values for n, values in read.items() if n not in stepped}
-    taps = Taps.regular(pixels - first[:, None, None], tuple(last - first))
-    arrays, found = taps.resample(smooth, stepped, method if moves else "nearest")
+    """Return a view's warped images, shifts and quality at rows and columns on (2, y, x)."""
+    shift = motion.shift(pixels)
+    sources = pixels + shift
+    shape = np.array([view.sizes["y"], view.sizes["x"]])
+    # The window has a margin for the taps of the interpolation.
+    first = np.clip(sources.min(axis=(1, 2)).astype(int) - 3, 0, shape - 2)
+    stop = np.clip(sources.max(axis=(1, 2)).astype(int) + 4, first + 2, shape)
+    window = slice(first[0], stop[0]), slice(first[1], stop[1])
+
+    smooth = {}
+    stepped = {}
+    for name in (*names, "quality"):
+        if name not in view:
+            continue
+        variable = view.variables[name]
+        if takes_nearest(name, variable):
+            stepped[name] = variable[..., *window].values
+        else:
+            smooth[name] = variable[..., *window].values
+    taps = Taps.regular(sources - first[:, None, None], tuple(stop - first))
+    arrays, found = taps.resample(smooth, stepped, method if motion.field else "nearest")
+
     quality = flags.on(arrays.get("quality", np.zeros(found.shape)))
     quality.set("shifted_out", ~found)
-    quality.set(
-        "shift_inferred", field.is_inferred(*grid) if isinstance(field, ShiftField) else not field
-    )
-    return arrays | dict(zip(_SHIFTS, shift, strict=True)) | {"quality": quality.values}
+    quality.set("shift_inferred", motion.is_inferred(pixels))
+    return arrays | {"shift_y": shift[0], "shift_x": shift[1], "quality": quality.values}

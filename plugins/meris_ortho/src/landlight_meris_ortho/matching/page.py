@@ -1,7 +1,6 @@
 """The pictures of an assessment: the shift field, and the paper's Figs. 5 to 10."""
 
 from collections.abc import Iterator, Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,27 +11,33 @@ from matplotlib.patches import Circle
 from scipy.stats import binned_statistic, binned_statistic_2d
 
 from landlight import pages
-from landlight_meris_ortho.ellipsoid import wrapped
-from landlight_meris_ortho.matching.assessment import Assessment, tables, verdict
+from landlight_meris_ortho.ellipsoid import Array, wrapped
+from landlight_meris_ortho.matching.assessment import Assessment
+from landlight_meris_ortho.matching.summaries import pair_title, tables, verdict
 
 _MAX_FIELDS = 6
 _ARROWS = 36  # along the longer side
-_AXES = {"east": "#c0392b", "north": "#2266aa"}
+_COLOURS = {"east": "#c0392b", "north": "#2266aa"}
 
 
-def parts(assessments: Sequence[Assessment], found: dict[str, Any]) -> Iterator[str]:
-    """The page of some pairs and their summary."""
+def parts(assessments: Sequence[Assessment], summary: dict[str, Any]) -> Iterator[str]:
+    """Yield the HTML of the page of some pairs and their summary, part by part."""
     yield pages.heading(1, "landlight geolocation check")
-    yield pages.heading(2, verdict(found))
-    yield from map(pages.table, tables(found))
+    yield pages.heading(2, verdict(summary))
+    yield from map(pages.table, tables(summary))
     yield pages.heading(
         3, "Shift fields", "a feature's position in the image minus that in the reference"
     )
-    yield pages.gallery(map(_field, assessments[:_MAX_FIELDS]))
+    yield pages.gallery(map(_shift_field, assessments[:_MAX_FIELDS]))
     yield pages.heading(3, "Errors")
-    panels = [_rmse(found), _means(found), _against(assessments, "height", "elevation (m)")]
-    panels += [_against(assessments, "latitude", "latitude (degrees)"), _against_date(found)]
-    yield pages.gallery(filter(None, panels), small=True)
+    panels = [
+        _rmse_of_pairs(summary),
+        _means_of_pairs(summary),
+        _error_against(assessments, "height", "elevation", "m"),
+        _error_against(assessments, "latitude", "latitude", "degrees"),
+        _error_against_date(summary),
+    ]
+    yield pages.gallery((panel for panel in panels if panel), small=True)
 
 
 def _axes(x: str, y: str, size: tuple[float, float] = (4.4, 4.0)) -> tuple[Figure, Axes]:
@@ -40,16 +45,29 @@ def _axes(x: str, y: str, size: tuple[float, float] = (4.4, 4.0)) -> tuple[Figur
     return figure, figure.add_subplot(xlabel=x, ylabel=y)
 
 
-def _field(assessment: Assessment) -> pages.Panel:
+def _of_pairs(summary: dict[str, Any], key: str) -> list[float]:
+    return [pair[key] for pair in summary["pairs"]]
+
+
+def _cell_means(columns: list[Array], width: float, height: float) -> list[Array]:
+    """Average some columns, the first two being x and y, in cells. Empty cells are dropped."""
+    x, y = columns[:2]
+    x_edges = np.arange(x.min(), x.max() + 2 * width, width)
+    y_edges = np.arange(y.min(), y.max() + 2 * height, height)
+    means = binned_statistic_2d(x, y, columns, bins=[x_edges, y_edges]).statistic
+    return [values[np.isfinite(values)] for values in means]
+
+
+def _shift_field(assessment: Assessment) -> pages.Panel:
     points = assessment.points
-    y, x = points["latitude"].values, points["longitude"].values
-    x, squeeze = wrapped(x, x[0]), np.cos(np.radians(y.mean()))
-    cell = max(np.ptp(x) * squeeze, np.ptp(y), 1e-6) / min(_ARROWS, np.sqrt(len(x)) + 1)
-    edges = [np.arange(v.min(), v.max() + 2 * c, c) for v, c in ((x, cell / squeeze), (y, cell))]
-    columns = [x, y, points["east"].values, points["north"].values]
-    x, y, east, north = (
-        v[np.isfinite(v)] for v in binned_statistic_2d(x, y, columns, bins=edges)[0]
-    )
+    latitude = points["latitude"].values
+    longitude = wrapped(points["longitude"].values, points["longitude"].values[0])
+    squeeze = np.cos(np.radians(latitude.mean()))
+    extent = max(np.ptp(longitude) * squeeze, np.ptp(latitude), 1e-6)
+    cell = extent / min(_ARROWS, np.sqrt(len(longitude)) + 1)
+    columns = [longitude, latitude, points["east"].values, points["north"].values]
+    x, y, east, north = _cell_means(columns, cell / squeeze, cell)
+
     figure, axes = _axes("longitude (degrees)", "latitude (degrees)", (6.4, 5.2))
     length = np.hypot(east, north)
     usual = max(float(np.percentile(length, 95)), 1.0)
@@ -67,14 +85,15 @@ def _field(assessment: Assessment) -> pages.Panel:
     axes.set_aspect(1 / squeeze, "datalim")
     axes.margins(0.08)
     figure.colorbar(arrows, label="shift (m)", shrink=0.7)
-    title = f"{Path(assessment.image).name} against {Path(assessment.reference).name}"
+    title = pair_title(assessment.image, assessment.reference)
     return pages.Panel(title, f"{points.sizes['row']:,} points, averaged in cells", figure)
 
 
-def _rmse(found: dict[str, Any]) -> pages.Panel:
+def _rmse_of_pairs(summary: dict[str, Any]) -> pages.Panel:
     figure, axes = _axes("RMSE, east (m)", "RMSE, north (m)")
-    east, north = ([pair[f"rmse_{axis}_m"] for pair in found["pairs"]] for axis in _AXES)
-    limit = found["requirement_m"]
+    east = _of_pairs(summary, "rmse_east_m")
+    north = _of_pairs(summary, "rmse_north_m")
+    limit = summary["requirement_m"]
     axes.add_patch(Circle((0, 0), limit, fill=False, linewidth=2))
     axes.add_patch(Circle((0, 0), limit * 2 / 3, fill=False, linestyle="--"))
     axes.plot(east, north, "o", clip_on=False)
@@ -85,9 +104,10 @@ def _rmse(found: dict[str, Any]) -> pages.Panel:
     )
 
 
-def _means(found: dict[str, Any]) -> pages.Panel:
+def _means_of_pairs(summary: dict[str, Any]) -> pages.Panel:
     figure, axes = _axes("mean shift, east (m)", "mean shift, north (m)")
-    east, north = ([pair[f"mean_{axis}_m"] for pair in found["pairs"]] for axis in _AXES)
+    east = _of_pairs(summary, "mean_east_m")
+    north = _of_pairs(summary, "mean_north_m")
     axes.plot(east, north, "o")
     axes.plot(np.mean(east), np.mean(north), "ks", fillstyle="none", markersize=10)
     reach = 1.2 * max(np.abs([*east, *north, 10]))
@@ -96,35 +116,41 @@ def _means(found: dict[str, Any]) -> pages.Panel:
     return pages.Panel("Mean shift of each pair", "the square is their mean", figure)
 
 
-def _against(assessments: Sequence[Assessment], name: str, label: str) -> pages.Panel | None:
-    points = {
-        key: np.concatenate([a.points[key].values for a in assessments]) for key in (name, *_AXES)
-    }
-    if not (known := np.isfinite(points[name])).any():
+def _error_against(
+    assessments: Sequence[Assessment], column: str, label: str, unit: str
+) -> pages.Panel | None:
+    """Plot the RMSE in bins of one column of the points, unless no point has a value in it."""
+
+    def of_all_pairs(name: str) -> Array:
+        return np.concatenate([assessment.points[name].values for assessment in assessments])
+
+    x = of_all_pairs(column)
+    known = np.isfinite(x)
+    if not known.any():
         return None
-    figure, axes = _axes(label, "RMSE (m)")
-    for axis, colour in _AXES.items():
-        values = [points[name][known], points[axis][known] ** 2]
-        centres, squares = binned_statistic(
-            values[0], values, bins=int(np.clip(known.sum() / 20, 1, 150))
-        )[0]
-        axes.plot(centres, np.sqrt(squares), ".", color=colour, label=axis)
+    x = x[known]
+    bins = int(np.clip(len(x) / 20, 1, 150))
+    figure, axes = _axes(f"{label} ({unit})", "RMSE (m)")
+    for axis, colour in _COLOURS.items():
+        squares = of_all_pairs(axis)[known] ** 2
+        centres, mean_squares = binned_statistic(x, [x, squares], bins=bins).statistic
+        axes.plot(centres, np.sqrt(mean_squares), ".", color=colour, label=axis)
     axes.set_ylim(0)
     axes.legend()
-    return pages.Panel(
-        f"Error against {label.split()[0]}", "the points of all pairs, in bins", figure
-    )
+    return pages.Panel(f"Error against {label}", "the points of all pairs, in bins", figure)
 
 
-def _against_date(found: dict[str, Any]) -> pages.Panel | None:
-    if not (pairs := [pair for pair in found["pairs"] if pair["date"]]):
+def _error_against_date(summary: dict[str, Any]) -> pages.Panel | None:
+    pairs = [pair for pair in summary["pairs"] if pair["date"]]
+    if not pairs:
         return None
     figure, axes = _axes("date of the image", "RMSE (m)")
     days = np.array([pair["date"] for pair in pairs], "datetime64[D]")
-    for axis, colour in _AXES.items():
+    for axis, colour in _COLOURS.items():
         axes.plot(days, [pair[f"rmse_{axis}_m"] for pair in pairs], "o", color=colour, label=axis)
     margin = np.timedelta64(5, "D")
     axes.set(xlim=(days.min() - margin, days.max() + margin), ylim=(0, 1.1 * axes.get_ylim()[1]))
-    axes.xaxis.set_major_formatter(ConciseDateFormatter(axes.xaxis.get_major_locator()))  # type: ignore[no-untyped-call]
+    formatter = ConciseDateFormatter(axes.xaxis.get_major_locator())  # type: ignore[no-untyped-call]
+    axes.xaxis.set_major_formatter(formatter)
     axes.legend()
     return pages.Panel("Error against date", "each pair", figure)

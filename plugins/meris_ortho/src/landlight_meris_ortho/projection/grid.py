@@ -1,4 +1,4 @@
-"""The output grid."""
+"""The map grid that a swath is projected onto."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -15,13 +15,16 @@ from landlight_meris_ortho.config import ProjectionConfig
 from landlight_meris_ortho.ellipsoid import Array
 from landlight_meris_ortho.lattice import Lattice
 
+_DEFAULT_DEGREES = 1 / 360
+_DEFAULT_METRES = 300
 _FINEST_DEFAULT = 8  # cells along a pixel
+_SPLINE_NODES = 17  # along each side of a block
 _WGS84 = pyproj.CRS(4326)
 
 
 @dataclass(frozen=True)
 class Grid:
-    """Cell centres in a CRS."""
+    """A regular grid, given by the centres `x` and `y` of its cells in the units of a CRS."""
 
     crs: pyproj.CRS
     x: Array
@@ -29,29 +32,11 @@ class Grid:
 
     @classmethod
     def around(cls, lattice: Lattice, bounds: Array | None, config: ProjectionConfig) -> Self:
-        """The grid of a swath, or of `bounds` (west, south, east, north in degrees)."""
+        """Return the grid of a swath, or of `bounds` (west, south, east, north in degrees)."""
         crs = map_crs(config.crs)
-        per_unit = crs.axis_info[0].unit_conversion_factor
-        cell = config.resolution or (np.radians(1 / 360) if crs.is_geographic else 300) / per_unit
-        cell = 1 / 360 if np.isclose(cell, 1 / 360, rtol=1e-12) else cell
-        latitude, longitude = lattice.outline_and_nodes() if bounds is None else _spanning(bounds)
-        x, y = pyproj.Transformer.from_crs(_WGS84, crs, always_xy=True).transform(
-            longitude, latitude
-        )
-        if not np.isfinite([x, y]).all():
-            raise LandlightError(f"The scene lies outside the CRS {config.crs}; choose another.")
-        box = np.array([[x.min(), x.max()], [y.min(), y.max()]])
-        if bounds is None:
-            # Pixels reach half their size beyond their centres.
-            half = lattice.pixel_size / 2 / per_unit / (ellipsoid.R_E if crs.is_geographic else 1)
-            box += [-half, half]
-        if crs.is_geographic:
-            box = (
-                _on_the_globe(box, x, lattice)
-                if bounds is None
-                else np.array([longitude[[0, -1]], box[1]])
-            )
-        shift = 0.5 * (config.alignment == "centres")
+        cell = _cell_size(crs, config)
+        box = _box(crs, lattice, bounds, config)
+        shift = 0.5 if config.alignment == "centres" else 0.0
         first = np.floor(box[:, 0] / cell + shift + 1e-6)
         last = np.ceil(box[:, 1] / cell + shift - 1e-6)
         sizes = np.maximum(last - first, 2)
@@ -61,27 +46,24 @@ class Grid:
                 f"A cell of {cell:g} is larger than the scene; the unit of the resolution is the "
                 f"{crs.axis_info[0].unit_name}."
             )
-        metres = cell * per_unit * (ellipsoid.R_E if crs.is_geographic else 1)
-        if config.resolution is None and lattice.pixel_size > _FINEST_DEFAULT * metres:
-            warn(
-                f"The swath's pixels are {lattice.pixel_size / metres:.0f} times as large as the "
-                "default cells; a coarser resolution would be faster and lose nothing."
-            )
-        x, y = ((f + 0.5 - shift + np.arange(n)) * cell for f, n in zip(first, sizes, strict=True))
+        _warn_of_fine_default(crs, cell, lattice, config)
+        first_centre = first + 0.5 - shift
+        x = (first_centre[0] + np.arange(sizes[0])) * cell
+        y = (first_centre[1] + np.arange(sizes[1])) * cell
         return cls(crs, x, y[::-1])
 
     @property
     def shape(self) -> tuple[int, int]:
-        """Rows and columns."""
+        """The numbers of rows and columns."""
         return len(self.y), len(self.x)
 
     def coordinates(self) -> dict[str, xr.Variable]:
-        """Of a product; in degrees, with the cell sizes of the paper's eq. 1."""
+        """Return the coordinates of a product. A grid in degrees also gets its cell sizes."""
         coords = grid_coordinates(self.crs, self.x, self.y)
         if self.crs.is_geographic:
-            sizes = ellipsoid.cell_size(self.y, float(self.x[1] - self.x[0]))
-            for name, size in zip(("height", "width"), sizes, strict=True):
-                coords[f"cell_{name}"] = Field(f"{name} of a cell", "m").on("y", size)
+            height, width = ellipsoid.cell_size(self.y, float(self.x[1] - self.x[0]))
+            coords["cell_height"] = Field("height of a cell", "m").on("y", height)
+            coords["cell_width"] = Field("width of a cell", "m").on("y", width)
         return coords
 
     @cached_property
@@ -91,47 +73,118 @@ class Grid:
         return pyproj.Transformer.from_crs(self.crs, _WGS84, always_xy=True)
 
     def places(self, rows: slice, columns: slice) -> tuple[Array, Array]:
-        """Latitude and longitude of some cells. The two broadcast."""
-        x, y = self.x[columns], self.y[rows]
+        """Return the latitudes and longitudes of some cells, which broadcast to (y, x)."""
+        x = self.x[columns]
+        y = self.y[rows]
         if self._to_wgs84 is None:
             return y[:, None], x[None]
-        spans = [np.linspace(0, len(v) - 1, min(len(v), 17)) for v in (y, x)]
-        nodes = self._exactly(
-            *(np.interp(s, np.arange(len(v)), v) for s, v in zip(spans, (y, x), strict=True))
-        )
-        vectors = ellipsoid.up(*nodes)
+        node_rows, node_y = _spline_nodes(y)
+        node_columns, node_x = _spline_nodes(x)
+        node_vectors = ellipsoid.up(*self._exact_places(node_y, node_x))
         # Projections are slow but smooth: on the unit sphere, a spline follows one within a metre.
-        if not np.ptp(vectors, axis=(1, 2)).max() < 0.1 or min(len(x), len(y)) < 4:
-            return self._exactly(y, x)
-        down, across = (make_interp_spline(s, np.eye(len(s)))(np.arange(s[-1] + 1)) for s in spans)
-        u = down @ vectors @ across.T
-        level = np.sqrt(u[0] * u[0] + u[1] * u[1])
-        return np.degrees(np.arctan2(u[2], level)), np.degrees(np.arctan2(u[1], u[0]))
+        is_small = np.ptp(node_vectors, axis=(1, 2)).max() < 0.1
+        if not is_small or min(len(x), len(y)) < 4:
+            return self._exact_places(y, x)
+        vectors = _spline_weights(node_rows) @ node_vectors @ _spline_weights(node_columns).T
+        from_axis = np.sqrt(vectors[0] * vectors[0] + vectors[1] * vectors[1])
+        latitude = np.degrees(np.arctan2(vectors[2], from_axis))
+        longitude = np.degrees(np.arctan2(vectors[1], vectors[0]))
+        return latitude, longitude
 
-    def _exactly(self, y: Array, x: Array) -> tuple[Array, Array]:
+    def _exact_places(self, y: Array, x: Array) -> tuple[Array, Array]:
         assert self._to_wgs84 is not None
         longitude, latitude = self._to_wgs84.transform(*np.meshgrid(x, y))
         known = np.isfinite(latitude) & np.isfinite(longitude)
         return np.where(known, latitude, np.nan), np.where(known, longitude, np.nan)
 
 
-def _spanning(bounds: Array) -> tuple[Array, Array]:
+def _spline_nodes(axis: Array) -> tuple[Array, Array]:
+    """Return the fractional indices and the coordinates of a few even nodes along an axis."""
+    indices = np.linspace(0, len(axis) - 1, min(len(axis), _SPLINE_NODES))
+    return indices, np.interp(indices, np.arange(len(axis)), axis)
+
+
+def _spline_weights(nodes: Array) -> Array:
+    """Return the weights on (cell, node) of a cubic spline through nodes at these indices."""
+    spline = make_interp_spline(nodes, np.eye(len(nodes)))
+    return spline(np.arange(nodes[-1] + 1))
+
+
+def _radius(crs: pyproj.CRS) -> float:
+    """Return the metres in the SI unit of a CRS, which is the radian or else the metre."""
+    return ellipsoid.R_E if crs.is_geographic else 1
+
+
+def _cell_size(crs: pyproj.CRS, config: ProjectionConfig) -> float:
+    """Return the chosen or the default size of a cell, in the unit of the CRS."""
+    default = np.radians(_DEFAULT_DEGREES) if crs.is_geographic else _DEFAULT_METRES
+    cell = config.resolution or default / crs.axis_info[0].unit_conversion_factor
+    if np.isclose(cell, _DEFAULT_DEGREES, rtol=1e-12):
+        return _DEFAULT_DEGREES
+    return cell
+
+
+def _warn_of_fine_default(
+    crs: pyproj.CRS, cell: float, lattice: Lattice, config: ProjectionConfig
+) -> None:
+    metres = cell * crs.axis_info[0].unit_conversion_factor * _radius(crs)
+    if config.resolution is None and lattice.pixel_size > _FINEST_DEFAULT * metres:
+        warn(
+            f"The swath's pixels are {lattice.pixel_size / metres:.0f} times as large as the "
+            "default cells; a coarser resolution would be faster and lose nothing."
+        )
+
+
+def _box(
+    crs: pyproj.CRS, lattice: Lattice, bounds: Array | None, config: ProjectionConfig
+) -> Array:
+    """Return what the grid must cover, as ``[[least x, greatest x], [least y, greatest y]]``."""
+    if bounds is None:
+        latitude, longitude = lattice.outline_and_nodes()
+    else:
+        latitude, longitude = _places_spanning(bounds)
+    to_grid = pyproj.Transformer.from_crs(_WGS84, crs, always_xy=True)
+    x, y = to_grid.transform(longitude, latitude)
+    if not np.isfinite([x, y]).all():
+        raise LandlightError(f"The scene lies outside the CRS {config.crs}; choose another.")
+    box = np.array([[x.min(), x.max()], [y.min(), y.max()]])
+    if bounds is not None:
+        if crs.is_geographic:
+            box[0] = longitude[[0, -1]]  # These may pass 180, across the date line.
+        return box
+    # Pixels reach half their size beyond their centres.
+    half_pixel = lattice.pixel_size / 2 / crs.axis_info[0].unit_conversion_factor / _radius(crs)
+    box += [-half_pixel, half_pixel]
+    if crs.is_geographic:
+        return _on_the_globe(box, x, lattice)
+    return box
+
+
+def _places_spanning(bounds: Array) -> tuple[Array, Array]:
+    """Return the latitudes and longitudes of a net of points over a box."""
     west, south, east, north = bounds
-    east += 360 * (east < west)
+    if east < west:
+        east += 360
     latitude, longitude = np.meshgrid(np.linspace(south, north, 65), np.linspace(west, east, 65))
     return latitude.ravel(), longitude.ravel()
 
 
 def _on_the_globe(box: Array, longitude: Array, lattice: Lattice) -> Array:
-    """The shortest span of longitude, which may pass 180; or all of it, around a pole."""
+    """Give a box the shortest span of longitude, which may pass 180, or all of it at a pole."""
     ordered = np.sort(longitude % 360)
     gaps = np.diff(ordered, append=ordered[0] + 360)
-    widest, half = int(gaps.argmax()), box[0, 1] - longitude.max()
+    widest = int(gaps.argmax())
     south, north = np.clip(box[1], -90, 90)
-    half /= max(np.cos(np.radians(max(north, -south))), 0.02)
+    margin = box[0, 1] - longitude.max()
+    margin /= max(np.cos(np.radians(max(north, -south))), 0.02)
+    # The swath begins where the widest gap between its longitudes ends.
     west = (ordered[widest] + gaps[widest] + 180) % 360 - 180
-    span = [west - half, west + 360 - gaps[widest] + half]
+    span = [west - margin, west + 360 - gaps[widest] + margin]
     for pole in (-1, 1):
         if lattice.near(np.array([0, 0, pole]), lattice.reach / 2).size:
-            span, south, north = [-180, 180], min(south, 90 * pole), max(north, 90 * pole)
-    return np.array([span if span[1] - span[0] < 359 else [-180, 180], [south, north]])
+            span = [-180, 180]
+            south = min(south, 90 * pole)
+            north = max(north, 90 * pole)
+    if span[1] - span[0] >= 359:
+        span = [-180, 180]
+    return np.array([span, [south, north]])

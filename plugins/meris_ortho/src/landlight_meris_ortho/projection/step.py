@@ -25,7 +25,15 @@ _HEIGHT = Field("height above the ellipsoid", "m")
 
 
 def project(swath: xr.Dataset, config: ProjectionConfig) -> xr.Dataset:
-    """Put every image of a swath on a map grid. The result is lazy."""
+    """Put every image of a swath on a map grid.
+
+    Args:
+        swath: A product of the kind ``swath``, with its images on (..., y, x).
+        config: The grid and the resampling, and a DEM if the swath is located on the ellipsoid.
+
+    Returns:
+        A lazy product of the kind ``orthoimage``.
+    """
     name = swath.attrs.get("landlight_scene", "The swath")
     locator = _locator(swath, config, name)
     grid = Grid.around(locator.lattice, swath.attrs.get("wanted_bounds"), config)
@@ -40,20 +48,37 @@ def project(swath: xr.Dataset, config: ProjectionConfig) -> xr.Dataset:
     stepped = {key: image for key, image in images.items() if takes_nearest(key, image)}
     smooth = {key: image for key, image in images.items() if key not in stepped}
     warp = Warp(locator, smooth, stepped, config.resampling)
-    flags = PROJECTION_FLAGS | (DEM_FLAGS if terrain else {})
+
+    flags = dict(PROJECTION_FLAGS)
+    if terrain:
+        flags |= DEM_FLAGS
     quality = Quality.inherit(swath.isel(y=slice(0), x=slice(0)), ("y", "x"), flags)
     layout = {**warp.layout, "quality": ((), quality.values.dtype)}
-    layout |= {"height": ((), np.float32)} if terrain else {}
+    if terrain:
+        layout["height"] = ((), np.float32)
     block = partial(_block, warp, grid, terrain, quality)
     arrays = lazy_images(grid.shape, layout, partial(assemble, block, layout))
-    variables = {key: xr.Variable(v.dims, arrays[key], v.attrs) for key, v in images.items()}
-    variables |= {"height": _HEIGHT.on(("y", "x"), arrays["height"])} if terrain else {}
+
+    variables = {
+        key: xr.Variable(image.dims, arrays[key], image.attrs) for key, image in images.items()
+    }
+    if terrain:
+        variables["height"] = _HEIGHT.on(("y", "x"), arrays["height"])
     variables["quality"] = quality.variable(arrays["quality"])
-    dims = {dim for variable in variables.values() for dim in variable.dims[:-2]}
-    coords = {key: c.variable for key, c in swath.coords.items() if dims.issuperset(c.dims)}
+    coords = _leading_coordinates(swath, variables)
     attrs = {key: value for key, value in swath.attrs.items() if key != "wanted_bounds"}
     attrs["terrain_corrected"] = np.int32(is_corrected(swath) or bool(terrain))
     return xr.Dataset(variables, coords | grid.coordinates(), attrs)
+
+
+def _leading_coordinates(
+    swath: xr.Dataset, variables: dict[str, xr.Variable]
+) -> dict[Any, xr.Variable]:
+    """Return the swath's coordinates that lie on the variables' dimensions other than y and x."""
+    dims = {dim for variable in variables.values() for dim in variable.dims[:-2]}
+    return {
+        key: coord.variable for key, coord in swath.coords.items() if dims.issuperset(coord.dims)
+    }
 
 
 def _locator(swath: xr.Dataset, config: ProjectionConfig, name: str) -> Locator:
@@ -66,21 +91,24 @@ def _locator(swath: xr.Dataset, config: ProjectionConfig, name: str) -> Locator:
     if not all(angle in swath for angle in view):
         raise LandlightError(f"{name} has no view angles, so its parallax cannot be removed.")
     positions = swath.variables["latitude"], swath.variables["longitude"]
+    angles = tuple(swath.variables[angle] for angle in view)
     with task(f"{name}: positions"):
-        return Locator(*positions, config.tolerance, tuple(swath.variables[a] for a in view))
+        return Locator(*positions, config.tolerance, angles)
 
 
 def _groups(lattice: Lattice) -> Iterator[tuple[Array, Array]]:
-    """The nodes, in groups that lie close together."""
-    group = lattice.row // BLOCK * lattice.shape[1] + lattice.column // BLOCK
-    order = np.argsort(group, kind="stable")
-    for own in np.split(order, np.flatnonzero(np.diff(group[order])) + 1):
-        yield lattice.latitude[own], lattice.longitude[own]
+    """Yield the latitudes and longitudes of the nodes, one block of the swath at a time."""
+    block = lattice.row // BLOCK * lattice.shape[1] + lattice.column // BLOCK
+    order = np.argsort(block, kind="stable")
+    starts = np.flatnonzero(np.diff(block[order])) + 1
+    for nodes in np.split(order, starts):
+        yield lattice.latitude[nodes], lattice.longitude[nodes]
 
 
 def _block(
     warp: Warp, grid: Grid, terrain: Terrain | None, flags: Quality, top: int, left: int
 ) -> dict[str, NDArray[Any]]:
+    """Return all the arrays of one block of the grid."""
     places = grid.places(slice(top, top + BLOCK), slice(left, left + BLOCK))
     if terrain is None:
         arrays = warp.at(*places)
@@ -88,11 +116,12 @@ def _block(
         height, void, outside = terrain.heights(*np.broadcast_arrays(*places))
         arrays = warp.at(*places, height)
         arrays["height"] = np.where(arrays[FOUND], height, np.nan)
+    found = arrays[FOUND]
     for name, image in warp.stepped.items():
         if "no_data" in image.attrs:
-            arrays[name][..., ~arrays[FOUND]] = image.attrs["no_data"]
-    quality = flags.on(arrays.get("quality", np.zeros(arrays[FOUND].shape)))
-    quality.set("outside_swath", ~arrays[FOUND])
+            arrays[name][..., ~found] = image.attrs["no_data"]
+    quality = flags.on(arrays.get("quality", np.zeros(found.shape)))
+    quality.set("outside_swath", ~found)
     if terrain is not None:
-        terrain.flag(quality, void & arrays[FOUND], outside & arrays[FOUND])
+        terrain.flag(quality, void & found, outside & found)
     return arrays | {"quality": quality.values}

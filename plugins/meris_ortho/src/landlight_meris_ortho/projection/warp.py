@@ -21,9 +21,9 @@ class Warp:
     """One geometry for any number of images on (..., row, column), which may be lazy.
 
     Attributes:
-        locator: Of the swath.
-        smooth: Images to interpolate by `method`.
-        stepped: Images to take from the nearest pixel.
+        locator: The inverse of the swath's geolocation.
+        smooth: The images to interpolate by `method`.
+        stepped: The images to take from the nearest pixel.
         method: ``bicubic``, ``bilinear`` or ``nearest``.
     """
 
@@ -35,45 +35,73 @@ class Warp:
     @property
     def layout(self) -> Layout:
         """The leading sizes and the type of each result."""
-        return {name: (image.shape[:-2], np.float32) for name, image in self.smooth.items()} | {
-            name: (image.shape[:-2], image.dtype) for name, image in self.stepped.items()
-        }
+        smooth = {name: (image.shape[:-2], np.float32) for name, image in self.smooth.items()}
+        stepped = {name: (image.shape[:-2], image.dtype) for name, image in self.stepped.items()}
+        return smooth | stepped
 
     def at(
         self, latitude: Array, longitude: Array, height: Array | None = None
     ) -> dict[str, NDArray[Any]]:
-        """The images at a small grid of places, and `FOUND`."""
-        shape, result = np.broadcast_shapes(latitude.shape, longitude.shape), None
+        """Return the images and `FOUND` at a small grid of places, given as for `Locator`."""
+        shape = np.broadcast_shapes(latitude.shape, longitude.shape)
+        result = None
         for located in self.locator(latitude, longitude, height):
-            smooth, stepped = (
-                {name: np.asarray(image[..., *located.window]) for name, image in images.items()}
-                for images in (self.smooth, self.stepped)
-            )
+            smooth = _read_window(self.smooth, located.window)
+            stepped = _read_window(self.stepped, located.window)
             arrays, found = located.taps.resample(smooth, stepped, self.method)
             arrays[FOUND] = found
             if result is None and found.shape == shape:
                 result = arrays
                 continue
-            result = result or self._nothing(shape)
+            result = result or self._empty(shape)
+            # Where the swath passes a place twice, the first pass is kept.
             new = found & ~result[FOUND][located.part]
             for name, values in arrays.items():
                 np.copyto(result[name][..., *located.part], values, where=new)
-        return result or self._nothing(shape)
+        return result or self._empty(shape)
 
-    def _nothing(self, shape: tuple[int, ...]) -> dict[str, NDArray[Any]]:
-        return {FOUND: np.zeros(shape, bool)} | {
-            name: np.full((*leading, *shape), np.nan if np.dtype(dtype).kind == "f" else 0, dtype)
-            for name, (leading, dtype) in self.layout.items()
-        }
+    def _empty(self, shape: tuple[int, ...]) -> dict[str, NDArray[Any]]:
+        """Return the arrays of cells that the swath does not cover."""
+        arrays: dict[str, NDArray[Any]] = {FOUND: np.zeros(shape, bool)}
+        for name, (leading, dtype) in self.layout.items():
+            fill = np.nan if np.dtype(dtype).kind == "f" else 0
+            arrays[name] = np.full((*leading, *shape), fill, dtype)
+        return arrays
+
+
+def _read_window(images: Mapping[str, Any], window: tuple[slice, slice]) -> dict[str, NDArray[Any]]:
+    return {name: np.asarray(image[..., *window]) for name, image in images.items()}
 
 
 def project_arrays(
     latitude: Array, longitude: Array, values: Array, grid: Grid, method: str = "bicubic"
 ) -> Array:
-    """Values on (..., row, column) with their positions in degrees, to (..., y, x) as float32."""
-    warp = Warp(Locator(latitude, longitude), {"": values}, {}, method)
+    """Project plain arrays onto a grid.
+
+    Args:
+        latitude: The latitude of each pixel in degrees, on (row, column).
+        longitude: Its longitude, in the same form.
+        values: The images, on (..., row, column).
+        grid: The cells to fill.
+        method: ``bicubic``, ``bilinear`` or ``nearest``.
+
+    Returns:
+        The values as float32 on (..., y, x). They are NaN outside the swath.
+
+    Examples:
+        An image whose values are its rows shows which row lies under each cell.
+
+        >>> import pyproj
+        >>> row, column = np.indices((40, 40), dtype=float)
+        >>> grid = Grid(pyproj.CRS(4326), x=np.array([10.2]), y=np.array([44.9, 44.875]))
+        >>> result = project_arrays(45 - row / 100, 10 + column / 100, row, grid)
+        >>> result.round(1).tolist()
+        [[10.0], [12.5]]
+    """
+    warp = Warp(Locator(latitude, longitude), {"values": values}, {}, method)
 
     def block(top: int, left: int) -> dict[str, NDArray[Any]]:
         return warp.at(*grid.places(slice(top, top + BLOCK), slice(left, left + BLOCK)))
 
-    return assemble(block, warp.layout, *(slice(0, size) for size in grid.shape))[""]
+    rows, columns = grid.shape
+    return assemble(block, warp.layout, slice(0, rows), slice(0, columns))["values"]

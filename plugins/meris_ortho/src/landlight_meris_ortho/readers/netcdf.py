@@ -16,18 +16,24 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from landlight import LandlightError, damaged
-from landlight_meris_ortho.readers.binary import scaled
+from landlight_meris_ortho.readers.decoding import scaled
 from landlight_meris_ortho.readers.level1 import Read
 
 _LEAST_CACHE = 16 << 20  # bytes of unpacked chunks for each plane
 _MAX_WHOLE = 50_000_000  # values
-_PACKING = ("scale_factor", "add_offset", "_FillValue", "missing_value", "_Unsigned")
-
-
-def is_netcdf(path: Path) -> bool:
-    """By its first bytes."""
-    with path.open("rb") as file:
-        return file.read(4) in (b"CDF\x01", b"CDF\x02", b"\x89HDF")
+_DEFAULT_FLOAT_FILL = 9.969209968386869e36  # NetCDF's own, for a variable that declares none
+_STORAGE_ATTRS = (
+    "scale_factor",
+    "add_offset",
+    "_FillValue",
+    "missing_value",
+    "_Unsigned",
+    "coordinates",
+    "grid_mapping",
+    "valid_min",
+    "valid_max",
+    "valid_range",
+)
 
 
 class File:
@@ -36,21 +42,23 @@ class File:
     def __init__(self, path: Path) -> None:
         if not path.is_file():
             raise LandlightError(f"{path} is missing; copy the whole product.")
-        self.path, self._is_hdf5 = path, h5py.is_hdf5(path)
+        self.path = path
+        self._is_hdf5 = h5py.is_hdf5(path)
         options: dict[str, Any] = {"engine": "scipy"}
         if self._is_hdf5:
             options = {"engine": "h5netcdf", "phony_dims": "access"}
         # Closed at once: HDF5 gives a variable the chunk cache of whoever holds it open.
         with (
             self._reading(),
-            xr.open_dataset(path, decode_cf=False, cache=False, **options) as found,
+            xr.open_dataset(path, decode_cf=False, cache=False, **options) as contents,
         ):
-            self.contents = found
+            self.contents = contents
         # A read opens it again. Left to the collector, scipy's memory map may close with a warning.
-        weakref.finalize(self, found.close)
+        weakref.finalize(self, contents.close)
 
     @contextmanager
     def _reading(self) -> Iterator[None]:
+        """Report whatever the libraries raise as damage to the file."""
         try:
             yield
         except (OSError, ValueError, KeyError, IndexError, TypeError) as error:
@@ -59,27 +67,34 @@ class File:
             raise damaged(self.path, error) from error
 
     def variable(self, name: str) -> xr.Variable:
-        """A variable that must be there."""
+        """Return a variable as it is stored, and refuse a file that lacks it."""
         if name not in self.contents.variables:
             raise LandlightError(f"{self.path} has no variable '{name}'.")
         return self.contents.variables[name]
 
     def plain_attrs(self, name: str) -> dict[str, Any]:
-        """The attributes that still hold once a variable is unpacked and on another grid."""
-        gone = (*_PACKING, "coordinates", "grid_mapping", "valid_min", "valid_max", "valid_range")
-        return {k: v for k, v in self.variable(name).attrs.items() if k not in gone and k[0] != "_"}
+        """Return the attributes that still hold once a variable is unpacked and regridded."""
+        return {
+            key: value
+            for key, value in self.variable(name).attrs.items()
+            if key not in _STORAGE_ATTRS and not key.startswith("_")
+        }
 
     def dtype(self, name: str) -> np.dtype[Any]:
-        """The type of `numbers`."""
+        """Return the type of a variable's `numbers`."""
         variable = self.variable(name)
         unsigned = str(variable.attrs.get("_Unsigned")).lower() == "true"
         kind = "u" if unsigned and variable.dtype.kind == "i" else variable.dtype.kind
         return np.dtype(f"{kind}{variable.dtype.itemsize}")
 
     def numbers(self, name: str) -> Read:
-        """Reads the stored numbers."""
-        variable, dtype = self.variable(name), self.dtype(name)
-        array = cache(lambda: self._with_chunk_cache(name) if self._is_hdf5 else variable)
+        """Return a reader of a variable's stored numbers."""
+        variable = self.variable(name)
+        dtype = self.dtype(name)
+
+        @cache
+        def array() -> Any:
+            return self._with_chunk_cache(name) if self._is_hdf5 else variable
 
         def read(rows: slice, columns: slice) -> NDArray[Any]:
             with self._reading():
@@ -88,50 +103,67 @@ class File:
         return read
 
     def _with_chunk_cache(self, name: str) -> Any:
-        """Neighbouring windows share chunks, which should be inflated only once."""
-        *planes, _, _ = self.variable(name).shape
-        chunk = self.variable(name).encoding.get("chunksizes") or (1, 1)
-        size = max(4 * prod(chunk[-2:]) * self.dtype(name).itemsize, _LEAST_CACHE) * prod(planes)
+        """Open a variable with a cache, so that chunks that windows share are inflated once."""
+        variable = self.variable(name)
+        chunk = variable.encoding.get("chunksizes") or (1, 1)
+        chunk_bytes = prod(chunk[-2:]) * self.dtype(name).itemsize
+        planes = prod(variable.shape[:-2])
+        cache_bytes = max(4 * chunk_bytes, _LEAST_CACHE) * planes
         access = h5py.h5p.create(h5py.h5p.DATASET_ACCESS)
-        access.set_chunk_cache(10_007, size, 0.0)
+        access.set_chunk_cache(10_007, cache_bytes, 0.0)
         return h5py.Dataset(h5py.h5d.open(h5py.File(self.path).id, name.encode(), access))
 
     def values(self, name: str, dtype: Any = np.float32) -> Read:
-        """Reads physical values, NaN where missing."""
-        variable = self.variable(name)
-        attrs, stored = variable.attrs, variable.dtype
-        fills = [attrs[key] for key in ("_FillValue", "missing_value") if key in attrs]
-        fill = np.hstack(fills or [9.969209968386869e36] * (stored.kind == "f") or [[]])
-        scale, offset = float(attrs.get("scale_factor", 1)), float(attrs.get("add_offset", 0))
-        fill = fill.astype(stored).astype(self.dtype(name))
-        return scaled(self.numbers(name), scale, offset, fill, dtype, self._valid(name))
-
-    def _valid(self, name: str) -> list[Any] | None:
+        """Return a reader of a variable's physical values, which are NaN where missing."""
         attrs = self.variable(name).attrs
-        ends = attrs.get("valid_range", (attrs.get("valid_min"), attrs.get("valid_max")))
-        if len(ends := list(ends)) != 2 or all(end is None for end in ends):
+        fills = self._fills(name)
+        scale = float(attrs.get("scale_factor", 1))
+        offset = float(attrs.get("add_offset", 0))
+        return scaled(self.numbers(name), scale, offset, fills, dtype, self._valid_range(name))
+
+    def _fills(self, name: str) -> NDArray[Any]:
+        """Return the `numbers` that stand for a missing value."""
+        variable = self.variable(name)
+        keys = [key for key in ("_FillValue", "missing_value") if key in variable.attrs]
+        if keys:
+            fills = np.hstack([variable.attrs[key] for key in keys])
+        elif variable.dtype.kind == "f":
+            fills = np.array([_DEFAULT_FLOAT_FILL])
+        else:
+            fills = np.array([])
+        return fills.astype(variable.dtype).astype(self.dtype(name))
+
+    def _valid_range(self, name: str) -> tuple[Any, Any] | None:
+        """Return the least and the greatest valid one of the `numbers`, if either is stated."""
+        attrs = self.variable(name).attrs
+        ends = list(attrs.get("valid_range", (attrs.get("valid_min"), attrs.get("valid_max"))))
+        if len(ends) != 2 or all(end is None for end in ends):
             return None
-        stored, wanted = self.variable(name).dtype, self.dtype(name)
-        valid = []
-        for end, default in zip(ends, (-np.inf, np.inf), strict=True):
-            if end is not None and np.asarray(end).dtype.kind == "f" and stored.kind != "f":
-                # Some files state the range of packed numbers in physical units.
-                end = (end - attrs.get("add_offset", 0)) / attrs.get("scale_factor", 1)
-            elif end is not None:
-                end = np.asarray(end).astype(stored).astype(wanted)
-            valid.append(default if end is None else end)
-        return valid
+        least = -np.inf if ends[0] is None else self._as_number(name, ends[0])
+        greatest = np.inf if ends[1] is None else self._as_number(name, ends[1])
+        return least, greatest
+
+    def _as_number(self, name: str, limit: Any) -> Any:
+        """Express one end of a variable's valid range as one of its `numbers`."""
+        variable = self.variable(name)
+        if np.asarray(limit).dtype.kind == "f" and variable.dtype.kind != "f":
+            # Some files state the range of packed numbers in physical units.
+            offset = variable.attrs.get("add_offset", 0)
+            return (limit - offset) / variable.attrs.get("scale_factor", 1)
+        return np.asarray(limit).astype(variable.dtype).astype(self.dtype(name))
 
     def whole(self, name: str) -> NDArray[np.float64]:
-        """The physical values of a small variable of two dimensions."""
-        if self.variable(name).size > _MAX_WHOLE or self.variable(name).ndim != 2:
-            raise LandlightError(f"In {self.path}, '{name}' cannot be {self.variable(name).shape}.")
+        """Return the physical values of a small variable of two dimensions."""
+        variable = self.variable(name)
+        if variable.size > _MAX_WHOLE or variable.ndim != 2:
+            raise LandlightError(f"In {self.path}, '{name}' cannot be {variable.shape}.")
         return self.values(name, float)(slice(None), slice(None))
 
     def flag_masks(self, name: str) -> dict[str, int]:
-        """By lower-case name."""
+        """Return the masks of a variable's flags, by their names in lower case."""
         attrs = self.variable(name).attrs
         masks = np.atleast_1d(attrs.get("flag_masks", [])).astype(np.int64)
         names = str(attrs.get("flag_meanings", "")).lower().split()
-        limit = 1 << 8 * self.dtype(name).itemsize
-        return {flag: int(mask) % limit for flag, mask in zip(names, masks, strict=False)}
+        # The modulus turns a mask that is stored as a negative number into the same bits.
+        modulus = 2 ** (8 * self.dtype(name).itemsize)
+        return {flag: int(mask) % modulus for flag, mask in zip(names, masks, strict=False)}

@@ -12,31 +12,25 @@ from numpy.typing import NDArray
 from landlight import LandlightError, Request, Scene, read_text
 from landlight_meris_ortho.config import SwathConfig
 from landlight_meris_ortho.readers import beam, subsets
-from landlight_meris_ortho.readers.binary import positions
-from landlight_meris_ortho.readers.level1 import Band, Level1, Read, level_2
+from landlight_meris_ortho.readers.decoding import positions
+from landlight_meris_ortho.readers.level1 import Band, Level1, Read, wrong_level
 from landlight_meris_ortho.readers.netcdf import File
+from landlight_meris_ortho.readers.recognition import SEN3_MANIFEST, is_sen3
 
-_MANIFEST = "xfdumanifest.xml"
-
-
-def recognises(path: Path) -> bool:
-    """Any file of such a folder."""
-    folder = path.absolute().parent
-    return (folder.suffix.upper() == ".SEN3" or (folder / _MANIFEST).is_file()) and (
-        path.suffix == ".nc" or path.name == _MANIFEST
-    )
+_ANGLES = {"sza": "SZA", "saa": "SAA", "vza": "OZA", "vaa": "OAA"}
+_TIE_STEP_ATTRS = {"rows": "al_subsampling_factor", "columns": "ac_subsampling_factor"}
 
 
 def scenes(paths: Sequence[Path], request: Request, config: SwathConfig) -> Iterator[Scene]:
-    """The scenes of each folder."""
+    """Yield the scenes of each folder once, however many of its files are among the paths."""
     for folder in dict.fromkeys(path.absolute().parent for path in paths):
-        files = sorted(file for file in folder.iterdir() if recognises(file))
+        files = sorted(file for file in folder.iterdir() if is_sen3(file))
         yield from subsets.scenes_of(partial(read, folder), folder.stem, files, request, config)
 
 
 def describe(path: Path) -> dict[str, Any]:
-    """Type, size, time and place."""
-    return subsets.facts(read(path.absolute().parent))
+    """Return a product's type, size, time and place."""
+    return subsets.describe(read(path.absolute().parent))
 
 
 def read(folder: Path) -> Level1:
@@ -44,62 +38,85 @@ def read(folder: Path) -> Level1:
     radiances = [path for path in sorted(folder.glob("*.nc")) if beam.band_of(path.stem)]
     if not radiances:
         if re.search("_(OL|ME)_2_", folder.name) or any(folder.glob("*_reflectance.nc")):
-            raise level_2(folder, "Level-2")
+            raise wrong_level(folder, "Level-2")
         raise LandlightError(f"{folder} has no MERIS or OLCI radiance, such as Oa01_radiance.nc.")
     places = File(folder / "geo_coordinates.nc")
+    # With too few dimensions, the zeros make a shape that Level1 refuses.
     rows, columns = (*places.variable("latitude").shape, 0, 0)[:2]
     source = Level1(folder, (rows, columns))
     source.attrs["product_type"] = folder.name[4:12] if folder.name[3:4] == "_" else "SEN3"
+    _add_positions(source, places)
+    _add_bands(source, radiances)
+    if file := _optional(folder, "qualityFlags"):
+        _check_shape(file, "quality_flags", source)
+        source.flags = file.numbers("quality_flags")
+        source.bits = file.flag_masks("quality_flags")
+    _add_angles(source)
+    _add_times(source)
+    return source
 
-    def image(file: File, name: str) -> tuple[File, str]:
-        if file.variable(name).shape != source.shape:
-            raise LandlightError(f"In {file.path}, '{name}' is not {rows} x {columns} pixels.")
-        return file, name
 
-    source.pixels = positions(
-        *(File.values(*image(places, n), float) for n in ("latitude", "longitude"))
-    )
+def _check_shape(file: File, name: str, source: Level1) -> None:
+    if file.variable(name).shape != source.shape:
+        rows, columns = source.shape
+        raise LandlightError(f"In {file.path}, '{name}' is not {rows} x {columns} pixels.")
+
+
+def _image(file: File, name: str, source: Level1, dtype: Any = np.float32) -> Read:
+    """Return a reader of the physical values of a variable that has the product's shape."""
+    _check_shape(file, name, source)
+    return file.values(name, dtype)
+
+
+def _add_positions(source: Level1, places: File) -> None:
+    latitude = _image(places, "latitude", source, float)
+    longitude = _image(places, "longitude", source, float)
+    source.pixels = positions(latitude, longitude)
     if "altitude" in places.contents:
-        source.pixels["height"] = File.values(*image(places, "altitude"))
-    instrument = _optional(folder, "instrument_data")
+        source.pixels["height"] = _image(places, "altitude", source)
+
+
+def _add_bands(source: Level1, radiances: list[Path]) -> None:
+    instrument = _optional(source.path, "instrument_data")
     for path in radiances:
         number, wavelength = beam.band_of(path.stem) or (0, 0)
         flux: float | Read = 0
         if instrument:
-            detector = File.numbers(*image(instrument, "detector_index"))
-            flux = partial(_flux, _of_band(instrument, "solar_flux", number), detector)
-            wavelength = float(np.nanmedian(_of_band(instrument, "lambda0", number)))
-        source.bands[number] = Band(wavelength, File.values(*image(File(path), path.stem)), flux)
-    if file := _optional(folder, "qualityFlags"):
-        source.flags = File.numbers(*image(file, "quality_flags"))
-        source.bits = file.flag_masks("quality_flags")
-    _add_angles_and_times(source)
-    return source
+            _check_shape(instrument, "detector_index", source)
+            detector = instrument.numbers("detector_index")
+            flux = partial(_flux, _by_detector(instrument, "solar_flux", number), detector)
+            wavelength = float(np.nanmedian(_by_detector(instrument, "lambda0", number)))
+        radiance = _image(File(path), path.stem, source)
+        source.bands[number] = Band(wavelength, radiance, flux)
 
 
-def _add_angles_and_times(source: Level1) -> None:
-    folder, rows = source.path, source.shape[0]
-    if file := _optional(folder, "tie_geometries"):
-        source.ties = {
-            ours: file.whole(beam.GEOMETRY[ours][1]) for ours in ("sza", "saa", "vza", "vaa")
-        }
-        source.tie_places = tuple(
-            _tie_step(file, axis, count, size) * np.arange(count)
-            for axis, count, size in zip(
-                ("al", "ac"), source.ties["sza"].shape, source.shape, strict=True
-            )
-        )
-    if (file := _optional(folder, "time_coordinates")) and file.variable("time_stamp").shape == (
-        rows,
-    ):
-        source.times = file.variable("time_stamp").values / 1e6
+def _add_angles(source: Level1) -> None:
+    file = _optional(source.path, "tie_geometries")
+    if file is None:
+        return
+    source.ties = {ours: file.whole(name) for ours, name in _ANGLES.items()}
+    tie_rows, tie_columns = source.ties["sza"].shape
+    row_step = _tie_step(file, "rows", tie_rows, source.shape[0])
+    column_step = _tie_step(file, "columns", tie_columns, source.shape[1])
+    source.tie_places = row_step * np.arange(tie_rows), column_step * np.arange(tie_columns)
+
+
+def _add_times(source: Level1) -> None:
+    file = _optional(source.path, "time_coordinates")
+    if file is None:
+        return
+    microseconds = file.variable("time_stamp")
+    if microseconds.shape == (source.shape[0],):
+        source.times = microseconds.values / 1e6
 
 
 def _optional(folder: Path, stem: str) -> File | None:
-    return File(path) if (path := folder / f"{stem}.nc").is_file() else None
+    path = folder / f"{stem}.nc"
+    return File(path) if path.is_file() else None
 
 
-def _of_band(instrument: File, name: str, number: int) -> NDArray[np.float64]:
+def _by_detector(instrument: File, name: str, number: int) -> NDArray[np.float64]:
+    """Return one band's row of a table on (band, detector)."""
     table = instrument.whole(name)
     if number > len(table):
         raise LandlightError(f"In {instrument.path}, '{name}' has no band {number}.")
@@ -107,15 +124,21 @@ def _of_band(instrument: File, name: str, number: int) -> NDArray[np.float64]:
 
 
 def _flux(table: NDArray[np.float64], detector: Read, rows: slice, columns: slice) -> NDArray[Any]:
+    """Return the solar flux of each pixel's detector, or NaN where it has none."""
     index = detector(rows, columns)
-    return np.where((index >= 0) & (index < len(table)), table.take(index, mode="clip"), np.nan)
+    is_known = (index >= 0) & (index < len(table))
+    return np.where(is_known, table.take(index, mode="clip"), np.nan)
 
 
 def _tie_step(file: File, axis: str, count: int, size: int) -> float:
-    """From the file, or else the manifest, or else from the ties spanning the image."""
-    if step := file.contents.attrs.get(f"{axis}_subsampling_factor"):
+    """Return the pixels between tie points along the ``rows`` or the ``columns``.
+
+    If neither the file nor the manifest states it, the `count` tie points span the `size` pixels.
+    """
+    if step := file.contents.attrs.get(_TIE_STEP_ATTRS[axis]):
         return float(step)
-    manifest, word = file.path.with_name(_MANIFEST), {"al": "rows", "ac": "columns"}[axis]
+    manifest = file.path.with_name(SEN3_MANIFEST)
     text = read_text(manifest, limit=16 << 20) if manifest.is_file() else ""
-    match = re.search(rf"{word}PerTiePoint>\s*(\d+)", text)
-    return float(match[1]) if match else (size - 1) / max(count - 1, 1)
+    if match := re.search(rf"{axis}PerTiePoint>\s*(\d+)", text):
+        return float(match[1])
+    return (size - 1) / max(count - 1, 1)
