@@ -3,6 +3,7 @@
 import tempfile
 from argparse import Namespace
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -18,87 +19,137 @@ from landlight_meris_ortho.projection.grid import Grid
 from landlight_meris_ortho.projection.warp import project_arrays
 
 Array = NDArray[np.float64]
-SIDE, BANDS, R, H = 4481, 15, 6371e3, 800e3
+
+SIDE = 4481  # pixels, as in a full-resolution scene of MERIS
+BANDS = 15
+R = 6371e3  # the Earth's radius in metres
+H = 800e3  # the satellite's height in metres
+CELLS_PER_DEGREE = 360
+
+
+def _hills(
+    line: Array, column: Array, line_period: int, column_period: int, height: int, phase: int = 0
+) -> Array:
+    """Return a pattern of hills in metres, whose periods are in pixels."""
+    along = np.sin(2 * np.pi * line / line_period + phase)
+    across = np.sin(2 * np.pi * column / column_period)
+    return height * along * across
 
 
 def position(line: Array, column: Array) -> Array:
-    """On the unit sphere, along a last axis."""
-    h = 1500 + 1000 * np.sin(2 * np.pi * line / 140) * np.sin(2 * np.pi * column / 110)
-    h += 400 * np.sin(2 * np.pi * line / 23 + 1) * np.sin(2 * np.pi * column / 29)
-    a, c_0 = 290 * (line - 2240) / R, 260 * (column - 2240) / R
-    c = (c_0 - h / R * (R + H) * np.sin(c_0) / ((R + H) * np.cos(c_0) - R))[..., None]
-    phi, heading = np.radians(40), np.radians(193)
-    up, north = np.array([np.cos(phi), 0, np.sin(phi)]), np.array([-np.sin(phi), 0, np.cos(phi)])
+    """Return the true place of some pixels as unit vectors, with x, y and z on a last axis."""
+    h = 1500 + _hills(line, column, 140, 110, height=1000)
+    h += _hills(line, column, 23, 29, height=400, phase=1)
+
+    # These angles are at the Earth's centre: along the track, and across it at height 0.
+    a = 290 * (line - SIDE // 2) / R
+    c_0 = 260 * (column - SIDE // 2) / R
+    # The parallax is h / R times the tangent of the view zenith angle.
+    rise = h / R * (R + H) * np.sin(c_0)
+    parallax = rise / ((R + H) * np.cos(c_0) - R)
+    c = (c_0 - parallax)[..., None]
+
+    phi = np.radians(40)
+    heading = np.radians(193)
+    up = np.array([np.cos(phi), 0, np.sin(phi)])
+    north = np.array([-np.sin(phi), 0, np.cos(phi)])
     ahead = np.cos(heading) * north + np.sin(heading) * np.array([0, 1, 0])
     along = np.cos(a)[..., None] * up + np.sin(a)[..., None] * ahead
     return np.cos(c) * along + np.sin(c) * np.cross(up, ahead)
 
 
 def degrees(lines: Array, columns: Array) -> tuple[Array, Array]:
-    """Latitude and longitude on (line, column)."""
+    """Return the latitudes and longitudes on (line, column)."""
     x, y, z = np.moveaxis(position(lines[:, None], columns[None]), -1, 0)
     return np.degrees(np.arcsin(z)), np.degrees(np.arctan2(y, x))
 
 
 def error(ramps: NDArray[np.float32], grid: Grid) -> float:
-    """Root mean square, in metres, of where resampled lines and columns lie from their cells."""
+    """Return the RMS distance in metres of the resampled lines and columns from their cells."""
     line, column = ramps[:, ::3, ::3].astype(float)
     inside = (np.minimum(line, column) > 4) & (np.maximum(line, column) < SIDE - 5)
-    phi, lam = (np.radians(v[inside]) for v in np.meshgrid(grid.y[::3], grid.x[::3], indexing="ij"))
+    latitude, longitude = np.meshgrid(grid.y[::3], grid.x[::3], indexing="ij")
+    phi = np.radians(latitude[inside])
+    lam = np.radians(longitude[inside])
     cells = np.stack([np.cos(phi) * np.cos(lam), np.cos(phi) * np.sin(lam), np.sin(phi)], -1)
-    return R * float(
-        np.sqrt(np.mean(np.sum((position(line[inside], column[inside]) - cells) ** 2, -1)))
-    )
+    misses = position(line[inside], column[inside]) - cells
+    mean_square = np.mean(np.sum(misses**2, axis=-1))
+    return R * float(np.sqrt(mean_square))
 
 
-def measure(options: Namespace) -> Iterator[Row]:
-    """Arrays to arrays on one core, and files to files."""
-    index = np.arange(SIDE, dtype=float)
-    latitude, longitude = degrees(index, index)
-    corners = np.stack(degrees(index - 0.5, index - 0.5)[::-1])
+def _images() -> NDArray[np.float32]:
+    """Return the bands. The first two hold each pixel's line and column, and the rest noise."""
     values = np.empty((BANDS, SIDE, SIDE), np.float32)
     values[:2] = np.indices((SIDE, SIDE))
     noise = gaussian_filter(np.random.default_rng(0).standard_normal((SIDE, SIDE), np.float32), 1)
-    values[2:] = np.rint(8000 + 3000 * noise) * np.linspace(0.01, 0.004, BANDS - 2)[:, None, None]
-    x, y = (
-        (np.arange(np.floor(v.min() * 360), np.ceil(v.max() * 360)) + 0.5) / 360
-        for v in (longitude, latitude)
+    counts = np.rint(8000 + 3000 * noise)
+    scales = np.linspace(0.01, 0.004, BANDS - 2)
+    values[2:] = counts * scales[:, None, None]
+    return values
+
+
+def _cell_centres(angles: Array) -> Array:
+    """Return the centres of the cells that cover some latitudes or longitudes."""
+    first = np.floor(angles.min() * CELLS_PER_DEGREE)
+    stop = np.ceil(angles.max() * CELLS_PER_DEGREE)
+    return (np.arange(first, stop) + 0.5) / CELLS_PER_DEGREE
+
+
+def _gdal_warp(values: NDArray[np.float32], corners: Array, grid: Grid) -> NDArray[np.float32]:
+    """Project by GDAL, which wants the longitude and latitude of each pixel's corner."""
+    cell = 1 / CELLS_PER_DEGREE
+    warped = np.full((len(values), *grid.shape), np.nan, np.float32)
+    reproject(
+        values,
+        warped,
+        src_geoloc_array=corners,
+        src_crs=rasterio.CRS.from_epsg(4326),
+        dst_crs=rasterio.CRS.from_epsg(4326),
+        dst_transform=rasterio.Affine(
+            cell, 0, grid.x[0] - cell / 2, 0, -cell, grid.y[0] + cell / 2
+        ),
+        dst_nodata=np.nan,
+        resampling=Resampling.cubic,
     )
-    grid = Grid(pyproj.CRS(4326), x, y[::-1])
+    return warped
+
+
+def measure(options: Namespace) -> Iterator[Row]:
+    """Time the projection from arrays to arrays on one core, and from files to files."""
+    index = np.arange(SIDE, dtype=float)
+    latitude, longitude = degrees(index, index)
+    corners = np.stack(degrees(index - 0.5, index - 0.5)[::-1])
+    values = _images()
+    grid = Grid(pyproj.CRS(4326), _cell_centres(longitude), _cell_centres(latitude)[::-1])
+    ramps = {}
+
+    def ours(count: int) -> None:
+        ramps["ours"] = project_arrays(latitude, longitude, values[:count], grid)[:2].copy()
+
+    def theirs(count: int) -> None:
+        ramps["theirs"] = _gdal_warp(values[:count], corners, grid)[:2].copy()
+
     for count in (1, BANDS):
-        results = {}
-
-        def ours(count: int = count, results: dict = results) -> None:
-            results["ours"] = project_arrays(latitude, longitude, values[:count], grid)[:2].copy()
-
-        def theirs(count: int = count, results: dict = results) -> None:
-            warped = np.full((count, *grid.shape), np.nan, np.float32)
-            reproject(
-                values[:count],
-                warped,
-                src_geoloc_array=corners,
-                src_crs=rasterio.CRS.from_epsg(4326),
-                dst_crs=rasterio.CRS.from_epsg(4326),
-                dst_transform=rasterio.Affine(
-                    1 / 360, 0, x[0] - 1 / 720, 0, -1 / 360, y[-1] + 1 / 720
-                ),
-                dst_nodata=np.nan,
-                resampling=Resampling.cubic,
-            )
-            results["theirs"] = warped[:2].copy()
-
         work = f"Bicubic projection of {SIDE} x {SIDE} x {count}, one core"
-        yield faster(
-            work, cpu_seconds(ours, 2), "GDAL, cubic, given corners", cpu_seconds(theirs, 1)
-        )
-    mine, gdal = (error(results[name], grid) for name in ("ours", "theirs"))
+        our_seconds = cpu_seconds(partial(ours, count), 2)
+        their_seconds = cpu_seconds(partial(theirs, count), 1)
+        yield faster(work, our_seconds, "GDAL, cubic, given corners", their_seconds)
+    our_error = error(ramps["ours"], grid)
+    their_error = error(ramps["theirs"], grid)
     yield Row(
         "Its error",
-        f"{mine:.2f} m rms",
+        f"{our_error:.2f} m rms",
         "the same",
-        f"{gdal:.2f} m rms",
-        f"{mine / gdal:.2f} x its error",
+        f"{their_error:.2f} m rms",
+        f"{our_error / their_error:.2f} x its error",
     )
+    yield from _measure_command(latitude, longitude, values)
+
+
+def _measure_command(
+    latitude: Array, longitude: Array, values: NDArray[np.float32]
+) -> Iterator[Row]:
+    """Measure the time and peak memory of ``landlight ortho`` on the same swath in a file."""
     with tempfile.TemporaryDirectory() as folder:
         images = {"radiance": (("band", "y", "x"), values)}
         swath = xr.Dataset(images, {"lat": (("y", "x"), latitude), "lon": (("y", "x"), longitude)})
