@@ -59,12 +59,15 @@ class Kind:
         variables: What is checked between steps.
         page: ``(product) -> parts`` made with `landlight.pages`, for reports to show in place of
             their maps.
+        adapter: ``(algorithm) -> algorithm``. Every algorithm that takes this kind passes through
+            it before it runs, with its `run` imported, and so gets the work that they all share.
     """
 
     name: str
     summary: str
     variables: tuple[Variable, ...]
     page: Function | None = None
+    adapter: Function | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -84,6 +87,8 @@ class Algorithm:
         windowed: Whether it reads a lazy input part by part. If not, a run refuses one over 4 GiB.
         version: Raised whenever the same input and settings give another result.
         also_takes: Other kinds that it takes in place of `takes`, where only they are at hand.
+        margin: How many pixels it looks beyond the one that it computes, or a function
+            ``(product, config) -> int``. It lets the `Kind.adapter` of its input run it in tiles.
     """
 
     name: str
@@ -98,6 +103,7 @@ class Algorithm:
     windowed: bool = False
     version: int = 1
     also_takes: tuple[str, ...] = ()
+    margin: int | Callable[..., int] | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

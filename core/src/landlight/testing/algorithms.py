@@ -6,6 +6,7 @@ from typing import Any
 import xarray as xr
 
 from landlight.base import strips
+from landlight.engine.steps import adapted
 from landlight.product import lazy, products
 from landlight.product.quality import flagged, meanings
 from landlight.spec import registry
@@ -35,6 +36,7 @@ def check_algorithm(
     """
     if isinstance(algorithm, str):
         algorithm = registry.installed().algorithms.get(algorithm)
+    algorithm = adapted(algorithm)
     check_config(algorithm.config)
     config = algorithm.config.checked(settings or {}, algorithm.name)
     source = (
