@@ -2,6 +2,7 @@
 
 import re
 import tarfile
+from collections.abc import Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
@@ -9,19 +10,26 @@ from typing import Any
 
 from landlight import LandlightError, damaged, read_text
 from landlight.rasters import open_raster
-from landlight_landsat import metadata
+from landlight_landsat.metadata import Band, Metadata, parse
 
 # A product's name, and the endings of its own files. Other files may borrow the name.
 _MEMBER = re.compile(
-    r"(L[COTE]0\d_L[12]\w\w_\d{6}_\d{8}_\d{8}_0\d_\w\w)_((?:SR|ST|QA)_\w+|MTL|ANG|B\d+\w*|[SV][AZ]A)\.\w+",
-    re.IGNORECASE,
+    r"""
+    (?P<product>
+        L[COTE]0\d _ L[12]\w\w _ \d{6}  # the satellite, the level, and the path and row
+        _ \d{8} _ \d{8} _ 0\d _ \w\w    # the days seen and processed, the collection and the tier
+    )
+    _ (?: (?:SR|ST|QA)_\w+ | MTL | ANG | B\d+\w* | [SV][AZ]A )
+    \.\w+
+    """,
+    re.IGNORECASE | re.VERBOSE,
 )
 _MTL = re.compile(r".*MTL\.(txt|json|xml)", re.IGNORECASE)
 _MAX_MTL = 1 << 20  # bytes
 
 
 def recognises(path: Path) -> bool:
-    """An MTL, a file that is named as part of a product, or a tar file that holds an MTL."""
+    """Return whether a file is an MTL, is named as part of a product, or is a tar with an MTL."""
     if _is_tar(path):
         return any(_MTL.fullmatch(name) for name in _tar_members(path))
     return bool(_MTL.fullmatch(path.name) or _MEMBER.fullmatch(path.name))
@@ -45,40 +53,63 @@ class Bundle:
 
     Attributes:
         source: The MTL or the tar file.
-        members: The files that are present, by name in lower case.
+        metadata: What the MTL says.
+        members: The names of the files that are present, by the same names in lower case.
     """
 
     source: Path
-    metadata: metadata.Metadata
+    metadata: Metadata
     members: dict[str, str]
 
+    @property
+    def bands(self) -> list[Band]:
+        """The bands whose files are present."""
+        return [band for band in self.metadata.bands if self.has(band.file)]
+
     def has(self, name: str) -> bool:
-        """Whether a file that the MTL names is present."""
+        """Return whether a file that the MTL names is present."""
         return name.lower() in self.members
 
+    def needed_files(self, bands: Sequence[Band]) -> list[str]:
+        """Return the names of the files that some bands are read from, with their QA bands."""
+        pixel_quality = self.metadata.pixel_quality
+        if not bands or not self.has(pixel_quality):
+            missing = pixel_quality if bands else self.metadata.bands[0].file
+            raise LandlightError(
+                f"{self.source} comes without {missing}; download the whole scene."
+            )
+        names = [band.file for band in bands]
+        names.append(pixel_quality)
+        if self.has(self.metadata.saturation):
+            names.append(self.metadata.saturation)
+        return names
+
     def path(self, name: str) -> Path:
-        """The file on disk that holds a member."""
-        return (
-            self.source
-            if _is_tar(self.source)
-            else self.source.with_name(self.members[name.lower()])
-        )
+        """Return the file on disk that holds a member."""
+        if _is_tar(self.source):
+            return self.source
+        return self.source.with_name(self.members[name.lower()])
 
     def open(self, name: str) -> AbstractContextManager[Any]:
         """Open a member with rasterio."""
-        member = self.members[name.lower()].removeprefix("./") if _is_tar(self.source) else None
-        return open_raster(self.path(name), member=member)
+        if _is_tar(self.source):
+            member = self.members[name.lower()].removeprefix("./")
+            return open_raster(self.source, member=member)
+        return open_raster(self.path(name))
 
 
 def source_of(path: Path) -> Path:
-    """The MTL or tar file that a recognised file belongs to."""
-    if _is_tar(path) or not (match := _MEMBER.fullmatch(path.name)):
+    """Return the MTL or tar file that a recognised file belongs to."""
+    match = _MEMBER.fullmatch(path.name)
+    if _is_tar(path) or not match:
         return path
-    beside = {file.name.lower(): file for file in path.parent.glob(f"{match[1]}_*")}
+    product = match["product"]
+    siblings = {file.name.lower(): file for file in path.parent.glob(f"{product}_*")}
     for ending in ("txt", "json", "xml"):
-        if (name := f"{match[1]}_mtl.{ending}".lower()) in beside:
-            return beside[name]
-    raise LandlightError(f"{path} needs {match[1]}_MTL.txt beside it, for its scale factors.")
+        mtl_name = f"{product}_mtl.{ending}".lower()
+        if mtl_name in siblings:
+            return siblings[mtl_name]
+    raise LandlightError(f"{path} needs {product}_MTL.txt beside it, for its scale factors.")
 
 
 def open_bundle(source: Path) -> Bundle:
@@ -86,10 +117,11 @@ def open_bundle(source: Path) -> Bundle:
     if _is_tar(source):
         names = _tar_members(source)
         with tarfile.open(source) as archive:
-            file = archive.extractfile(max(filter(_MTL.fullmatch, names)))
+            mtl_names = [name for name in names if _MTL.fullmatch(name)]
+            file = archive.extractfile(max(mtl_names))  # the forms all say the same
             text = file.read(_MAX_MTL).decode(errors="replace") if file else ""
     else:
         names = [file.name for file in source.parent.iterdir()]
         text = read_text(source, limit=_MAX_MTL)
     members = {PurePosixPath(name).name.lower(): name for name in names}
-    return Bundle(source, metadata.parse(text, str(source)), members)
+    return Bundle(source, parse(text, str(source)), members)

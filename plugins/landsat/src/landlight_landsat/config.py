@@ -1,4 +1,4 @@
-"""Settings and flags."""
+"""The settings of the reader, and the flags that it sets."""
 
 from pydantic import Field
 
@@ -16,5 +16,17 @@ FLAGS = {
 class LandsatConfig(Config):
     """Settings of the Landsat reader."""
 
-    mask_clouds: bool = Field(True, description="Leave out cloud, cirrus and cloud shadow")
-    mask_snow: bool = Field(False, description="Leave out snow")
+    mask_clouds: bool = Field(
+        True, description="If true, cloud, cirrus and cloud shadow are left out."
+    )
+    mask_snow: bool = Field(False, description="If true, snow and ice are left out.")
+
+    @property
+    def masked_flags(self) -> list[str]:
+        """The flags whose pixels are left out."""
+        flags = ["fill"]
+        if self.mask_clouds:
+            flags += ["cloud", "cloud_shadow"]
+        if self.mask_snow:
+            flags.append("snow")
+        return flags

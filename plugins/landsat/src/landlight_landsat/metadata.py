@@ -10,15 +10,28 @@ from landlight import LandlightError, damaged
 
 Groups = dict[str, dict[str, str]]
 
-ROLES = ("blue", "green", "red", "nir", "swir1", "swir2")
-# Band numbers, and the middle of each band in nm.
-_TM = (1, 2, 3, 4, 5, 7), (485, 560, 660, 835, 1650, 2215)
-_OLI = (2, 3, 4, 5, 6, 7), (482, 561, 655, 865, 1609, 2201)
+# For each role, the band's number and its middle in nm.
+_TM = {
+    "blue": (1, 485),
+    "green": (2, 560),
+    "red": (3, 660),
+    "nir": (4, 835),
+    "swir1": (5, 1650),
+    "swir2": (7, 2215),
+}
+_OLI = {
+    "blue": (2, 482),
+    "green": (3, 561),
+    "red": (4, 655),
+    "nir": (5, 865),
+    "swir1": (6, 1609),
+    "swir2": (7, 2201),
+}
 _SENSORS = {"TM": _TM, "ETM": _TM, "OLI": _OLI, "OLI_TIRS": _OLI}
 
 
 class Band(NamedTuple):
-    """One reflective band. Reflectance is DN x scale + offset."""
+    """One reflective band, with its wavelength in nm. Its reflectance is DN x scale + offset."""
 
     role: str
     number: int
@@ -33,8 +46,15 @@ class Metadata:
     """What the reader needs of an MTL.
 
     Attributes:
-        sun_zenith: In degrees at the scene's centre, if the MTL states it.
-        sun_azimuth: Likewise, clockwise from north.
+        product_id: The name of the product.
+        sensor: The satellite and its instrument.
+        day: The day on which the scene was seen.
+        time: The moment at the scene's centre, in ISO 8601 and UTC.
+        bands: The reflective bands, in order of wavelength.
+        pixel_quality: The name of the file QA_PIXEL.
+        saturation: The name of the file QA_RADSAT, or nothing.
+        sun_zenith: The sun's zenith angle in degrees at the scene's centre, if the MTL states it.
+        sun_azimuth: The sun's azimuth there, in degrees clockwise from north.
         is_nadir: False if the satellite was rolled to look at another path.
     """
 
@@ -51,41 +71,48 @@ class Metadata:
 
 
 def parse(text: str, label: str) -> Metadata:
-    """Read an MTL. Its Level-1 groups repeat the keys with other values, so groups matter."""
+    """Read the text of an MTL, whether it is plain, JSON or XML. Messages call it `label`."""
     try:
-        groups = _groups(text.strip())
-        contents, image = groups.get("PRODUCT_CONTENTS", {}), groups["IMAGE_ATTRIBUTES"]
-        if not contents.get("PROCESSING_LEVEL", "").startswith("L2"):
-            raise LandlightError(
-                f"{label} is not of Collection 2 Level-2 (surface reflectance); order that product."
-            )
-        factors = groups["LEVEL2_SURFACE_REFLECTANCE_PARAMETERS"]
-        elevation = _angle(image, "SUN_ELEVATION", 90)
-        azimuth = _angle(image, "SUN_AZIMUTH", 360)
-        return Metadata(
-            product_id=contents["LANDSAT_PRODUCT_ID"],
-            sensor=f"{image['SPACECRAFT_ID']} {image['SENSOR_ID']}",
-            day=date.fromisoformat(image["DATE_ACQUIRED"]),
-            time=f"{image['DATE_ACQUIRED']}T{image['SCENE_CENTER_TIME'][:8]}Z",
-            bands=tuple(
-                Band(
-                    role,
-                    n,
-                    wavelength,
-                    contents[f"FILE_NAME_BAND_{n}"],
-                    float(factors[f"REFLECTANCE_MULT_BAND_{n}"]),
-                    float(factors[f"REFLECTANCE_ADD_BAND_{n}"]),
-                )
-                for role, n, wavelength in zip(ROLES, *_SENSORS[image["SENSOR_ID"]], strict=True)
-            ),
-            pixel_quality=contents["FILE_NAME_QUALITY_L1_PIXEL"],
-            saturation=contents.get("FILE_NAME_QUALITY_L1_RADIOMETRIC_SATURATION", ""),
-            sun_zenith=None if elevation is None else 90 - elevation,
-            sun_azimuth=None if azimuth is None else azimuth % 360,
-            is_nadir=image.get("NADIR_OFFNADIR") != "OFFNADIR",
-        )
+        return _metadata(_groups(text.strip()), label)
     except (KeyError, ValueError, AttributeError, ElementTree.ParseError) as error:
         raise damaged(label, f"at {error}") from error
+
+
+def _metadata(groups: Groups, label: str) -> Metadata:
+    """Pick each fact from its own group, since the Level-1 groups repeat the keys."""
+    contents = groups.get("PRODUCT_CONTENTS", {})
+    image = groups["IMAGE_ATTRIBUTES"]
+    if not contents.get("PROCESSING_LEVEL", "").startswith("L2"):
+        raise LandlightError(
+            f"{label} is not of Collection 2 Level-2 (surface reflectance); order that product."
+        )
+    factors = groups["LEVEL2_SURFACE_REFLECTANCE_PARAMETERS"]
+    elevation = _angle(image, "SUN_ELEVATION", 90)
+    azimuth = _angle(image, "SUN_AZIMUTH", 360)
+    day = image["DATE_ACQUIRED"]
+    time_of_day = image["SCENE_CENTER_TIME"][: len("hh:mm:ss")]
+    return Metadata(
+        product_id=contents["LANDSAT_PRODUCT_ID"],
+        sensor=f"{image['SPACECRAFT_ID']} {image['SENSOR_ID']}",
+        day=date.fromisoformat(day),
+        time=f"{day}T{time_of_day}Z",
+        bands=_bands(image["SENSOR_ID"], contents, factors),
+        pixel_quality=contents["FILE_NAME_QUALITY_L1_PIXEL"],
+        saturation=contents.get("FILE_NAME_QUALITY_L1_RADIOMETRIC_SATURATION", ""),
+        sun_zenith=None if elevation is None else 90 - elevation,
+        sun_azimuth=None if azimuth is None else azimuth % 360,
+        is_nadir=image.get("NADIR_OFFNADIR") != "OFFNADIR",
+    )
+
+
+def _bands(sensor: str, contents: dict[str, str], factors: dict[str, str]) -> tuple[Band, ...]:
+    bands = []
+    for role, (number, wavelength) in _SENSORS[sensor].items():
+        file = contents[f"FILE_NAME_BAND_{number}"]
+        scale = float(factors[f"REFLECTANCE_MULT_BAND_{number}"])
+        offset = float(factors[f"REFLECTANCE_ADD_BAND_{number}"])
+        bands.append(Band(role, number, wavelength, file, scale, offset))
+    return tuple(bands)
 
 
 def _angle(group: dict[str, str], key: str, limit: float) -> float | None:
@@ -99,17 +126,30 @@ def _angle(group: dict[str, str], key: str, limit: float) -> float | None:
 
 
 def _groups(text: str) -> Groups:
+    """Return the keys and values of each group of an MTL."""
     if text.startswith("{"):
         return dict(json.loads(text)["LANDSAT_METADATA_FILE"])
     if text.startswith("<"):
-        root = ElementTree.fromstring(text)
-        return {group.tag: {item.tag: item.text or "" for item in group} for group in root}
+        return _xml_groups(text)
+    return _plain_groups(text)
+
+
+def _xml_groups(text: str) -> Groups:
+    groups = {}
+    for group in ElementTree.fromstring(text):
+        groups[group.tag] = {item.tag: item.text or "" for item in group}
+    return groups
+
+
+def _plain_groups(text: str) -> Groups:
     groups: Groups = {}
     current: dict[str, str] = {}
     for line in text.splitlines():
-        key, _, value = (part.strip() for part in line.partition("="))
-        if key.upper() == "GROUP":
+        key, _, value = line.partition("=")
+        key = key.strip().upper()
+        value = value.strip()
+        if key == "GROUP":
             current = groups.setdefault(value.upper(), {})
         else:
-            current[key.upper()] = value.strip('"')
+            current[key] = value.strip('"')
     return groups

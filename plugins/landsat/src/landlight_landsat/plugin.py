@@ -1,4 +1,4 @@
-"""Registration."""
+"""What this plugin registers with landlight."""
 
 from collections.abc import Iterable
 
@@ -8,7 +8,7 @@ from landlight_landsat.config import FLAGS, LandsatConfig
 
 @hookimpl
 def landlight_readers() -> Iterable[Reader]:
-    """TM, ETM+ and OLI."""
+    """Register the reader of TM, ETM+ and OLI."""
     yield Reader(
         name="landsat",
         summary="Landsat Collection 2 Level-2 surface reflectance: a folder, a tar file or an MTL",

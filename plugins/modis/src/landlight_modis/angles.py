@@ -32,7 +32,13 @@ _VIEW_FIELDS = {
 def observed_angles(
     granule: Granule, fields: Collection[str], shape: tuple[int, int]
 ) -> dict[str, xr.Variable]:
-    """Return the lazy ``sza``, ``vza`` and ``raa`` of MOD09, as far as it has their `fields`."""
+    """Return the lazy ``sza``, ``vza`` and ``raa`` of MOD09, in degrees on (y, x).
+
+    Args:
+        granule: A MOD09GA or MOD09A1 file.
+        fields: The names of the fields that it has. An angle without its field is left out.
+        shape: The sizes of its 500 m grid.
+    """
     if _SUN_FIELD[granule.product] not in fields:
         return {}
     with_view = all(field in fields for field in _VIEW_FIELDS[granule.product])
@@ -51,7 +57,7 @@ def observed_angles(
 
 
 def noon_zenith(day: date, grid: xr.Dataset) -> xr.Variable:
-    """Return the lazy ``sza`` at local solar noon, on a sinusoidal grid."""
+    """Return the lazy (y, x) ``sza`` at local solar noon, in degrees, on a sinusoidal grid."""
     shape = (grid.sizes["y"], grid.sizes["x"])
     read = partial(_noon_zenith, day, grid["x"].values, grid["y"].values)
     arrays = lazy_images(shape, {"sza": ((), "float32")}, read)

@@ -1,4 +1,4 @@
-"""Settings and flags."""
+"""The settings of the reader, and the flags that it sets."""
 
 from pydantic import Field
 
@@ -18,7 +18,27 @@ FLAGS = {
 class ModisConfig(Config):
     """Settings of the MODIS reader."""
 
-    mask_clouds: bool = Field(True, description="Leave out cloud, high cirrus and cloud shadow")
-    mask_snow: bool = Field(False, description="Leave out snow")
-    mask_not_produced: bool = Field(True, description="Leave out pixels with a failed correction")
-    mask_backup: bool = Field(False, description="Leave out MCD43's magnitude inversions")
+    mask_clouds: bool = Field(
+        True, description="If true, cloud, high cirrus and cloud shadow are left out."
+    )
+    mask_snow: bool = Field(False, description="If true, snow and ice are left out.")
+    mask_not_produced: bool = Field(
+        True, description="If true, pixels whose atmospheric correction failed are left out."
+    )
+    mask_backup: bool = Field(
+        False, description="If true, MCD43's magnitude inversions are left out."
+    )
+
+    @property
+    def masked_flags(self) -> list[str]:
+        """The flags whose pixels are left out."""
+        flags = ["fill"]
+        if self.mask_clouds:
+            flags += ["cloud", "cloud_shadow"]
+        if self.mask_snow:
+            flags.append("snow")
+        if self.mask_not_produced:
+            flags.append("not_produced")
+        if self.mask_backup:
+            flags.append("backup_inversion")
+        return flags

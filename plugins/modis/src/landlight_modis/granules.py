@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 from landlight import LandlightError, grid_coordinates
 from landlight.hdfeos import is_hdf4, open_grid_file
@@ -23,10 +24,12 @@ REFLECTANCE_FIELDS = {
     "43A4": "Nadir_Reflectance_Band{}",
     "43A3": "Albedo_WSA_vis",
 }
+_PRODUCTS = "|".join(REFLECTANCE_FIELDS)
 _GRANULE_ID = re.compile(
-    rf"M[OYC]D({'|'.join(REFLECTANCE_FIELDS)})\.A(\d{{7}})\.h\d\dv\d\d\.\d{{3}}"
+    rf"M[OYC]D(?P<product>{_PRODUCTS})"
+    r"\.A(?P<day>\d{7})\.h\d\dv\d\d\.(?P<collection>\d{3})"
 )
-_MAX_SIDE = 2400
+_MAX_SIDE = 2400  # pixels of a whole tile
 
 
 @dataclass(frozen=True)
@@ -34,7 +37,8 @@ class Granule:
     """One tile of one day.
 
     Attributes:
-        name: Product, date, tile and collection.
+        file: The HDF file.
+        name: Its product, date, tile and collection, as the archive spells them.
         product: The product's name without its platform, such as ``09GA``.
         dates: The first and last day that it stands for.
         version: Its collection and time of production, which sort as text.
@@ -48,7 +52,7 @@ class Granule:
 
 
 def identify(file: Path) -> Granule | None:
-    """What a file is by its metadata, or failing that by its name; None if it is not ours."""
+    """Tell a granule by its metadata, or failing that by its name. Any other file gives None."""
     if not is_hdf4(file):
         return None
     with open_grid_file(file) as hdf:
@@ -56,18 +60,21 @@ def identify(file: Path) -> Granule | None:
     if not match:
         return None
     # MCD43 stands for the day in its name, which is the ninth of its 16.
-    first = datetime.strptime(match[2], "%Y%j").date()
-    last = min(first + timedelta(7), date(first.year, 12, 31)) if match[1] == "09A1" else first
-    return Granule(file, match[0], match[1], (first, last), match.string[match.end() - 3 :])
+    first = datetime.strptime(match["day"], "%Y%j").date()
+    last = first
+    if match["product"] == "09A1":  # eight days, but fewer at the end of a year
+        last = min(first + timedelta(days=7), date(first.year, 12, 31))
+    version = match.string[match.start("collection") :]
+    return Granule(file, match[0], match["product"], (first, last), version)
 
 
 def recognises(file: Path) -> bool:
-    """Whether this is one of the products that the reader knows."""
+    """Return whether a file is one of the products that the reader knows."""
     return identify(file) is not None
 
 
 def grid_of(granule: Granule) -> xr.Dataset:
-    """The 500 m grid. It comes from the file's corners, since a subset has its own."""
+    """Return the 500 m grid. It comes from the file's corners, since a subset has its own."""
     return contents_of(granule)[0]
 
 
@@ -84,13 +91,19 @@ def contents_of(granule: Granule) -> tuple[xr.Dataset, set[str]]:
             f"{granule.file} is not a sinusoidal tile or a part of one; use the archive's file, "
             "or save this one as GeoTIFF."
         )
-    y, x = ((np.arange(size) + 0.5) / size for size in shape)
-    coords = grid_coordinates(SINUSOIDAL, left + x * (right - left), top + y * (bottom - top))
-    return xr.Dataset(coords=coords), fields
+    height, width = shape
+    x = _pixel_centres(left, right, width)
+    y = _pixel_centres(top, bottom, height)
+    return xr.Dataset(coords=grid_coordinates(SINUSOIDAL, x, y)), fields
+
+
+def _pixel_centres(first_edge: float, last_edge: float, count: int) -> NDArray[np.float64]:
+    fractions = (np.arange(count) + 0.5) / count
+    return first_edge + fractions * (last_edge - first_edge)
 
 
 def describe(file: Path) -> dict[str, Any]:
-    """Facts for ``landlight info``."""
+    """Return the facts that ``landlight info`` shows for a granule."""
     granule = identify(file)
     assert granule is not None  # it was recognised
     dates = list(dict.fromkeys(granule.dates))

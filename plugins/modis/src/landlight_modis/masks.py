@@ -11,48 +11,82 @@ from landlight_modis.config import FLAGS
 
 _STATE_FILL = 65535  # which would decode as "cloud state not set, taken as clear"
 
+# The parts of MOD09's state field, each as its first bit and its number of bits.
+_CLOUD_STATE = (0, 2)
+_SHADOW = (2, 1)
+_CIRRUS = (8, 2)
+_INTERNAL_CLOUD = (10, 1)
+_SNOW = (12, 1)
+_NEAR_CLOUD = (13, 1)
+_INTERNAL_SNOW = (15, 1)
+_CLOUDY_OR_MIXED = (1, 2)  # values of the cloud state
+_HIGH_CIRRUS = 3
+
+# The overall quality in MOD09's QC field, and two of its values.
+_OVERALL_QUALITY = (0, 2)
+_FAILED_FOR_CLOUD = 2
+_FAILED_OTHERWISE = 3
+
+_MAGNITUDE_INVERSION = 1  # a value of MCD43's mandatory quality
+
 
 def surface_state(hdf: GridFile, product: str, rows: slice, columns: slice) -> Quality:
-    """The flags of MOD09GA or MOD09A1 in a window of the 500 m grid."""
+    """Return the (y, x) flags of a window of the 500 m grid. `product` is 09GA or 09A1."""
     if product == "09GA":
         state = at_500_m(hdf, "state_1km_1", rows, columns)
-        produced = hdf.read("QC_500m_1", rows, columns)
+        qc = hdf.read("QC_500m_1", rows, columns)
     else:
-        state, produced = (hdf.read(f"sur_refl_{n}_500m", rows, columns) for n in ("state", "qc"))
-    quality, known = _blank(state), state != _STATE_FILL
-
-    def bits(first: int, count: int = 1) -> NDArray[Any]:
-        return np.where(known, state >> first & (1 << count) - 1, 0)
-
-    # Overall quality 2 means not produced because of cloud, and 3 for another reason.
-    cloud = np.isin(bits(0, 2), (1, 2)) | (bits(10) == 1) | (bits(8, 2) == 3) | (produced & 3 == 2)
+        state = hdf.read("sur_refl_state_500m", rows, columns)
+        qc = hdf.read("sur_refl_qc_500m", rows, columns)
+    overall = _bits(qc, _OVERALL_QUALITY)
+    cloud = np.isin(_bits(state, _CLOUD_STATE), _CLOUDY_OR_MIXED)
+    cloud |= _bits(state, _INTERNAL_CLOUD) == 1
+    cloud |= _bits(state, _CIRRUS) == _HIGH_CIRRUS
+    cloud |= overall == _FAILED_FOR_CLOUD
+    causes = {
+        "not_produced": overall == _FAILED_OTHERWISE,
+        "cloud": cloud,
+        "cloud_shadow": _bits(state, _SHADOW) == 1,
+        "near_cloud": _bits(state, _NEAR_CLOUD) == 1,
+        "snow": (_bits(state, _SNOW) == 1) | (_bits(state, _INTERNAL_SNOW) == 1),
+    }
+    known = state != _STATE_FILL
+    quality = _no_flags(state.shape)
     quality.set("fill", ~known)
-    quality.set("not_produced", known & (produced & 3 == 3))
-    quality.set("cloud", cloud & known)
-    quality.set("cloud_shadow", bits(2) == 1)
-    quality.set("near_cloud", bits(13) == 1)
-    quality.set("snow", (bits(12) | bits(15)) == 1)
+    for name, holds in causes.items():
+        quality.set(name, holds & known)
     return quality
 
 
 def inversion_state(hdf: GridFile, bands: list[str], rows: slice, columns: slice) -> Quality:
-    """The flags of MCD43, for any of some bands."""
-    kinds = [
-        hdf.read(f"BRDF_Albedo_Band_Mandatory_Quality_{band}", rows, columns) for band in bands
-    ]
-    quality = _blank(kinds[0])
-    quality.set("backup_inversion", np.any(np.equal(kinds, 1), axis=0))
+    """Return the (y, x) flags of a window of MCD43. A flag is set if it holds in any of `bands`."""
+    fields = [f"BRDF_Albedo_Band_Mandatory_Quality_{band}" for band in bands]
+    inversions = np.array([hdf.read(field, rows, columns) for field in fields])
+    quality = _no_flags(inversions.shape[1:])
+    quality.set("backup_inversion", (inversions == _MAGNITUDE_INVERSION).any(axis=0))
     return quality
 
 
-def _blank(like: NDArray[Any]) -> Quality:
-    return Quality(dict(zip("yx", like.shape, strict=True)), FLAGS)
+def _bits(field: NDArray[Any], part: tuple[int, int]) -> NDArray[Any]:
+    """Return the number that some bits of a field hold."""
+    first, count = part
+    mask = (1 << count) - 1
+    return (field >> first) & mask
+
+
+def _no_flags(shape: tuple[int, ...]) -> Quality:
+    height, width = shape
+    return Quality({"y": height, "x": width}, FLAGS)
 
 
 def at_500_m(hdf: GridFile, field: str, rows: slice, columns: slice) -> NDArray[Any]:
-    """Read a 1 km field of MOD09GA in a window of the 500 m grid."""
-    if tuple(2 * size for size in hdf.shapes.get(field, ())) != hdf.shapes.get("QC_500m_1"):
+    """Read a 1 km field of MOD09GA in a window of the 500 m grid, as (y, x)."""
+    doubled_shape = tuple(2 * size for size in hdf.shapes.get(field, ()))
+    if doubled_shape != hdf.shapes.get("QC_500m_1"):
         raise LandlightError(f"In {hdf.path}, '{field}' is missing or cut unlike the 500 m fields.")
-    row, column = (np.arange(span.start, span.stop) // 2 for span in (rows, columns))
-    cells = hdf.read(field, slice(row[0], row[-1] + 1), slice(column[0], column[-1] + 1))
-    return cells[np.ix_(row - row[0], column - column[0])]
+    cell_rows = np.arange(rows.start, rows.stop) // 2
+    cell_columns = np.arange(columns.start, columns.stop) // 2
+    top = cell_rows[0]
+    left = cell_columns[0]
+    cells = hdf.read(field, slice(top, cell_rows[-1] + 1), slice(left, cell_columns[-1] + 1))
+    return cells[np.ix_(cell_rows - top, cell_columns - left)]

@@ -1,4 +1,4 @@
-"""Registration."""
+"""What this plugin registers with landlight."""
 
 from collections.abc import Iterable
 
@@ -8,7 +8,7 @@ from landlight_modis.config import FLAGS, ModisConfig
 
 @hookimpl
 def landlight_readers() -> Iterable[Reader]:
-    """The 500 m land products."""
+    """Register the reader of the 500 m land products."""
     yield Reader(
         name="modis",
         summary="MODIS MOD09GA, MOD09A1 (and MYD), MCD43A4 reflectance, and MCD43A3 albedo",

@@ -1,0 +1,88 @@
+"""The seven land bands, and reading their fields as masked values."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from landlight import band_coordinates
+from landlight.hdfeos import open_grid_file
+from landlight.rasters import Storage
+from landlight_modis import masks
+from landlight_modis.config import ModisConfig
+from landlight_modis.granules import Granule
+
+
+class Band(NamedTuple):
+    """A land band: our name for it, its number on MODIS, and its centre in nm."""
+
+    name: str
+    number: int
+    wavelength: float
+
+
+BANDS = (
+    Band("blue", 3, 469),
+    Band("green", 4, 555),
+    Band("red", 1, 645),
+    Band("nir", 2, 858),
+    Band("b5", 5, 1240),
+    Band("swir1", 6, 1640),
+    Band("swir2", 7, 2130),
+)
+BAND_SUFFIXES = [f"Band{band.number}" for band in BANDS]  # of MCD43's fields
+
+# The attributes are no guide: MOD09GA's scale_factor is a divisor, and the others' is a factor.
+STORAGE = {
+    "09GA": Storage("int16", 1e-4, fill=-28672),
+    "09A1": Storage("int16", 1e-4, fill=-28672),
+    "43A4": Storage("int16", 1e-4, fill=32767),
+    "43A3": Storage("int16", 1e-3, fill=32767),
+}
+# The valid range of MOD09, in counts.
+_LEAST_VALID = -100
+_GREATEST_VALID = 16000
+
+
+def coordinates_of(grid: xr.Dataset) -> dict[Any, xr.Variable]:
+    """Return the coordinates of a product: those of its grid and those of the seven bands."""
+    names = [band.name for band in BANDS]
+    wavelengths = [band.wavelength for band in BANDS]
+    return {**grid.coords.variables, **band_coordinates(names, wavelengths)}
+
+
+def read_fields(
+    granule: Granule,
+    fields: list[str],
+    suffixes: list[str],
+    config: ModisConfig,
+    rows: slice,
+    columns: slice,
+) -> tuple[NDArray[np.float32], NDArray[Any]]:
+    """Read a window of some fields.
+
+    Args:
+        granule: The file.
+        fields: The names of the fields.
+        suffixes: The bands whose quality counts, for MCD43, which has a quality for each band.
+        config: The settings, which say what to mask.
+        rows: The rows of the 500 m grid.
+        columns: Its columns.
+
+    Returns:
+        The (field, y, x) reflectances or albedos, NaN where masked, and their (y, x) quality bits.
+    """
+    with open_grid_file(granule.file) as hdf:
+        counts = np.array([hdf.read(field, rows, columns) for field in fields])
+        values = STORAGE[granule.product].decode(counts)
+        if granule.product.startswith("43"):
+            quality = masks.inversion_state(hdf, suffixes, rows, columns)
+        else:
+            quality = masks.surface_state(hdf, granule.product, rows, columns)
+            values[(counts < _LEAST_VALID) | (counts > _GREATEST_VALID)] = np.nan
+    # This comes before `fill` is widened, so that one missing band does not mask the others.
+    unusable = (quality.values & quality.bits(config.masked_flags)) != 0
+    quality.set("fill", np.isnan(values).any(axis=0))
+    values[:, unusable] = np.nan
+    return values, quality.values
