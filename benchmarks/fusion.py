@@ -6,6 +6,7 @@ import subprocess
 import tempfile
 from argparse import Namespace
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -16,84 +17,104 @@ from landlight_starfm.stack import from_arrays
 
 # The published CPU time of imagefusion's C++ ESTARFM over the C program's, on these files.
 _ESTARFM_OVER_C = 9.7 / 11.2
-_SIGMAS = (20, 20, 50)
+_SIGMAS = (20, 20, 50)  # counts, for the green, red and near-infrared band
+_SIDE = 400  # pixels
+_FINE = ("tm0524", "tm0812")
+_COARSE = ("modis0524", "modis0812")
+_TARGET = "modis0711"
 
-
-def _c_program(program: Path, boreas: Path) -> tuple[float, np.ndarray]:
-    """CPU seconds for three bands, and the prediction."""
-    with tempfile.TemporaryDirectory() as scratch:
-        before, bands = resource.getrusage(resource.RUSAGE_CHILDREN), []
-        for band, sigma in enumerate(_SIGMAS):
-            for name in ("tm0524", "tm0812", "modis0524", "modis0711", "modis0812"):
-                np.fromfile(boreas / name, "<i2").reshape(3, -1)[band].tofile(Path(scratch, name))
-            lines = [
-                "STARFM_PARAMETER_START", "NUM_IN_PAIRS = 2", "NROWS = 400", "NCOLS = 400",
-                "IN_PAIR_MODIS_FNAME = modis0524 modis0812", "IN_PDAY_MODIS_FNAME = modis0711",
-                "IN_PAIR_LANDSAT_FNAME = tm0524 tm0812", "OUT_PDAY_LANDSAT_FNAME = out",
-                "RESOLUTION = 30", "MAX_SEARCH_DISTANCE = 750", "NUM_SLICE_PURE_TEST = 40",
-                "USE_SPATIAL_FLAG = 1",
-            ]  # fmt: skip
-            for sensor in ("LANDSAT", "MODIS"):
-                lines += [
-                    f"{sensor}_FILLV = -9999",
-                    f"{sensor}_DATA_RANGE = 0, 10000",
-                    f"{sensor}_UNCERTAINTY = {sigma}",
-                ]
-            Path(scratch, "control").write_text("\n".join([*lines, "STARFM_PARAMETER_END"]))
-            one_thread = {**os.environ, "OMP_NUM_THREADS": "1"}
-            subprocess.run(
-                [program.absolute(), "control"],
-                cwd=scratch,
-                env=one_thread,
-                check=True,
-                capture_output=True,
-            )
-            bands.append(np.fromfile(Path(scratch, "out"), "<i2").reshape(400, 400))
-        after = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime, np.array(bands)
+_CONTROL_FILE = """\
+STARFM_PARAMETER_START
+NUM_IN_PAIRS = 2
+NROWS = 400
+NCOLS = 400
+IN_PAIR_MODIS_FNAME = modis0524 modis0812
+IN_PDAY_MODIS_FNAME = modis0711
+IN_PAIR_LANDSAT_FNAME = tm0524 tm0812
+OUT_PDAY_LANDSAT_FNAME = out
+RESOLUTION = 30
+MAX_SEARCH_DISTANCE = 750
+NUM_SLICE_PURE_TEST = 40
+USE_SPATIAL_FLAG = 1
+LANDSAT_FILLV = -9999
+LANDSAT_DATA_RANGE = 0, 10000
+LANDSAT_UNCERTAINTY = {sigma}
+MODIS_FILLV = -9999
+MODIS_DATA_RANGE = 0, 10000
+MODIS_UNCERTAINTY = {sigma}
+STARFM_PARAMETER_END"""
 
 
 def measure(options: Namespace) -> Iterator[Row]:
-    """From files to a result in memory, per pixel and band."""
+    """Time each method from files to a result in memory, for one pixel and band."""
     if options.boreas is None or options.starfm is None:
         yield Row("STARFM", "not run: give --starfm and --boreas")
         return
-    pairs = [
-        (options.boreas / f"tm{day}", options.boreas / f"modis{day}") for day in ("0524", "0812")
-    ]
+    boreas = options.boreas
+    c_seconds, expected = _run_c_program(options.starfm, boreas)
+    counts_apart = np.abs(_fuse(boreas, "starfm") * 1e4 - expected)
+    assert np.mean(counts_apart < 1.01) > 0.999  # or else the two did different work
 
-    def fuse(method: str, threads: int | None = None) -> np.ndarray:
-        (result,) = landlight.run(
-            "fusion",
-            options.boreas / "modis0711",
-            use={"fuse": method},
-            settings={"input.pairs": pairs},
-            threads=threads,
-        )
-        return result["fuse"]["reflectance"].values
+    c_time = c_seconds / expected.size
+    baselines = {
+        "starfm": ("the C program", c_time),
+        "estarfm": ("C++ ESTARFM, scaled from the C program", c_time * _ESTARFM_OVER_C),
+        "adaptive": ("the C program", c_time),
+    }
+    for method, (baseline, baseline_time) in baselines.items():
+        _fuse(boreas, method)  # this compiles the kernels
+        our_time = cpu_seconds(partial(_fuse, boreas, method)) / expected.size
+        label = f"`{method}`, two pairs, a pixel and band, one core"
+        yield faster(label, our_time, baseline, baseline_time)
+    yield _two_cores(boreas)
 
-    theirs, expected = _c_program(options.starfm, options.boreas)
-    assert np.mean(np.abs(fuse("starfm") * 1e4 - expected) < 1.01) > 0.999
-    theirs, each = theirs / expected.size, "a pixel and band, one core"
-    for method, baseline, factor in (
-        ("starfm", "the C program", 1),
-        ("estarfm", "C++ ESTARFM, scaled from the C program", _ESTARFM_OVER_C),
-        ("adaptive", "the C program", 1),
-    ):
-        fuse(method)
-        ours = cpu_seconds(lambda method=method: fuse(method)) / expected.size
-        yield faster(f"`{method}`, two pairs, {each}", ours, baseline, theirs * factor)
-    # The sample takes a second, too little to show the scaling; so repeat it three times each way.
-    fine, coarse, target = (
-        np.tile([landlight.open(file).reflectance for file in files], (1, 1, 3, 3))
-        for files in (*zip(*pairs, strict=True), [options.boreas / "modis0711"])
+
+def _fuse(boreas: Path, method: str) -> np.ndarray:
+    """Return our (band, y, x) prediction, as reflectance."""
+    pairs = [(boreas / fine, boreas / coarse) for fine, coarse in zip(_FINE, _COARSE, strict=True)]
+    (result,) = landlight.run(
+        "fusion", boreas / _TARGET, use={"fuse": method}, settings={"input.pairs": pairs}
     )
-    stack = from_arrays(fine, coarse, target[0])
-    one, two = (wall_seconds(lambda n=n: landlight.run("fusion", stack, threads=n)) for n in (1, 2))
-    yield Row(
+    return result["fuse"]["reflectance"].values
+
+
+def _two_cores(boreas: Path) -> Row:
+    """Compare two cores with one. The sample is too small for that, so it is repeated 3 x 3."""
+
+    def repeated(name: str) -> np.ndarray:
+        return np.tile(landlight.open(boreas / name).reflectance.values, (1, 3, 3))
+
+    fine = [repeated(name) for name in _FINE]
+    coarse = [repeated(name) for name in _COARSE]
+    stack = from_arrays(fine, coarse, repeated(_TARGET))
+    one_core = wall_seconds(partial(landlight.run, "fusion", stack, threads=1))
+    two_cores = wall_seconds(partial(landlight.run, "fusion", stack, threads=2))
+    return Row(
         "`starfm`, 1200 x 1200, two cores",
-        duration(two),
+        duration(two_cores),
         "one core",
-        duration(one),
-        f"{one / two:.2f} x faster",
+        duration(one_core),
+        f"{one_core / two_cores:.2f} x faster",
     )
+
+
+def _run_c_program(program: Path, boreas: Path) -> tuple[float, np.ndarray]:
+    """Return the program's CPU seconds for three bands, and its (band, y, x) counts."""
+    one_thread = {**os.environ, "OMP_NUM_THREADS": "1"}
+    command = [program.absolute(), "control"]
+    bands = []
+    start = _cpu_seconds_of_children()
+    with tempfile.TemporaryDirectory() as folder:
+        for band, sigma in enumerate(_SIGMAS):  # the program takes one band at a time
+            for name in (*_FINE, *_COARSE, _TARGET):
+                counts = np.fromfile(boreas / name, "<i2").reshape(-1, _SIDE, _SIDE)
+                counts[band].tofile(Path(folder, name))
+            Path(folder, "control").write_text(_CONTROL_FILE.format(sigma=sigma))
+            subprocess.run(command, cwd=folder, env=one_thread, check=True, capture_output=True)
+            bands.append(np.fromfile(Path(folder, "out"), "<i2").reshape(_SIDE, _SIDE))
+    return _cpu_seconds_of_children() - start, np.array(bands)
+
+
+def _cpu_seconds_of_children() -> float:
+    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return usage.ru_utime + usage.ru_stime

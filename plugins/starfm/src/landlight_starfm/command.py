@@ -24,42 +24,51 @@ from landlight.cli import (
 def fuse(
     pair: Annotated[
         list[str] | None,
-        Option(metavar="FINE COARSE", help="Two images of one day."),
+        Option(
+            metavar="FINE COARSE", help="Learn from this fine and this coarse image of one day."
+        ),
     ] = None,
     target: Annotated[
-        list[Path] | None, Option(help="The coarse image of the day to predict.")
+        list[Path] | None, Option(help="Predict the day of this coarse image.")
     ] = None,
     fine: Annotated[
-        list[Path] | None, Option(help="For a series: a folder of fine images.")
+        list[Path] | None,
+        Option(help="Pick the pairs of a series from this folder of fine images."),
     ] = None,
     coarse: Annotated[
-        list[Path] | None, Option(help="For a series: a folder of coarse images.")
+        list[Path] | None, Option(help="Predict a series from this folder of coarse images.")
     ] = None,
     start: Annotated[
         str | None,
-        Option("--start", "--from", metavar="YYYY-MM-DD", help="First day of the series."),
+        Option("--start", "--from", metavar="YYYY-MM-DD", help="Start the series on this day."),
     ] = None,
     end: Annotated[
-        str | None, Option("--end", "--to", metavar="YYYY-MM-DD", help="Last day.")
+        str | None,
+        Option("--end", "--to", metavar="YYYY-MM-DD", help="End the series on this day."),
     ] = None,
     output: Annotated[
-        Path | None, Option("--output", "-o", help="A .tif or .nc file, or a folder.")
+        Path | None,
+        Option("--output", "-o", help="Write to this .tif or .nc file, or this folder."),
     ] = None,
-    method: Annotated[str, Option(help="starfm, estarfm, adaptive or difference.")] = "starfm",
+    method: Annotated[
+        str, Option(help="Predict with starfm, estarfm, adaptive, difference or a plugin's method.")
+    ] = "starfm",
     settings: SettingsOption = None,
     mask: Annotated[
         list[str] | None,
-        Option(metavar="IMAGE MASK", help="Leave out where MASK is 0."),
+        Option(metavar="IMAGE MASK", help="Leave out the pixels of IMAGE where MASK is 0."),
     ] = None,
-    classes: Annotated[list[Path] | None, Option(help="A class map, or one for each pair.")] = None,
+    classes: Annotated[
+        list[Path] | None, Option(help="Use this class map. Give one, or one for each pair.")
+    ] = None,
     bands: Annotated[
-        str | None, Option(metavar="green,red,nir", help="The bands of plain rasters.")
+        str | None, Option(metavar="green,red,nir", help="Name the bands of plain rasters.")
     ] = None,
     aligned: Annotated[
         bool, Option("--aligned", help="Ignore the georeferencing of the inputs.")
     ] = False,
     bbox: Annotated[
-        str | None, Option(metavar="W,S,E,N", help="Only this part of the fine grid.")
+        str | None, Option(metavar="W,S,E,N", help="Predict only this part of the fine grid.")
     ] = None,
     control: Annotated[
         Path | None, Option(help="Run a control file of the STARFM C program.")
@@ -78,50 +87,50 @@ def fuse(
         "start": start,
         "end": end,
         "masks": _in_twos(mask),
+        "classes": classes,
+        "aligned": aligned,
+        "bands": bands,
     }
-    options |= {"classes": classes, "aligned": aligned, "bands": bands}
-    given = {f"input.{key}": value for key, value in options.items() if value}
-    inputs = [*(target or ()), *(coarse or ())]
+    input_settings = {f"input.{key}": value for key, value in options.items() if value}
+    inputs = (target or []) + (coarse or [])
+
     if control is not None:
-        if (
-            given
-            or inputs
-            or output
-            or settings
-            or bbox
-            or workers
-            or scheduler
-            or method != "starfm"
-        ):
+        other_options = [input_settings, inputs, output, settings, bbox, workers, scheduler]
+        if any(other_options) or method != "starfm":
             raise landlight.LandlightError(
                 "--control takes its files and settings from the control file alone."
             )
-        from landlight_starfm.control_run import run_control_file
+        from landlight_starfm.control_run import run_control_file  # late, to keep the help quick
 
         with landlight.threads(threads):
             files = run_control_file(control, overwrite=overwrite, dry_run=dry_run)
         show_files(files, as_json)
-    elif not inputs or output is None or bool(pair) == bool(fine):
+        return
+
+    has_one_source_of_pairs = bool(pair) != bool(fine)
+    if not inputs or output is None or not has_one_source_of_pairs:
         raise landlight.LandlightError(
             "Give --pair FINE COARSE --target COARSE -o OUT.tif; or --fine DIR --coarse DIR "
             "-o DIR; or --control FILE."
         )
-    else:
-        run_and_show(
-            "fusion",
-            inputs,
-            output,
-            bbox=parse_numbers(bbox, "--bbox W,S,E,N"),
-            use={"fuse": method},
-            settings=given | parse_settings(settings, "fuse"),
-            threads=threads,
-            overwrite=overwrite,
-            dry_run=dry_run,
-            workers=workers,
-            scheduler=scheduler,
-            as_json=as_json,
-        )
+    run_and_show(
+        "fusion",
+        inputs,
+        output,
+        bbox=parse_numbers(bbox, "--bbox W,S,E,N"),
+        use={"fuse": method},
+        settings=input_settings | parse_settings(settings, "fuse"),
+        threads=threads,
+        overwrite=overwrite,
+        dry_run=dry_run,
+        workers=workers,
+        scheduler=scheduler,
+        as_json=as_json,
+    )
 
 
 def _in_twos(words: list[str] | None) -> list[list[str]]:
-    return [words[i : i + 2] for i in range(0, len(words), 2)] if words else []
+    """Group the values of an option that takes two at a time."""
+    if not words:
+        return []
+    return [words[first : first + 2] for first in range(0, len(words), 2)]

@@ -1,4 +1,4 @@
-"""Settings and flags."""
+"""The settings of the reader and of the methods, and the flags of their results."""
 
 import re
 from calendar import monthrange
@@ -24,57 +24,80 @@ class StackConfig(Config):
 
     pairs: tuple[tuple[Path, Path], ...] = Field(
         (),
-        description='Images of one day each, as [["fine", "coarse"], ...]; a folder is mosaicked',
+        description="Each pair names a fine and a coarse image of one day, as in "
+        '[["fine", "coarse"], ...]. The tiles in a folder are mosaicked.',
     )
     fine: tuple[Path, ...] = Field(
-        (), description="In place of pairs: files or folders of dated fine images to pick from"
+        (),
+        description="The pairs are picked from these files or folders of dated fine images, if no "
+        "pairs are named.",
     )
-    start: date | None = Field(None, description="First day to predict")
-    end: date | None = Field(None, description="Last day to predict")
+    start: date | None = Field(None, description="The series starts on this day.")
+    end: date | None = Field(None, description="The series ends on this day.")
     min_clear: float = Field(
         0.8,
         ge=0,
         le=1,
-        description="Least share of a fine scene that is valid in both images of a picked pair",
+        description="A pair is picked only if this share of the fine scene is valid in both of "
+        "its images.",
     )
-    max_days: int = Field(120, ge=0, description="Greatest distance of a picked pair, in days")
+    max_days: int = Field(
+        120,
+        ge=0,
+        description="A pair is picked only if it lies within this many days of the day to predict.",
+    )
     aligned: bool = Field(
-        False, description="Take the arrays as aligned, whatever their georeferencing"
+        False,
+        description="If true, the arrays are taken as aligned, whatever their georeferencing.",
     )
     resampling: Literal["nearest", "bilinear"] = Field(
-        "nearest", description="Of coarse images onto the fine grid"
+        "nearest", description="Coarse images are brought onto the fine grid in this way."
     )
     pixel_size: float = Field(
-        30.0, gt=0, description="Of fine images without georeferencing, in metres"
+        30.0,
+        gt=0,
+        description="Fine images without georeferencing have pixels of this size, in metres.",
     )
     masks: tuple[tuple[Path, Path], ...] = Field(
         (),
-        description="Pairs of an image and its mask: a raster of its size, 0 where it is "
-        "not to be used",
+        description="Each entry names an image and its mask. A mask is a raster of the image's "
+        "size that is 0 where the image is not to be used.",
     )
     classes: tuple[Path, ...] = Field(
-        (), description="Class maps of the fine images: one, or one for each pair"
+        (), description="These class maps lie on the fine grid. Give one, or one for each pair."
     )
     bands: tuple[str, ...] = Field(
-        (), description="The bands of plain rasters in their order, such as green,red,nir"
+        (), description="Plain rasters have these bands in this order, such as green,red,nir."
     )
-    check_scales: bool = Field(True, description="Refuse images whose levels differ fourfold")
+    check_scales: bool = Field(
+        True, description="If true, images whose levels differ fourfold are refused."
+    )
     fine_reader: dict[str, Any] = Field(
-        {}, description="Settings for the reader of the fine images"
+        {}, description="The reader of the fine images gets these settings."
     )
     coarse_reader: dict[str, Any] = Field(
-        {}, description="Settings for the reader of the coarse images"
+        {}, description="The reader of the coarse images gets these settings."
     )
+
+    @property
+    def layer_files(self) -> list[Path]:
+        """The class maps and the masks, which are rasters but no images."""
+        masks = [mask for _, mask in self.masks]
+        return [*self.classes, *masks]
 
     @field_validator("start", "end", mode="before")
     @classmethod
     def _month_or_year(cls, value: Any, info: ValidationInfo) -> Any:
-        if not (match := re.fullmatch(r"(\d{4})(?:-(\d\d?))?", str(value))):
+        """Read a year or a month as its first day for the start, and as its last for the end."""
+        match = re.fullmatch(r"(?P<year>\d{4})(?:-(?P<month>\d\d?))?", str(value))
+        if not match:
             return value
+        year = int(match["year"])
         if info.field_name == "start":
-            return date(int(match[1]), int(match[2] or 1), 1)
-        year, month = int(match[1]), int(match[2] or 12)
-        return date(year, month, monthrange(year, month)[1])
+            return date(year, int(match["month"] or 1), 1)
+        month = int(match["month"] or 12)
+        _, last_day = monthrange(year, month)
+        return date(year, month, last_day)
 
     @model_validator(mode="after")
     def _one_source_of_pairs(self) -> Self:
@@ -88,13 +111,16 @@ class StackConfig(Config):
 
 
 class WindowConfig(Config):
-    """What the methods with a moving window share."""
+    """Settings that the methods with a moving window share."""
 
     window: float = Field(
-        1500.0, ge=0, description="Width of the search window in metres; 0 is the centre alone"
+        1500.0,
+        ge=0,
+        description="The search window is this wide, in metres. With 0 it is the centre alone.",
     )
     valid_range: tuple[float, float] | None = Field(
-        None, description="Least and greatest reflectance of a result; if unset, no limits"
+        None,
+        description="A result is kept between these two reflectances. If unset, it has no limits.",
     )
 
     @model_validator(mode="after")
@@ -108,28 +134,42 @@ class StarfmConfig(WindowConfig):
     """Settings of STARFM."""
 
     rules: Literal["reference", "paper"] = Field(
-        "reference", description="The rules of the authors' C program, or those of the paper"
+        "reference",
+        description="The method follows the authors' C program (reference) or their paper.",
     )
     weighting: Literal["direct", "log", "uniform"] = Field(
-        "direct", description="Cost of a candidate under the paper's rules: eq. 10, eq. 11, or none"
+        "direct",
+        description="Under the paper's rules, a candidate costs the product of its differences "
+        "(direct, eq. 10), that of their logarithms (log, eq. 11), or the same as any other "
+        "(uniform).",
     )
     distance_scale: float | None = Field(
-        None, gt=0, description="A of eq. 9 in metres; if unset, half the window"
+        None,
+        gt=0,
+        description="A candidate at this distance in metres has half the weight (A of eq. 9). If "
+        "unset, it is half the window.",
     )
     similarity: Literal["auto", "band", "red-nir", "classes"] = Field(
         "auto",
-        description="What similar pixels share. auto is a class map if there is one; else red and "
-        "NIR under the paper's rules, if known; else the band itself",
+        description="This decides which pixels are similar. With auto it is the class map if "
+        "there is one; else red and NIR under the paper's rules, if they are known; else the band "
+        "itself.",
     )
     classes: int = Field(
-        40, ge=1, le=10_000, description="n in the similarity threshold 2 sigma / n"
+        40,
+        ge=1,
+        le=10_000,
+        description="Pixels are similar within 2 sigma / classes, where sigma is the standard "
+        "deviation of the fine image.",
     )
     fine_sigma: tuple[float, ...] = Field(
         (),
-        description="Uncertainty of fine reflectance: one value or one for each band; if "
-        "unset, 0.002 in the visible and 0.005 beyond",
+        description="The fine reflectance has this uncertainty. Give one value, or one for each "
+        "band. If unset, it is 0.002 in the visible and 0.005 beyond.",
     )
-    coarse_sigma: tuple[float, ...] = Field((), description="The same for coarse reflectance")
+    coarse_sigma: tuple[float, ...] = Field(
+        (), description="The coarse reflectance has this uncertainty, given like fine_sigma."
+    )
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -144,9 +184,13 @@ class EstarfmConfig(WindowConfig):
     """Settings of ESTARFM."""
 
     classes: int = Field(
-        4, ge=1, le=10_000, description="n in the similarity threshold 2 sigma / n"
+        4,
+        ge=1,
+        le=10_000,
+        description="Pixels are similar within 2 sigma / classes, where sigma is the standard "
+        "deviation of the fine image.",
     )
     valid_range: tuple[float, float] | None = Field(
         (0.0, 1.0),
-        description="A result outside these reflectances gives way to the similar pixels' mean",
+        description="A result outside these reflectances gives way to the similar pixels' mean.",
     )

@@ -21,7 +21,7 @@ class Overpass(NamedTuple):
     """The time of day at which a sensor passes.
 
     Attributes:
-        time: In UTC. At one place, the same time in UTC is the same mean local solar time.
+        time: The time in UTC, which at one place is always the same mean local solar time.
         is_certain: False if it may as well be its mirror image on the other side of noon, which
             has the same solar zenith angle.
     """
@@ -44,7 +44,7 @@ def with_geometry(stack: xr.Dataset, day: date | None, fine: Sequence[Image]) ->
     if day is None:
         return stack
     stack = stack.assign_attrs(time_coverage_start=str(day))
-    overpass = next(filter(None, map(_overpass, headers)), None)
+    overpass = _first_overpass(headers)
     if overpass is None:
         return stack
 
@@ -63,9 +63,9 @@ def with_geometry(stack: xr.Dataset, day: date | None, fine: Sequence[Image]) ->
 
 
 def _days_apart(image: Image, day: date | None) -> float:
-    if day is None or image.dates is None:
+    if day is None or image.day is None:
         return np.inf
-    return abs((image.dates[0] - day).days)
+    return abs((image.day - day).days)
 
 
 def _scalar(product: xr.Dataset, name: str) -> float | None:
@@ -79,9 +79,20 @@ def _nominal_view(headers: Sequence[xr.Dataset]) -> dict[str, xr.Variable]:
     """Return ``vza`` and ``raa`` if all the fine images that state a view agree on one."""
     stating = [header for header in headers if "vza" in header.attrs["variables"]]
     views = {(_scalar(header, "vza"), _scalar(header, "raa")) for header in stating}
-    if len(views) != 1 or None in views.pop():
+    if len(views) != 1:
+        return {}
+    vza, raa = views.pop()
+    if vza is None or raa is None:
         return {}
     return {name: stating[0][name].variable for name in ("vza", "raa")}
+
+
+def _first_overpass(headers: Sequence[xr.Dataset]) -> Overpass | None:
+    """Return the time of day of the first image that tells one."""
+    for header in headers:
+        if overpass := _overpass(header):
+            return overpass
+    return None
 
 
 def _overpass(product: xr.Dataset) -> Overpass | None:

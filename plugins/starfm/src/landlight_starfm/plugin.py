@@ -1,4 +1,4 @@
-"""Registration."""
+"""What this plugin registers with landlight."""
 
 from collections.abc import Iterable
 from functools import partial
@@ -11,7 +11,7 @@ from landlight_starfm.config import FLAGS, EstarfmConfig, StackConfig, StarfmCon
 
 @hookimpl
 def landlight_kinds() -> Iterable[Kind]:
-    """The input of every fusion method."""
+    """Register the input of every fusion method."""
     yield Kind(
         name="fusion_stack",
         summary="Pairs of fine and coarse images, and the coarse image of a day, on the fine grid",
@@ -21,24 +21,25 @@ def landlight_kinds() -> Iterable[Kind]:
             Variable("target", ("band",)),
             Variable("classes", ("pair",), required=False),
         ),
+        adapter="landlight_starfm.adapter:adapt",
     )
 
 
 @hookimpl
 def landlight_readers() -> Iterable[Reader]:
-    """The reader that builds stacks out of what the other readers give."""
+    """Register the reader that builds stacks out of what the other readers give."""
     yield Reader(
         name="pairs",
         summary="Fine and coarse images, paired, masked and brought onto the fine grid",
         recognises=None,
-        scenes="landlight_starfm.pairing:scenes",
+        scenes="landlight_starfm.reader:scenes",
         config=StackConfig,
     )
 
 
 @hookimpl
 def landlight_algorithms() -> Iterable[Algorithm]:
-    """The four methods."""
+    """Register the four methods."""
     method = partial(
         Algorithm, takes="fusion_stack", gives="reflectance", flags=FLAGS, windowed=True, version=2
     )
@@ -72,11 +73,11 @@ def landlight_algorithms() -> Iterable[Algorithm]:
 
 @hookimpl
 def landlight_pipelines() -> Iterable[Path]:
-    """What ``landlight fuse`` runs."""
+    """Register the pipeline that ``landlight fuse`` runs."""
     yield Path(__file__).with_name("fusion.toml")
 
 
 @hookimpl
 def landlight_commands() -> Iterable[Command]:
-    """The fuse command."""
+    """Register the fuse command."""
     yield Command(name="fuse", run=fuse)

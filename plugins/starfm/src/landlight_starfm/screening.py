@@ -6,43 +6,51 @@ import numpy as np
 from numpy.typing import NDArray
 
 from landlight import LandlightError
-from landlight_starfm.images import Frame, Image
+from landlight_starfm.frame import Frame
+from landlight_starfm.images import Image
 from landlight_starfm.stack import Read
 
 Sample = NDArray[np.float32]  # (band, row, x)
 
-_ROWS = 32
+_SAMPLED_ROWS = 32
+_SMALL_HEIGHT = 256  # rows; an image of no more is judged whole
 _READ_AT_ONCE = 250_000  # pixels
+_MIN_PIXELS = 21  # that a typical reflectance is taken from
 _MAX_RATIO = 4  # between typical reflectances that should be alike
-_DARK = 0.05  # below it, sensors differ by such ratios anyway
+_DARK = 0.05  # below this reflectance, sensors differ by such ratios anyway
 
 
 class Screen:
-    """Looks at the images of one frame."""
+    """Judges the images of one frame."""
 
     def __init__(self, frame: Frame, check_scales: bool) -> None:
-        self._frame, self._check_scales = frame, check_scales
+        self._frame = frame
+        self._check_scales = check_scales
 
     def clear_share(self, fine: Image, coarse: Image) -> float:
-        """The share of the frame's scene that is valid in both images of a pair."""
-        a, b = (self._sample(self._frame.reader(i, is_coarse=i is coarse)) for i in (fine, coarse))
-        both = np.isfinite(a + b)
+        """Return the share of the frame's scene, 0 to 1, that is valid in both images of a pair.
+
+        A pair whose scales differ in any band is refused.
+        """
+        fine_sample = self._sample(self._frame.reader(fine, is_coarse=False))
+        coarse_sample = self._sample(self._frame.reader(coarse, is_coarse=True))
+        in_both = np.isfinite(fine_sample + coarse_sample)
         if not (fine.is_archive and coarse.is_archive):
-            self._compare(
-                fine,
-                np.where(both, a, np.nan),
-                coarse,
-                np.where(both, b, np.nan),
-                in_all_bands=False,
-            )
-        return float((both.any(axis=0) & self._footprint).sum() / max(self._footprint.sum(), 1))
+            fine_levels = _typical_levels(np.where(in_both, fine_sample, np.nan))
+            coarse_levels = _typical_levels(np.where(in_both, coarse_sample, np.nan))
+            self._compare(fine, fine_levels, coarse, coarse_levels, in_all_bands=False)
+        clear = in_both.any(axis=0) & self._footprint
+        return float(clear.sum() / max(self._footprint.sum(), 1))
 
     def check_target(self, target: Image, coarse: Image) -> None:
         """Refuse a target that does not fit. Snow or fire would not change all bands alike."""
-        read = self._frame.reader(target, is_coarse=True)
-        if not target.is_archive:
-            other = self._sample(self._frame.reader(coarse, is_coarse=True))
-            self._compare(target, self._sample(read), coarse, other, in_all_bands=True)
+        read_target = self._frame.reader(target, is_coarse=True)  # this checks its grid and bands
+        if target.is_archive:
+            return
+        read_coarse = self._frame.reader(coarse, is_coarse=True)
+        coarse_levels = _typical_levels(self._sample(read_coarse))
+        target_levels = _typical_levels(self._sample(read_target))
+        self._compare(target, target_levels, coarse, coarse_levels, in_all_bands=True)
 
     @cached_property
     def _footprint(self) -> NDArray[np.bool_]:
@@ -50,27 +58,48 @@ class Screen:
         return np.isfinite(self._sample(self._frame.footprint())[0])
 
     def _sample(self, read: Read) -> Sample:
+        """Read evenly spaced rows of an image."""
         height, width = self._frame.shape
         columns = slice(0, width)
-        rows = np.linspace(0, height - 1, height if height <= 256 else _ROWS).round().astype(int)
-        if height <= 256 or height * width <= _READ_AT_ONCE:
+        if height <= _SMALL_HEIGHT:
+            return read(slice(0, height), columns)
+        rows = np.linspace(0, height - 1, _SAMPLED_ROWS).round().astype(int)
+        if height * width <= _READ_AT_ONCE:
             return read(slice(0, height), columns)[:, rows]
-        return np.concatenate([read(slice(row, row + 1), columns) for row in rows], axis=1)
+        lines = [read(slice(row, row + 1), columns) for row in rows]
+        return np.concatenate(lines, axis=1)
 
     def _compare(
-        self, first: Image, a: Sample, second: Image, b: Sample, in_all_bands: bool
+        self,
+        first: Image,
+        first_levels: NDArray[np.float64],
+        second: Image,
+        second_levels: NDArray[np.float64],
+        in_all_bands: bool,
     ) -> None:
-        levels = np.array(
-            [[np.median(v[v > 0]) if (v > 0).sum() > 20 else np.nan for v in x] for x in (a, b)]
+        """Refuse two images whose levels lie far apart in any band, or else `in_all_bands`."""
+        higher = np.maximum(first_levels, second_levels)
+        lower = np.minimum(first_levels, second_levels)
+        far_apart = higher > _MAX_RATIO * lower
+        suspect = far_apart & (higher > _DARK)
+        if not self._check_scales or not suspect.any():
+            return
+        if in_all_bands and not far_apart.all():
+            return
+        band = int(np.argmax(suspect))
+        raise LandlightError(
+            f"Band {band + 1} reads as {first_levels[band]:.3g} in {first.label} but "
+            f"{second_levels[band]:.3g} in {second.label}, so their scales or band orders differ; "
+            "set input.fine_reader.scale, input.coarse_reader.scale or --bands, or else "
+            "input.check_scales=false."
         )
-        apart = levels.max(axis=0) > _MAX_RATIO * levels.min(axis=0)
-        bright = levels.max(axis=0) > _DARK
-        if self._check_scales and (apart & bright).any() and (apart.all() or not in_all_bands):
-            band = int(np.argmax(apart & bright))
-            raise LandlightError(
-                f"Band {band + 1} reads as {levels[0, band]:.3g} in {first.label} but "
-                f"{levels[1, band]:.3g} in "
-                f"{second.label}, so their scales or band orders differ; set "
-                "input.fine_reader.scale, "
-                "input.coarse_reader.scale or --bands, or else input.check_scales=false."
-            )
+
+
+def _typical_levels(sample: Sample) -> NDArray[np.float64]:
+    """Return the median of each band's positive values, or NaN if it has too few."""
+    levels = np.full(len(sample), np.nan)
+    for band, values in enumerate(sample):
+        positive = values[values > 0]
+        if positive.size >= _MIN_PIXELS:
+            levels[band] = np.median(positive)
+    return levels

@@ -1,33 +1,33 @@
-"""What all methods share: working through a stack tile by tile."""
+"""Working through a stack tile by tile, so that a scene of any size fits in memory."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
-from landlight import Field, LandlightError, Quality, derive, lazy_images
+from landlight import LandlightError, Quality, lazy_images
 from landlight_starfm.config import FLAGS
+from landlight_starfm.finishing import Images, finish_window, make_product, same_day_pairs
 
 Array = NDArray[np.float32]
 
 TILE_WIDTH = 4096
 MAX_WINDOW = 601  # pixels; a wider one would take days on a scene, and gigabytes for a tile
-_STATISTICS_ROWS = 256
 
 
 class Tile(NamedTuple):
-    """A part of a stack with a margin all round, NaN where masked or off the image.
+    """A part of a stack with a margin all round. It is NaN where masked or off the image.
 
     Attributes:
-        fine: (pair, band, y, x).
-        coarse: (pair, band, y, x).
-        target: (band, y, x).
-        classes: (pair, y, x), if there are class maps.
-        rows: Of the image, without the margin.
-        columns: Likewise.
-        margin: In pixels.
+        fine: The fine reflectances, (pair, band, y, x).
+        coarse: The coarse reflectances, (pair, band, y, x).
+        target: The coarse reflectance of the day to predict, (band, y, x).
+        classes: The class maps, (pair, y, x), if there are any.
+        rows: The rows of the image that the tile stands for, without the margin.
+        columns: The columns of the image that it stands for, without the margin.
+        margin: The width of the margin in pixels.
     """
 
     fine: Array
@@ -40,116 +40,118 @@ class Tile(NamedTuple):
 
     @property
     def inner(self) -> tuple[Any, ...]:
-        """The index that cuts the margin off."""
-        return ..., *(slice(self.margin, size - self.margin) for size in self.target.shape[1:])
+        """The index that cuts the margin off an array of this tile."""
+        _, height, width = self.target.shape
+        rows = slice(self.margin, height - self.margin)
+        columns = slice(self.margin, width - self.margin)
+        return ..., rows, columns
 
 
 Predict = Callable[[Tile], tuple[Array, ...]]
 
 
 def check_window(size: int, pixel_size: float) -> None:
-    """Refuse a window of too many pixels."""
+    """Refuse a window that is too wide. It has `size` pixels of `pixel_size` metres a side."""
     if size > MAX_WINDOW:
         raise LandlightError(
             f"The window is {size} pixels of {pixel_size:g} m wide, past the limit of "
-            f"{MAX_WINDOW}; "
-            "set a smaller window."
+            f"{MAX_WINDOW}; set a smaller window."
         )
 
 
 def fuse(
     stack: xr.Dataset, margin: int, predict: Predict, *, with_sigma: bool = False
 ) -> xr.Dataset:
-    """The lazy result of a method.
+    """Return the lazy result of a built-in method.
 
     Args:
         stack: A ``fusion_stack``.
-        margin: How far the method looks, in pixels.
-        predict: Gives a tile's reflectance, and then its sigma if `with_sigma`, as (band, y, x)
-            without the margin.
+        margin: How far the method looks from a pixel, in pixels.
+        predict: The function that gives a tile's reflectance, and then its sigma if `with_sigma`.
+            Both are (band, y, x), without the margin.
         with_sigma: Whether the method gives an uncertainty.
     """
-    names = ["reflectance", "reflectance_sigma"][: 1 + with_sigma]
-    same_day = np.flatnonzero(stack["same_day"].values) if "same_day" in stack.coords else ()
+    names = ["reflectance"]
+    if with_sigma:
+        names.append("reflectance_sigma")
+    same_day = same_day_pairs(stack)
 
-    def read(rows: slice, columns: slice) -> dict[str, NDArray[Any]]:
-        parts = []
+    def read_tile(rows: slice, columns: slice) -> Images:
+        tile = _cut_tile(stack, rows, columns, margin)
+        images: Images = dict(zip(names, predict(tile), strict=True))
+        inner = tile.inner
+        quality = finish_window(
+            images, tile.fine[inner], tile.coarse[inner], tile.target[inner], same_day, FLAGS
+        )
+        return {**images, "quality": quality.values}
+
+    layout = dict.fromkeys(names, ((stack.sizes["band"],), "float32"))
+    arrays = tiled_images(stack, layout, FLAGS, read_tile)
+    return make_product(stack, arrays, FLAGS)
+
+
+def tiled_images(
+    stack: xr.Dataset,
+    layout: Mapping[str, tuple[tuple[int, ...], DTypeLike]],
+    flags: Mapping[str, str],
+    read_tile: Callable[[slice, slice], Images],
+) -> dict[str, Any]:
+    """Return lazy images on the grid of a stack, and their ``quality``.
+
+    Args:
+        stack: A ``fusion_stack``.
+        layout: For each image, the sizes of its dimensions before y and x, and its type.
+        flags: The flags that ``quality`` has room for.
+        read_tile: The function that makes all the arrays for some rows and columns. It is asked
+            for at most one strip of rows and `TILE_WIDTH` columns at a time.
+    """
+    quality_type = Quality({}, flags).values.dtype
+    layout = {**layout, "quality": ((), quality_type)}
+
+    def read_strip(rows: slice, columns: slice) -> Images:
+        tiles = []
         for left in range(columns.start, columns.stop, TILE_WIDTH):
-            tile = _cut(stack, rows, slice(left, min(left + TILE_WIDTH, columns.stop)), margin)
-            images = predict(tile)
-            parts.append([*images, _finish(tile, images, same_day)])
-            del tile
-        return {
-            name: np.concatenate(p, axis=-1)
-            for name, *p in zip([*names, "quality"], *parts, strict=True)
-        }
+            right = min(left + TILE_WIDTH, columns.stop)
+            tiles.append(read_tile(rows, slice(left, right)))
+        strip = {}
+        for name in layout:
+            strip[name] = np.concatenate([tile[name] for tile in tiles], axis=-1)
+        return strip
 
-    bands, *shape = stack["target"].shape
-    layout = dict.fromkeys(names, ((bands,), "float32"))
-    arrays = lazy_images(tuple(shape), {**layout, "quality": ((), "uint16")}, read)
-    field = Field("predicted surface reflectance", bits=None)
-    variables = {
-        n: f.on(("band", "y", "x"), arrays[n])
-        for n, f in zip(names, (field, field.sigma()), strict=False)
-    }
-    variables["reflectance"].attrs |= {
-        k: v for k, v in stack["fine"].attrs.items() if k.startswith("stored_")
-    }
-    return derive(stack, variables, Quality({"y": 0, "x": 0}, FLAGS).variable(arrays["quality"]))
+    shape = (stack.sizes["y"], stack.sizes["x"])
+    return lazy_images(shape, layout, read_strip)
 
 
-def _cut(stack: xr.Dataset, rows: slice, columns: slice, margin: int) -> Tile:
-    spans = [
-        (span.start - margin, span.stop + margin, size)
-        for span, size in zip((rows, columns), stack["target"].shape[1:], strict=True)
-    ]
-    window = tuple(slice(max(start, 0), min(stop, size)) for start, stop, size in spans)
-    padding = [(max(-start, 0), max(stop - size, 0)) for start, stop, size in spans]
-
-    def padded(name: str) -> Array:
-        values = stack[name].variable[(..., *window)].values.astype(np.float32, copy=False)
-        return np.pad(values, [(0, 0)] * (values.ndim - 2) + padding, constant_values=np.nan)
-
-    classes = padded("classes") if "classes" in stack else None
-    return Tile(padded("fine"), padded("coarse"), padded("target"), classes, rows, columns, margin)
+def widen(span: slice, margin: int, size: int) -> slice:
+    """Add a margin to both ends of a span, as far as an axis of `size` pixels has room."""
+    return slice(max(span.start - margin, 0), min(span.stop + margin, size))
 
 
-def _finish(tile: Tile, images: tuple[Array, ...], same_day: Any) -> NDArray[Any]:
-    """Put what was observed on the day itself in place of its prediction; return the flags."""
-    fine, target = tile.fine[tile.inner], tile.target[tile.inner]
-    quality = Quality(dict(zip("yx", target.shape[1:], strict=True)), FLAGS)
-    for pair in same_day:
-        observed = np.isfinite(fine[pair])
-        for image, value in zip(images, (fine[pair], 0), strict=False):
-            np.copyto(image, value, where=observed)
-        quality.set("observed", observed.any(axis=0))
-    no_fine, no_coarse = np.isnan(fine).all(axis=0), np.isnan(target)
-    quality.set("no_fine", no_fine.any(axis=0))
-    quality.set("no_coarse", no_coarse.any(axis=0))
-    quality.set(
-        "fewer_pairs",
-        ((np.isnan(fine) | np.isnan(tile.coarse[tile.inner])).any(axis=0) & ~no_fine).any(axis=0),
+def _cut_tile(stack: xr.Dataset, rows: slice, columns: slice, margin: int) -> Tile:
+    """Read a window with its margin, and fill what lies off the image with NaN."""
+    wide_rows = widen(rows, margin, stack.sizes["y"])
+    wide_columns = widen(columns, margin, stack.sizes["x"])
+    padding = [_padding(rows, wide_rows, margin), _padding(columns, wide_columns, margin)]
+
+    def read_padded(name: str) -> Array:
+        values = stack[name].variable[..., wide_rows, wide_columns].values
+        values = values.astype(np.float32, copy=False)
+        unpadded_axes = [(0, 0)] * (values.ndim - 2)
+        return np.pad(values, unpadded_axes + padding, constant_values=np.nan)
+
+    return Tile(
+        fine=read_padded("fine"),
+        coarse=read_padded("coarse"),
+        target=read_padded("target"),
+        classes=read_padded("classes") if "classes" in stack else None,
+        rows=rows,
+        columns=columns,
+        margin=margin,
     )
-    quality.set("no_candidate", (np.isnan(images[0]) & ~no_fine & ~no_coarse).any(axis=0))
-    return quality.values
 
 
-def strips_of(stack: xr.Dataset, name: str, multiple: int = 1) -> Iterator[Array]:
-    """A variable from top to bottom, for statistics of the whole image."""
-    rows = max(_STATISTICS_ROWS // multiple, 1) * multiple
-    for top in range(0, stack.sizes["y"], rows):
-        yield stack[name].variable[..., top : top + rows, :].values.astype(np.float32, copy=False)
-
-
-def fine_statistics(
-    stack: xr.Dataset, within: tuple[float, float] | None = None
-) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """The mean and standard deviation of each (pair, band), of values strictly `within` a range."""
-    low, high = np.array(within or (-np.inf, np.inf), np.float32)
-    sums = np.zeros((3, *stack["fine"].shape[:2]))
-    for strip in strips_of(stack, "fine"):
-        for index in np.ndindex(strip.shape[:2]):
-            values = strip[index][(strip[index] > low) & (strip[index] < high)].astype(float)
-            sums[(slice(None), *index)] += values.size, values.sum(), np.square(values).sum()
-    mean, square = sums[1:] / np.maximum(sums[0], 1)
-    return mean, np.sqrt(np.maximum(square - mean**2, 0))
+def _padding(span: slice, widened: slice, margin: int) -> tuple[int, int]:
+    """Return how many pixels of the margin lie off the image, before and after a span."""
+    room_before = span.start - widened.start
+    room_after = widened.stop - span.stop
+    return margin - room_before, margin - room_after

@@ -7,24 +7,23 @@ the sensor's error that persists, and what is new. The new part is trusted as fa
 from the errors.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from landlight import for_strips
+from landlight_starfm.methods._adaptive_regression import (
+    TINY,
+    OctaveFit,
+    fit_octave,
+    regress,
+    sensor_gain,
+    wiener_gains,
+)
 from landlight_starfm.methods._octaves import Array, Octaves
 
-# Priors, which matter only where the images say little: the pattern persists, and the two
-# sensors have the same gain.
-_PERSISTENCE_SIGMA = 0.3
-_GAIN_SIGMA = 0.1
-_COVER_SIGMAS = (0, *np.geomspace(1e-3, 0.3, 16))  # of a cover's change; the evidence picks one
-_STRONG_EVIDENCE = 10  # twice the log Bayes factor: "very strong" for Kass and Raftery 1995
-_LEAST_NEW_ERROR = 0.1  # a sensor's error never repeats exactly, however well it seems to
-_MIN_SUPPORT = 0.05  # of valid cells around a gap, to predict into it
-_MAX_GROWTH = 2  # of the novelty from one octave to the next finer
-_TINY = 1e-14  # a variance far below the step of any stored reflectance
+_MIN_SUPPORT = 0.05  # the least share of valid cells around a gap, to predict into it
 
 
 class Model(NamedTuple):
@@ -34,9 +33,9 @@ class Model(NamedTuple):
         weights: (pair,): how much of each fine pattern persists.
         changes: (pair, cover): what each cover adds.
         smoothing: The share of the finest detail to leave out, 0..1.
-        field: (y, x) in cells: all that the coarse images add; NaN far from any of them.
+        field: (y, x) in cells: all that the coarse images add. It is NaN far from any of them.
         novelty: The variance of new pattern over that of the old.
-        variance: (y, x) in cells: of the errors at the scales of cells and above.
+        variance: (y, x) in cells: the variance of the errors at the scales of cells and above.
     """
 
     weights: Array
@@ -47,191 +46,149 @@ class Model(NamedTuple):
     variance: Array
 
 
-class _Octave(NamedTuple):
-    """One scale, over the valid cells."""
-
-    F: Array  # (pair, cell)
-    y: Array  # the coarse image of the day, without the errors that persist
-    X: Array  # (pair and cover, sampled cell): what y is regressed on, dimmed by h
-    own_h: Array  # (pair,)
-    h: float  # their mean
-    r2: float  # how much of the coarse pattern the fine one explains
-    error: float  # the variance of e
-    new_error: float  # the part of it that is expected to be new on the day
-    unexplained: float  # the variance of y that no regression explains
-
-
 def fit(fine: Array, coarse: Array, target: Array, covers: Array) -> list[Model] | None:
-    """A model for each band; None if the images have no valid cell in common.
+    """Return a model for each band, or None if the images have no valid cell in common.
 
     Args:
-        fine: (pair, band, y, x) cell means.
-        coarse: The same.
-        target: (band, y, x).
-        covers: (pair, cover, y, x): their shares of each cell.
+        fine: (pair, band, y, x): the mean fine reflectance of each cell.
+        coarse: (pair, band, y, x): the mean coarse reflectance.
+        target: (band, y, x): the mean coarse reflectance of the day.
+        covers: (pair, cover, y, x): each cover's share of each cell.
     """
     present = np.isfinite(fine + coarse).all(axis=0) & np.isfinite(target)
-    filled = np.flatnonzero(present.any(axis=(1, 2)))
-    valid = np.asarray(present[filled].all(axis=0))
-    if not filled.size or not valid.any():
+    bands_with_data = np.flatnonzero(present.any(axis=(1, 2)))
+    valid = np.asarray(present[bands_with_data].all(axis=0))
+    if not bands_with_data.size or not valid.any():
         return None
-    scales, flat = Octaves(valid), covers.reshape(-1, *valid.shape)
-    shares = np.empty(
-        (len(scales.sigmas), len(flat), len(range(scales.count)[scales.sample])), np.float32
-    )
-
-    def split_cover(strip: slice) -> None:
-        shares[:, strip] = scales.split(flat[strip])[0][..., scales.sample]
-
-    for_strips(len(flat), split_cover)
+    scales = Octaves(valid)
+    shares = _split_covers(scales, covers)
     nothing = np.full(valid.shape, np.nan, np.float32)
-    models = [Model(np.zeros(len(fine)), np.zeros(covers.shape[:2]), 0, nothing, 0, nothing)] * len(
-        target
+    empty_model = Model(
+        weights=np.zeros(len(fine)),
+        changes=np.zeros(covers.shape[:2]),
+        smoothing=0,
+        field=nothing,
+        novelty=0,
+        variance=nothing,
     )
+    models = [empty_model] * len(target)
 
-    def fit_bands(strip: slice) -> None:
-        for band in filled[strip]:
+    def fit_bands(chosen: slice) -> None:
+        for band in bands_with_data[chosen]:
             images = np.concatenate([fine[:, band], coarse[:, band], target[band][None]])
             models[band] = _fit_band(scales, images, covers, shares)
 
-    for_strips(len(filled), fit_bands, -(-len(filled) // 2))  # two at a time, to bound the memory
+    half_of_the_bands = math.ceil(len(bands_with_data) / 2)  # two threads bound the memory
+    for_strips(len(bands_with_data), fit_bands, half_of_the_bands)
     return models
 
 
+def _split_covers(scales: Octaves, covers: Array) -> Array:
+    """Return the octaves of the covers' shares, as (octave, pair and cover, sampled cell)."""
+    images = covers.reshape(-1, *scales.valid.shape)
+    sampled_cells = len(range(scales.count)[scales.sample])
+    shares = np.empty((len(scales.sigmas), len(images), sampled_cells), np.float32)
+
+    def split_some(chosen: slice) -> None:
+        parts, _ = scales.split(images[chosen])
+        shares[:, chosen] = parts[..., scales.sample]
+
+    for_strips(len(images), split_some)
+    return shares
+
+
 def _fit_band(scales: Octaves, images: Array, covers: Array, shares: Array) -> Model:
-    n, valid = len(covers), scales.valid
-    parts, low = scales.split(images)
-    octaves = [
-        _octave(part, share, n, scales.sample) for part, share in zip(parts, shares, strict=True)
-    ]
-    coefficients = _regress(octaves, scales)
-    weights = coefficients[:n].astype(np.float32)
-    changes = coefficients[n:].reshape(n, -1).astype(np.float32)
-    cover_parts, cover_low = scales.split(np.tensordot(changes, covers, 2))
-    residuals = np.array(
-        [
-            o.y - (weights * o.own_h) @ o.F - o.h * c
-            for o, c in zip(octaves, cover_parts, strict=True)
-        ]
-    )
-    fresh = np.square(residuals).mean(axis=1, dtype=float)
+    """Fit one band. Its `images` are the fine ones, the coarse ones, and that of the day."""
+    pairs = len(covers)
+    parts, rest = scales.split(images)
+    octaves = []
+    for part, share in zip(parts, shares, strict=True):
+        octaves.append(fit_octave(part, share, pairs, scales.sample))
+    coefficients = regress(octaves, scales).astype(np.float32)
+    weights = coefficients[:pairs]
+    changes = coefficients[pairs:].reshape(pairs, -1)
 
-    # Beyond the last octave: each pair plus its coarse change, the steadiest pair counting most.
-    gain, low_error = _gain(scales, parts[..., scales.sample], low[:, valid][:, scales.sample], n)
-    change = low[-1] - low[n:-1]
-    level = change[:, valid].mean(axis=1)[:, None, None]
-    each = low[:n] + (level + octaves[-1].r2 * (change - level)) / gain
-    steadiness = 1 / (np.var((images[-1] - images[n:-1])[:, valid], axis=1, dtype=float) + _TINY)
-    base = (
-        np.tensordot(steadiness / steadiness.sum(), each, 1)
-        - np.tensordot(weights, low[:n], 1)
-        - cover_low
-    )
-    field = base + scales.in_place(_trust(octaves, fresh) @ residuals)
+    cover_parts, cover_rest = scales.split(np.tensordot(changes, covers, 2))
+    residuals = _residuals(octaves, weights, cover_parts)
+    residual_variances = np.square(residuals).mean(axis=1, dtype=float)
 
-    # How much is new, in the octaves that the coarse images see well; and so in the others.
-    seen = np.array([octave.r2 for octave in octaves]) + _TINY
-    new = np.maximum(fresh - [octave.new_error for octave in octaves], 0)
-    smoothing = (
-        seen
-        @ (new / [np.square(o.y).mean() + o.error + _TINY for o in octaves])
-        / max(seen.sum(), 1)
-    )
-    pattern = [np.square(o.F).mean() * o.h**2 + o.error + _TINY for o in octaves]
-    novelty = float(np.average(fresh / pattern, weights=seen))
-    unseen = novelty * np.sum([(1 - o.r2) * np.square(o.F).mean(axis=0) for o in octaves], axis=0)
-    errors = np.square(residuals).sum(axis=0) + unseen
-    local = scales.blur(scales.in_place(errors), min(2, len(octaves) - 1))
-    variance = (np.where(valid, local, 2 * errors.mean()) + errors.mean()) / 2 + low_error
+    sampled_rest = rest[:, scales.valid][:, scales.sample]
+    gain, large_scale_error = sensor_gain(scales, parts[..., scales.sample], sampled_rest, pairs)
+    large_scales = _large_scales(scales, images, rest, octaves[-1].r2, gain)
+    # The weighted fine images and the covers bring large scales of their own, which must go.
+    field = large_scales - np.tensordot(weights, rest[:pairs], 1) - cover_rest
+    new_pattern = wiener_gains(octaves, residual_variances) @ residuals
+    field = field + scales.to_image(new_pattern)
     field = np.where(scales.support > _MIN_SUPPORT, field, np.nan)
+
+    smoothing, novelty = _smoothing_and_novelty(octaves, residual_variances)
+    variance = _error_variance(scales, octaves, residuals, novelty) + large_scale_error
     return Model(
-        weights,
-        changes,
-        min(float(smoothing), 1),
-        field.astype(np.float32),
-        novelty,
-        variance.astype(np.float32),
+        weights=weights,
+        changes=changes,
+        smoothing=smoothing,
+        field=field.astype(np.float32),
+        novelty=novelty,
+        variance=variance.astype(np.float32),
     )
 
 
-def _least_squares(X: Array, y: Array) -> Array:
-    return np.linalg.solve(X @ X.T / y.size + _TINY * np.eye(len(X)), X @ y / y.size)
+def _residuals(octaves: list[OctaveFit], weights: Array, cover_parts: Array) -> Array:
+    """Return what the fine images and the covers leave of the day's image, as (octave, cell)."""
+    residuals = []
+    for octave, cover_change in zip(octaves, cover_parts, strict=True):
+        persisting = (weights * octave.h) @ octave.F
+        residuals.append(octave.y - persisting - octave.mean_h * cover_change)
+    return np.array(residuals)
 
 
-def _octave(parts: Array, shares: Array, n: int, sample: slice) -> _Octave:
-    F, M, y = (part[..., sample].astype(float) for part in (parts[:n], parts[n:-1], parts[-1]))
-    FF, FM, MM = ((a * b).mean(axis=1) for a, b in ((F, F), (F, M), (M, M)))
-    h = FM / (FF + _TINY)
-    e = M - h[:, None] * F
-    both = np.concatenate([F, e])
-    coefficients = _least_squares(both, y)
-    rho, dimming = coefficients[n:], max(float(h.mean()), 0)
-    return _Octave(
-        F=parts[:n],
-        y=(parts[-1] - rho @ parts[n:-1] + (rho * h) @ parts[:n]).astype(np.float32),
-        X=np.concatenate([h[:, None] * F, dimming * shares]),
-        own_h=h.astype(np.float32),
-        h=dimming,
-        r2=float(np.mean(np.maximum(FM, 0) ** 2 / ((FF + _TINY) * (MM + _TINY)))),
-        error=float(np.square(e).mean()),
-        new_error=max(float(np.square(e).mean() - np.square(rho @ e).mean()), 0),
-        unexplained=float(np.square(y - coefficients @ both).mean()),
-    )
+def _large_scales(scales: Octaves, images: Array, rest: Array, r2: float, gain: float) -> Array:
+    """Predict what lies beyond the last octave: each fine image plus its coarse change.
 
-
-def _regress(octaves: list[_Octave], scales: Octaves) -> Array:
-    """Bayesian least squares of y on X over all octaves. The sensor's blur, being in h, drops out.
-
-    How much the covers may differ is chosen by the evidence (MacKay 1992), so that they count
-    only where they explain the coarse change.
+    The change counts in full for its mean, and by `r2` for its pattern. The pair whose coarse
+    image has changed most evenly has the greatest weight.
     """
-    n, size = len(octaves[0].F), len(octaves[0].X)
-    prior_mean = np.where(np.arange(size) < n, 1 / n, 0)
-    precision, moment = np.zeros((size, size)), np.zeros(size)
-    for level, octave in enumerate(octaves):
-        y = octave.y[scales.sample] - prior_mean @ octave.X
-        noise = max(octave.unexplained, _LEAST_NEW_ERROR * octave.error)
-        weight = scales.independent(level) / y.size / (noise + _TINY)
-        precision = precision + weight * octave.X @ octave.X.T
-        moment = moment + weight * octave.X @ y
-    # The prior's root: the sum of the weights is near 1, but how the pairs share it is open.
-    candidates, together = [], np.full((n, n), 1 / n)
-    pairs = _PERSISTENCE_SIGMA / np.sqrt(n) * together + (np.eye(n) - together)
-    for cover_sigma in _COVER_SIGMAS:
-        root = block_diag(pairs, cover_sigma * np.eye(size - n))
-        values, vectors = np.linalg.eigh(root @ precision @ root)
-        values, projected = 1 + np.maximum(values, 0), vectors.T @ root @ moment
-        evidence = projected @ (projected / values) - np.log(values).sum()
-        evidence -= _STRONG_EVIDENCE if cover_sigma else 0
-        candidates.append((evidence, root @ vectors @ (projected / values)))
-    return prior_mean + max(candidates, key=lambda candidate: candidate[0])[1]
+    pairs = len(images) // 2
+    change = rest[-1] - rest[pairs:-1]
+    mean_change = change[:, scales.valid].mean(axis=1)[:, None, None]
+    trusted_change = mean_change + r2 * (change - mean_change)
+    by_pair = rest[:pairs] + trusted_change / gain
+
+    change_at_all_scales = (images[-1] - images[pairs:-1])[:, scales.valid]
+    steadiness = 1 / (np.var(change_at_all_scales, axis=1, dtype=float) + TINY)
+    return np.tensordot(steadiness / steadiness.sum(), by_pair, 1)
 
 
-def _trust(octaves: list[_Octave], fresh: Array) -> Array:
-    """The Wiener gain from each octave's residual, of variance `fresh`, to new fine pattern."""
-    gains, strongest = [], None
-    for octave, variance in zip(octaves[::-1], fresh[::-1] + _TINY, strict=True):
-        old = octave.h**2 * np.square(octave.F).mean() + _TINY
-        # The new pattern is no clearer in the coarse image than the old one was.
-        signal = np.clip(variance - octave.new_error, 0, octave.r2 * variance)
-        # Novelty that grows fast towards fine scales is noise in the image of the day.
-        signal = signal if strongest is None else min(signal, _MAX_GROWTH * strongest * old)
-        strongest = max(strongest or 0, signal / old)
-        gains.append(signal / variance / octave.h if octave.h > 0 else 0)
-    return np.array(gains[::-1], np.float32)
+def _smoothing_and_novelty(
+    octaves: list[OctaveFit], residual_variances: Array
+) -> tuple[float, float]:
+    """Measure how much is new in the octaves that the coarse images see well.
 
-
-def _gain(scales: Octaves, parts: Array, low: Array, n: int) -> tuple[float, float]:
-    """The coarse sensor's gain, and the variance of its error at large scales.
-
-    With the coarse image fitted as a mix of the fine one's octaves, the blur goes into the shares
-    of the finer octaves, and the share of what lies beyond them is the gain.
+    The same is then expected of the finer scales, which they do not see.
     """
-    low = low - low.mean(axis=1, keepdims=True, dtype=float)
-    X = np.concatenate([parts[:, :n], low[None, :n]]).reshape(len(parts) + 1, -1)
-    y = (parts[:, n:-1].sum(axis=0) + low[n:-1]).ravel()
-    mix = _least_squares(X, y)
-    error = float(np.var(low[n:-1] - mix[-1] * low[:n]))
-    doubt = (error + _TINY) / (np.var(X[-1]) + _TINY) / scales.independent(len(parts) - 1)
-    shrink = np.var(mix @ X) / (np.var(y) + _TINY) * _GAIN_SIGMA**2 / (_GAIN_SIGMA**2 + doubt)
-    return float(np.clip(1 + (mix[-1] - 1) * shrink, 0.5, 2)), error
+    visibility = np.array([octave.r2 for octave in octaves]) + TINY
+    new_errors = []
+    day_variances = []
+    old_variances = []
+    for octave in octaves:
+        new_errors.append(octave.new_error)
+        day_variances.append(np.square(octave.y).mean() + octave.error + TINY)
+        dimmed_pattern = np.square(octave.F).mean() * octave.mean_h**2
+        old_variances.append(dimmed_pattern + octave.error + TINY)
+    new_share = np.maximum(residual_variances - new_errors, 0) / day_variances
+    smoothing = visibility @ new_share / max(visibility.sum(), 1)
+    novelty = np.average(residual_variances / old_variances, weights=visibility)
+    return min(float(smoothing), 1), float(novelty)
+
+
+def _error_variance(
+    scales: Octaves, octaves: list[OctaveFit], residuals: Array, novelty: float
+) -> Array:
+    """Return the (y, x) variance within the octaves: halfway between the local and the mean one."""
+    unseen_patterns = [(1 - octave.r2) * np.square(octave.F).mean(axis=0) for octave in octaves]
+    errors = np.square(residuals).sum(axis=0) + novelty * np.sum(unseen_patterns, axis=0)
+    mean_error = errors.mean()
+    level = min(2, len(octaves) - 1)
+    local_error = scales.blur(scales.to_image(errors), level)
+    local_error = np.where(scales.valid, local_error, 2 * mean_error)
+    return (local_error + mean_error) / 2

@@ -1,5 +1,7 @@
 """Undoing the misregistration of coarse images, on the grid of cells."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import fft, ndimage
 
@@ -9,58 +11,107 @@ _REACH = 8  # cells; a greater shift is not looked for
 _MIN_CORRELATION = 0.5  # below it, the best shift may be chance
 
 
+class _Match(NamedTuple):
+    """The (y, x) shift in cells that lays one image on another, and how well they then agree."""
+
+    correlation: float
+    shift: Array
+
+
 def register(fine: Array, coarse: Array, target: Array) -> tuple[Array, Array]:
-    """Move each (pair, band, y, x) coarse image onto its fine one, and the target with them."""
+    """Move each coarse image onto its fine one, and the image of the day with them.
+
+    Args:
+        fine: (pair, band, y, x): the mean fine reflectance of each cell.
+        coarse: (pair, band, y, x): the mean coarse reflectance.
+        target: (band, y, x): the mean coarse reflectance of the day.
+
+    Returns:
+        The moved `coarse` and `target`.
+    """
     shape = target.shape[1:]
     if min(shape) < 4 * _REACH:
         return coarse, target
-    own, spectra = _spectrum(target), [_spectrum(image) for image in coarse]
-    shifts = [
-        _best_shift(spectrum, _spectrum(image), shape)[1]
-        for spectrum, image in zip(spectra, fine, strict=True)
-    ]
-    matches = [_best_shift(own, spectrum, shape) for spectrum in spectra]
-    best = int(np.argmax([correlation for correlation, _ in matches]))
-    moved = np.array([_moved(image, shift) for image, shift in zip(coarse, shifts, strict=True)])
+    target_spectrum = _spectrum(target)
+    shifts = []
+    target_matches = []
+    moved = []
+    for fine_image, coarse_image in zip(fine, coarse, strict=True):
+        spectrum = _spectrum(coarse_image)
+        shift = _best_match(spectrum, _spectrum(fine_image), shape).shift
+        shifts.append(shift)
+        moved.append(_shifted(coarse_image, shift))
+        target_matches.append(_best_match(target_spectrum, spectrum, shape))
+
+    # The image of the day follows the coarse image that it is most like.
+    best = int(np.argmax([match.correlation for match in target_matches]))
+    target_shift = shifts[best]
+    further = target_matches[best].shift
     # Between images of one sensor, a shift of under a cell is more likely change than error.
-    further = matches[best][1] * (np.abs(matches[best][1]).max() >= 1)
-    return moved, _moved(target, shifts[best] + further)
+    if np.abs(further).max() >= 1:
+        target_shift = target_shift + further
+    return np.array(moved), _shifted(target, target_shift)
 
 
-def _moved(image: Array, shift: Array) -> Array:
+def _shifted(image: Array, shift: Array) -> Array:
+    """Shift a (band, y, x) image bilinearly. A cell that comes mostly from gaps is NaN."""
     if not shift.any():
         return image
-    valid = np.isfinite(image).astype(np.float32)
-    total, weight = (
-        ndimage.shift(x, (0, *shift), order=1, mode="grid-constant")
-        for x in (np.nan_to_num(image), valid)
-    )
+
+    def move(values: Array) -> Array:
+        return ndimage.shift(values, (0, *shift), order=1, mode="grid-constant")
+
+    total = move(np.nan_to_num(image))
+    weight = move(np.isfinite(image).astype(np.float32))
     return total / np.where(weight > 0.5, weight, np.nan)
 
 
 def _spectrum(image: Array) -> Array:
-    """Of the middle scales, which both sensors see, with each band of unit energy."""
+    """Return the Fourier transform of the middle scales, which both sensors see.
+
+    Each band is scaled to unit energy, so that products of two spectra give correlations.
+    """
     valid = np.isfinite(image)
-    known = np.where(valid, image, 0), valid.astype(np.float32)
-    (a, a_weight), (b, b_weight) = (
-        [ndimage.gaussian_filter(x, s, axes=(1, 2)) for x in known] for s in (2, 6)
-    )
-    detail = np.where(valid, a / np.maximum(a_weight, 1e-6) - b / np.maximum(b_weight, 1e-6), 0)
-    detail /= np.sqrt(np.square(detail).sum(axis=(1, 2), keepdims=True)) + 1e-4
-    return fft.rfft2(detail, [size + _REACH for size in image.shape[1:]])
+    known = np.where(valid, image, 0)
+    presence = valid.astype(np.float32)
+
+    def blur(sigma: float) -> Array:
+        total = ndimage.gaussian_filter(known, sigma, axes=(1, 2))
+        weight = ndimage.gaussian_filter(presence, sigma, axes=(1, 2))
+        return total / np.maximum(weight, 1e-6)
+
+    detail = np.where(valid, blur(2) - blur(6), 0)
+    energy = np.square(detail).sum(axis=(1, 2), keepdims=True)
+    detail /= np.sqrt(energy) + 1e-4
+    return fft.rfft2(detail, _padded(image.shape[1:]))
 
 
-def _best_shift(own: Array, other: Array, shape: tuple[int, ...]) -> tuple[float, Array]:
-    surface = fft.irfft2((other * own.conj()).mean(axis=0), [size + _REACH for size in shape])
+def _padded(shape: tuple[int, ...]) -> list[int]:
+    """Return a shape in which no shift within reach wraps round."""
+    return [size + _REACH for size in shape]
+
+
+def _best_match(moving: Array, fixed: Array, shape: tuple[int, ...]) -> _Match:
+    """Find the peak of the correlation of two spectra. An unclear peak gives no shift."""
+    cross_spectrum = (fixed * moving.conj()).mean(axis=0)
+    correlation = fft.irfft2(cross_spectrum, _padded(shape))
     lags = np.arange(-_REACH, _REACH + 1)
-    overlap = np.outer(*(1 - np.abs(lags) / size for size in shape))
-    surface = surface[np.ix_(lags, lags)] / overlap
-    i, j = np.unravel_index(surface.argmax(), surface.shape)
-    if surface[i, j] < _MIN_CORRELATION or max(abs(lags[i]), abs(lags[j])) == _REACH:
-        return 0, np.zeros(2)
-    # The vertex of a parabola through the peak and its neighbours.
-    lines = surface[i - 1 : i + 2, j], surface[i, j - 1 : j + 2]
-    fractions = [
-        (left - right) / (2 * (left - 2 * top + right) - 1e-12) for left, top, right in lines
-    ]
-    return float(surface[i, j]), lags[[i, j]] + np.array(fractions)
+    row_overlap = 1 - np.abs(lags) / shape[0]
+    column_overlap = 1 - np.abs(lags) / shape[1]
+    correlation = correlation[np.ix_(lags, lags)] / np.outer(row_overlap, column_overlap)
+
+    i, j = np.unravel_index(correlation.argmax(), correlation.shape)
+    whole_cells = lags[[i, j]]
+    is_at_edge = np.abs(whole_cells).max() == _REACH
+    if correlation[i, j] < _MIN_CORRELATION or is_at_edge:
+        return _Match(0, np.zeros(2))
+    row_fraction = _vertex(*correlation[i - 1 : i + 2, j])
+    column_fraction = _vertex(*correlation[i, j - 1 : j + 2])
+    shift = whole_cells + np.array([row_fraction, column_fraction])
+    return _Match(float(correlation[i, j]), shift)
+
+
+def _vertex(before: float, peak: float, after: float) -> float:
+    """Return how far from the middle one of three values the parabola through them peaks."""
+    curvature = before - 2 * peak + after
+    return (before - after) / (2 * curvature - 1e-12)

@@ -1,168 +1,191 @@
 """The adaptive method: the fine pattern as far as it persisted, plus the trustworthy change.
 
-See `_adaptive_fit` for what is learnt. Nothing here is set for a site or a sensor.
+`_adaptive_fit` says what is learnt from the images. Nothing here is set for a site or a sensor.
 """
 
+import math
 from collections.abc import Callable
 from functools import cache, partial
 from itertools import combinations
-from typing import Any
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 from scipy import ndimage
 
 from landlight import Config, for_strips, task
 from landlight_starfm.methods._adaptive_fit import Model, fit
-from landlight_starfm.methods._covers import COUNT, Covers, find_covers
+from landlight_starfm.methods._cells import at_pixels, cell_means
+from landlight_starfm.methods._covers import COVER_COUNT, Covers, find_covers
+from landlight_starfm.methods._octaves import odd_stride
 from landlight_starfm.methods._registration import register
-from landlight_starfm.tiles import Array, Tile, fuse, strips_of
+from landlight_starfm.statistics import strips_of
+from landlight_starfm.tiles import Array, Tile, fuse
 
 Pairs = tuple[int, ...]
+FitModels = Callable[[Pairs], list[Model] | None]
 
 _MIN_CELL = 4  # pixels on a side
 _MAX_CELLS = 500_000  # which bounds the memory for a whole scene
 _SPECTRA = 30_000  # pixels that the covers are found from
-_MARGIN = 16  # the reach of the two Gaussians below
+_MARGIN = 16  # pixels: the reach of the two Gaussians in `_roughness`
 
 
 def predict(stack: xr.Dataset, config: Config) -> xr.Dataset:
-    """Predict every band, with its sigma."""
-    pairs, bands, height, width = stack["fine"].shape
-    side = max(_MIN_CELL, int(np.ceil(np.sqrt(height * width / _MAX_CELLS))))
-    with task("find the covers"):
-        stride = height * width // _SPECTRA | 1
-        sample = [
-            strip.reshape(pairs, bands, -1)[..., ::stride].copy()
-            for strip in strips_of(stack, "fine")
-        ]
-        covers = [find_covers(spectra) for spectra in np.concatenate(sample, axis=-1)]
-    with task("average into cells"):
-        parts = [_fine_cells(strip, covers, side) for strip in strips_of(stack, "fine", side)]
-        fine, shares = (np.concatenate(part, axis=-2) for part in zip(*parts, strict=True))
-        del parts
-        coarse, target = (
-            np.concatenate(
-                [_cell_means(strip, side) for strip in strips_of(stack, name, side)], axis=-2
-            )
-            for name in ("coarse", "target")
-        )
+    """Learn from the whole images, and predict every band with its uncertainty.
 
+    Args:
+        stack: A ``fusion_stack`` with any number of pairs.
+        config: The method has no settings.
+
+    Returns:
+        A lazy product with ``reflectance`` and its standard deviation ``reflectance_sigma``,
+        both on (band, y, x) and from 0 to 1, and ``quality``.
+    """
+    pair_count, _, height, width = stack["fine"].shape
+    side = max(_MIN_CELL, math.ceil(math.sqrt(height * width / _MAX_CELLS)))
+    with task("find the covers"):
+        covers = [find_covers(spectra) for spectra in _sample_spectra(stack)]
+    with task("average into cells"):
+        fine, shares = _fine_cells(stack, covers, side)
+        coarse = _cells(stack, "coarse", side)
+        target = _cells(stack, "target", side)
     with task("register the coarse images"):
         coarse, target = register(fine, coarse, target)
 
     @cache
-    def models(chosen: Pairs) -> list[Model] | None:
-        index = list(chosen) if len(chosen) < pairs else slice(None)  # which spares a copy
+    def fit_models(pairs: Pairs) -> list[Model] | None:
+        index = list(pairs) if len(pairs) < pair_count else slice(None)  # a slice spares a copy
         return fit(fine[index], coarse[index], target, shares[index])
 
     with task("learn from the pairs"):
-        models(tuple(range(pairs)))
-    return fuse(stack, _MARGIN, partial(_predict_tile, models, covers, side), with_sigma=True)
+        fit_models(tuple(range(pair_count)))
+    predict_tile = partial(_predict_tile, fit_models, covers, side)
+    return fuse(stack, _MARGIN, predict_tile, with_sigma=True)
 
 
-def _fine_cells(strip: Array, covers: list[Covers], side: int) -> tuple[Array, Array]:
-    """The cell means of (pair, band, y, x) and of its covers' memberships."""
-    means = _cell_means(strip, side)
-    shares = np.empty((len(strip), COUNT, *means.shape[2:]), np.float32)
+def _sample_spectra(stack: xr.Dataset) -> Array:
+    """Return an even sample of the fine pixels, as (pair, band, pixel)."""
+    pairs, bands, height, width = stack["fine"].shape
+    stride = odd_stride(height * width, _SPECTRA)
+    samples = []
+    for strip in strips_of(stack, "fine"):
+        pixels = strip.reshape(pairs, bands, -1)
+        samples.append(pixels[..., ::stride].copy())  # a view would keep the strip in memory
+    return np.concatenate(samples, axis=-1)
 
-    def one_row(rows: slice) -> None:
-        for own, image, share in zip(
-            covers, strip[:, :, rows.start * side : rows.stop * side], shares, strict=True
-        ):
+
+def _cells(stack: xr.Dataset, name: str, side: int) -> Array:
+    """Return the cell means of one variable of the stack."""
+    means = [cell_means(strip, side) for strip in strips_of(stack, name, side)]
+    return np.concatenate(means, axis=-2)
+
+
+def _fine_cells(stack: xr.Dataset, covers: list[Covers], side: int) -> tuple[Array, Array]:
+    """Return the cell means of the fine images, and each cover's share of each cell."""
+    means = []
+    shares = []
+    for strip in strips_of(stack, "fine", side):
+        means.append(cell_means(strip, side))
+        shares.append(_cover_shares(strip, covers, side))
+    return np.concatenate(means, axis=-2), np.concatenate(shares, axis=-2)
+
+
+def _cover_shares(strip: Array, covers: list[Covers], side: int) -> Array:
+    """Turn (pair, band, y, x) pixels into (pair, cover, y, x) shares of cells."""
+    pairs, _, height, width = strip.shape
+    cell_rows = math.ceil(height / side)
+    cell_columns = math.ceil(width / side)
+    shares = np.empty((pairs, COVER_COUNT, cell_rows, cell_columns), np.float32)
+
+    def fill_rows(rows: slice) -> None:
+        pixel_rows = slice(rows.start * side, rows.stop * side)
+        for pair in range(pairs):
+            image = strip[pair, :, pixel_rows]
             clear = np.isfinite(image).any(axis=0)
-            share[:, rows] = _cell_means(np.where(clear, own.memberships(image), np.nan), side)
+            memberships = np.where(clear, covers[pair].memberships(image), np.nan)
+            shares[pair, :, rows] = cell_means(memberships, side)
 
-    for_strips(means.shape[2], one_row)
-    return means, shares
-
-
-def _cell_means(image: Array, side: int) -> Array:
-    """Of the valid pixels, where they are at least half of those in the image."""
-
-    def sums(values: NDArray[Any]) -> Array:
-        for axis in (-2, -1):
-            values = np.add.reduceat(
-                values, np.arange(0, values.shape[axis], side), axis, np.float32
-            )
-        return values
-
-    valid = np.isfinite(image)
-    count = sums(valid)
-    enough = 2 * count >= sums(np.ones(image.shape[-2:], bool))
-    count[~enough] = np.nan
-    return sums(np.where(valid, image, 0)) / count
+    for_strips(cell_rows, fill_rows)
+    return shares
 
 
 def _predict_tile(
-    models: Callable[[Pairs], list[Model] | None], covers: list[Covers], side: int, tile: Tile
+    fit_models: FitModels, covers: list[Covers], side: int, tile: Tile
 ) -> tuple[Array, Array]:
-    """From all pairs together; where one is masked, from the others; failing that, from one."""
-    count, clear = len(covers), np.isfinite(tile.fine[tile.inner])
-    value, variance = (np.full_like(tile.target[tile.inner], np.nan) for _ in range(2))
-    for size in sorted({count, max(count - 1, 1), 1}, reverse=True):
+    """Predict from all pairs; where one is masked, from the others; failing that, from one."""
+    pair_count = len(covers)
+    clear = np.isfinite(tile.fine[tile.inner])
+    value = np.full_like(tile.target[tile.inner], np.nan)
+    variance = np.full_like(value, np.nan)
+    group_sizes = {pair_count, max(pair_count - 1, 1), 1}
+    for size in sorted(group_sizes, reverse=True):
         gaps = np.isnan(value)
-        for chosen in combinations(range(count), size):
-            if (gaps & clear[list(chosen)].all(axis=0)).any() and (found := models(chosen)):
-                own, own_variance = _apply(found, {k: covers[k] for k in chosen}, tile, side)
-                better = gaps & np.isfinite(own) & ~(variance <= own_variance)
-                np.copyto(value, own, where=better)
-                np.copyto(variance, own_variance, where=better)
+        for pairs in combinations(range(pair_count), size):
+            fillable = gaps & clear[list(pairs)].all(axis=0)
+            models = fit_models(pairs) if fillable.any() else None
+            if not models:
+                continue
+            their_covers = {pair: covers[pair] for pair in pairs}
+            new_value, new_variance = _apply_models(models, their_covers, tile, side)
+            has_better = variance <= new_variance  # false while there is no value yet
+            take_new = gaps & np.isfinite(new_value) & ~has_better
+            np.copyto(value, new_value, where=take_new)
+            np.copyto(variance, new_variance, where=take_new)
     return value, np.sqrt(variance)
 
 
-def _apply(
+def _apply_models(
     models: list[Model], covers: dict[int, Covers], tile: Tile, side: int
 ) -> tuple[Array, Array]:
-    """The value and variance from the pairs that `covers` has."""
-    value, variance = (np.empty_like(tile.target[tile.inner]) for _ in range(2))
-    fine, patterns = tile.fine, np.zeros_like(tile.target)
-    changes = np.array([model.changes for model in models])[..., None, None]
+    """Return the reflectance and its variance, (band, y, x), from the pairs that `covers` has."""
+    patterns = _persisting_patterns(models, covers, tile)
+    value = np.empty_like(tile.target[tile.inner])
+    variance = np.empty_like(value)
 
-    def combine(rows: slice) -> None:
-        for index, (pair, own) in enumerate(covers.items()):
-            for cover, share in enumerate(own.memberships(fine[pair, :, rows])):
-                patterns[:, rows] += changes[:, index, cover] * share
-            for band, model in enumerate(models):
-                patterns[band, rows] += model.weights[index] * fine[pair, band, rows]
-
-    def finish(bands: slice) -> None:
-        model = models[bands.start]
-        pattern = patterns[bands.start]
-        mean = fine[list(covers), bands.start].mean(axis=0)
+    def finish_band(bands: slice) -> None:
+        band = bands.start
+        model = models[band]
+        pattern = patterns[band]
         # The finest detail is the least durable: noise, and misregistration of the fine images.
         pattern -= np.float32(model.smoothing) * (pattern - _blur(pattern, 1))
-        value[bands] = pattern[tile.inner] + _at_pixels(model.field, tile, side)
-        # New pattern within the cells is expected where the old pattern is rough.
-        roughness = _blur(np.square(mean - _blur(mean, 2)), 2)[tile.inner]
-        variance[bands] = (
-            np.float32(model.novelty) * roughness
-            + _at_pixels(model.variance, tile, side)
-            + 0 * value[bands]
-        )
+        value[band] = pattern[tile.inner] + at_pixels(model.field, side, tile.rows, tile.columns)
 
-    for_strips(fine.shape[2], combine, 4)
-    for_strips(len(models), finish)
+        # New pattern within the cells is expected where the old pattern is rough.
+        mean_fine = tile.fine[list(covers), band].mean(axis=0)
+        within_cells = np.float32(model.novelty) * _roughness(mean_fine)[tile.inner]
+        between_cells = at_pixels(model.variance, side, tile.rows, tile.columns)
+        variance[band] = np.where(np.isfinite(value[band]), within_cells + between_cells, np.nan)
+
+    for_strips(len(models), finish_band)
     return value, variance
 
 
+def _persisting_patterns(models: list[Model], covers: dict[int, Covers], tile: Tile) -> Array:
+    """Return the weighted fine images plus the covers' changes, (band, y, x) with the margin."""
+    patterns = np.zeros_like(tile.target)
+    changes = np.array([model.changes for model in models])  # (band, pair, cover)
+
+    def fill_rows(rows: slice) -> None:
+        for index, pair in enumerate(covers):
+            image = tile.fine[pair, :, rows]
+            for cover, membership in enumerate(covers[pair].memberships(image)):
+                patterns[:, rows] += changes[:, index, cover, None, None] * membership
+            for band, model in enumerate(models):
+                patterns[band, rows] += model.weights[index] * image[band]
+
+    for_strips(patterns.shape[1], fill_rows, 4)
+    return patterns
+
+
+def _roughness(image: Array) -> Array:
+    """Return the local variance of the fine detail of a (y, x) image."""
+    detail = image - _blur(image, 2)
+    return _blur(np.square(detail), 2)
+
+
 def _blur(image: Array, sigma: float) -> Array:
-    """A Gaussian mean of the valid pixels."""
+    """Return the mean of the valid pixels under a Gaussian of `sigma` pixels."""
     valid = np.isfinite(image)
-    total, weight = (
-        ndimage.gaussian_filter(x, sigma)
-        for x in (np.where(valid, image, 0), valid.astype(np.float32))
-    )
+    total = ndimage.gaussian_filter(np.where(valid, image, 0), sigma)
+    weight = ndimage.gaussian_filter(valid.astype(np.float32), sigma)
     return total / np.where(valid, weight, np.nan)
-
-
-def _at_pixels(cells: NDArray[Any], tile: Tile, side: int) -> Array:
-    """Bilinear between the centres of the cells."""
-    for axis, span in enumerate((tile.rows, tile.columns)):
-        place = np.clip(
-            (np.arange(span.start, span.stop) + 0.5) / side - 0.5, 0, cells.shape[axis] - 1
-        )
-        low, high = (cells.take(index(place).astype(int), axis) for index in (np.floor, np.ceil))
-        cells = low + (place % 1).astype(np.float32).reshape(-1, *[1] * (1 - axis)) * (high - low)
-    return cells

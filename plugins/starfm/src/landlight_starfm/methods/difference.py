@@ -1,4 +1,4 @@
-"""The baseline: L + M0 - M (Gao et al. 2006, eq. 4), averaged over the valid pairs."""
+"""The baseline of fusion: the fine image plus the change that the coarse sensor saw."""
 
 import numpy as np
 import xarray as xr
@@ -8,11 +8,28 @@ from landlight_starfm.tiles import Array, Tile, fuse
 
 
 def predict(stack: xr.Dataset, config: Config) -> xr.Dataset:
-    """Add the coarse change to the fine image."""
+    """Predict L + M0 - M (Gao et al. 2006, eq. 4), averaged over the valid pairs.
+
+    Args:
+        stack: A ``fusion_stack``. L and M are the fine and the coarse reflectance of a pair, and
+            M0 is the coarse reflectance of the day.
+        config: The method has no settings.
+
+    Returns:
+        A lazy product with ``reflectance`` on (band, y, x), from 0 to 1, and ``quality``.
+
+    Examples:
+        >>> from landlight_starfm.stack import from_arrays
+        >>> stack = from_arrays(fine=[[[[0.1, 0.3]]]], coarse=[[[[0.2, 0.2]]]],
+        ...                     target=[[[0.25, 0.25]]])
+        >>> predict(stack, Config())["reflectance"].values.round(4)
+        array([[[0.15, 0.35]]], dtype=float32)
+    """
     return fuse(stack, 0, _predict_tile)
 
 
 def _predict_tile(tile: Tile) -> tuple[Array]:
-    each = tile.fine + (tile.target - tile.coarse)
-    with np.errstate(invalid="ignore"):
-        return (np.nansum(each, axis=0) / np.isfinite(each).sum(axis=0, dtype=np.float32),)
+    by_pair = tile.fine + (tile.target - tile.coarse)
+    valid_pairs = np.isfinite(by_pair).sum(axis=0, dtype=np.float32)
+    with np.errstate(invalid="ignore"):  # no valid pair gives NaN
+        return (np.nansum(by_pair, axis=0) / valid_pairs,)

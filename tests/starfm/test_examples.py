@@ -1,0 +1,15 @@
+"""The examples in the docstrings run."""
+
+import doctest
+import importlib
+
+import pytest
+
+MODULES = ["stack", "methods.difference", "methods.starfm", "methods._cells", "methods._octaves"]
+
+
+@pytest.mark.parametrize("name", MODULES)
+def test_examples(name):
+    outcome = doctest.testmod(importlib.import_module(f"landlight_starfm.{name}"))
+    assert outcome.attempted > 0
+    assert outcome.failed == 0
