@@ -10,7 +10,8 @@ import xarray as xr
 from scipy import ndimage
 
 import landlight
-from landlight import Algorithm, LandlightError, Quality, flagged, hookimpl, lazy
+from landlight import Algorithm, LandlightError, Quality, flagged, hookimpl
+from landlight.product import lazy
 from landlight.testing import check_algorithm
 from landlight_starfm import plugin, tiles
 from landlight_starfm.stack import from_arrays
