@@ -1,89 +1,121 @@
 """The error budget (Chrien et al. 2002, Table I)."""
 
+import math
 import re
 from collections.abc import Mapping
-from math import hypot, isnan
 from pathlib import Path
 from typing import Any
 
 from landlight import LandlightError, read_toml, suggestion, warn
-from landlight_obc.instrument import BUILT_IN, COLUMNS, Budget, key
+from landlight.tables import key_of, read_table
+from landlight_obc.description import BUILT_IN, COLUMNS, Budget, key
 
-_SUMMARY = re.compile(
+# These rows of a user's table are sums or limits, and no terms.
+_SUMMARY_ROW = re.compile(
     r"total(rss|uncertainty|error)?|rss(total)?|rootsum(of)?squares?|specification"
 )
 
 
 def load(path: Path | None = None, changes: Mapping[str, Any] | None = None) -> Budget:
-    """MISR's budget, or a file's.
+    """Read a budget, by default MISR's.
 
     Args:
-        path: An instrument or just its ``budget`` in TOML; or a table of ``term`` and the columns.
-        changes: Per cent by ``"term.column"``, which adds a term that is new.
+        path: A TOML file with an instrument or just its ``budget``; or a table with the column
+            ``term`` and any of ``absolute``, ``camera``, ``band`` and ``pixel``.
+        changes: Values in per cent, by ``"term.column"``. A term that is new is added.
     """
-    values = {
-        name: value for name, value in read_toml(BUILT_IN).items() if name in Budget.model_fields
-    }
+    fields = _budget_fields(read_toml(BUILT_IN))
     if path is not None:
-        given = read_toml(path) if path.suffix.lower() == ".toml" else {"budget": _rows(path)}
-        if not given.get("budget"):
-            raise LandlightError(f"{path} has no budget; 'landlight obc instrument' shows one.")
-        values |= {name: given[name] for name in values if name in given}
-    terms = [term.model_dump() for term in Budget.checked(values, str(path or "budget")).budget]
-    for dotted, value in (changes or {}).items():
-        name, _, column = dotted.rpartition(".")
-        if not name or column.lower() not in COLUMNS:
-            raise LandlightError(
-                f"Cannot set '{dotted}'; write TERM.COLUMN, and {suggestion(column, COLUMNS)}"
-            )
-        if not any(key(term["term"]) == key(name) for term in terms):
-            warn(f"The budget has no term '{name}', so it is added.")
-            terms.append({"term": name})
-        next(term for term in terms if key(term["term"]) == key(name))[column.lower()] = value
-    return Budget.checked(values | {"budget": terms}, "budget")
+        fields |= _read_fields(path)
+    budget = Budget.checked(fields, str(path or "budget"))
+    terms = [term.model_dump() for term in budget.budget]
+    for setting, value in (changes or {}).items():
+        _change_term(terms, setting, value)
+    return Budget.checked(fields | {"budget": terms}, "budget")
 
 
-def _rows(path: Path) -> list[dict[str, Any]]:
-    from landlight.tables import key_of, read_table
+def _budget_fields(description: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: description[name] for name in Budget.model_fields if name in description}
 
+
+def _read_fields(path: Path) -> dict[str, Any]:
+    is_toml = path.suffix.lower() == ".toml"
+    given = read_toml(path) if is_toml else {"budget": _read_terms(path)}
+    if not given.get("budget"):
+        raise LandlightError(f"{path} has no budget; 'landlight obc instrument' shows one.")
+    return _budget_fields(given)
+
+
+def _read_terms(path: Path) -> list[dict[str, Any]]:
     table = read_table(path, lambda heading: heading in ("term", *COLUMNS))
-    if "term" not in table or not table.keys() & set(COLUMNS):
+    if "term" not in table or table.keys().isdisjoint(COLUMNS):
         raise LandlightError(f"{path} needs the column term, and any of {', '.join(COLUMNS)}.")
-    if unknown := table.keys() - {"term", "note", "comment", "source", *COLUMNS}:
+    unknown = sorted(table.keys() - {"term", "note", "comment", "source", *COLUMNS})
+    if unknown:
         raise LandlightError(
-            f"{path} has the unknown column '{min(unknown)}'; {suggestion(min(unknown), COLUMNS)}"
+            f"{path} has the unknown column '{unknown[0]}'; {suggestion(unknown[0], COLUMNS)}"
         )
-    numbers = {name: table[name].numbers() for name in COLUMNS if name in table}
-    return [
-        {"term": term}
-        | {name: float(values[row]) for name, values in numbers.items() if not isnan(values[row])}
-        for row, term in enumerate(table["term"].cells)
-        if not _SUMMARY.fullmatch(key(key_of(term)))
-    ]
+    numbers = {column: table[column].numbers() for column in COLUMNS if column in table}
+    terms = []
+    for row, name in enumerate(table["term"].cells):
+        if _SUMMARY_ROW.fullmatch(key(key_of(name))):
+            continue
+        term: dict[str, Any] = {"term": name}
+        for column, values in numbers.items():
+            if not math.isnan(values[row]):
+                term[column] = float(values[row])
+        terms.append(term)
+    return terms
+
+
+def _change_term(terms: list[dict[str, Any]], setting: str, value: Any) -> None:
+    name, _, column = setting.rpartition(".")
+    if not name or column.lower() not in COLUMNS:
+        raise LandlightError(
+            f"Cannot set '{setting}'; write TERM.COLUMN, and {suggestion(column, COLUMNS)}"
+        )
+    for term in terms:
+        if key(term["term"]) == key(name):
+            term[column.lower()] = value
+            return
+    warn(f"The budget has no term '{name}', so it is added.")
+    terms.append({"term": name, column.lower(): value})
 
 
 def totals(budget: Budget) -> dict[str, Any]:
-    """The root sum of squares of each column in per cent, and whether it meets its limit."""
-    sums = {name: hypot(*(getattr(term, name) for term in budget.budget)) for name in COLUMNS}
-    meets = {name: sums[name] <= limit for name, limit in budget.specification.items()}
-    return sums | {
-        "specification": budget.specification,
-        "meets": meets,
-        "terms": [t.model_dump() for t in budget.budget],
-    }
+    """Sum each column in quadrature, and hold the sum against its specification.
+
+    Returns:
+        The sum in per cent under each column's name, and also ``specification``, ``meets`` and
+        ``terms``.
+
+    Examples:
+        >>> round(totals(load())["absolute"], 1)
+        3.9
+    """
+    terms = [term.model_dump() for term in budget.budget]
+    sums = _root_sum_of_squares(terms)
+    meets = {column: sums[column] <= limit for column, limit in budget.specification.items()}
+    return sums | {"specification": budget.specification, "meets": meets, "terms": terms}
 
 
-def table(found: Mapping[str, Any]) -> list[list[str]]:
-    """`totals` as text."""
-    rows = [
-        [term["term"], *(f"{term[c]:g}" if term[c] else "" for c in COLUMNS)]
-        for term in found["terms"]
-    ]
-    limits, meets = found["specification"], found["meets"]
-    return [
-        ["per cent", *COLUMNS],
-        *rows,
-        ["Root sum of squares", *(f"{found[c]:.1f}" for c in COLUMNS)],
-        ["Specification", *(f"{limits[c]:g}" if c in limits else "" for c in COLUMNS)],
-        ["Met", *(("yes" if meets[c] else "no") if c in meets else "" for c in COLUMNS)],
-    ]
+def _root_sum_of_squares(terms: list[dict[str, Any]]) -> dict[str, float]:
+    return {column: math.hypot(*(term[column] for term in terms)) for column in COLUMNS}
+
+
+def table(summary: Mapping[str, Any]) -> list[list[str]]:
+    """Return the result of `totals` as rows of text."""
+    rows = [["per cent", *COLUMNS]]
+    for term in summary["terms"]:
+        nonzero = {column: term[column] for column in COLUMNS if term[column]}
+        rows.append(_row(term["term"], nonzero, "g"))
+    verdicts = {column: "yes" if met else "no" for column, met in summary["meets"].items()}
+    rows.append(_row("Root sum of squares", summary, ".1f"))
+    rows.append(_row("Specification", summary["specification"], "g"))
+    rows.append(_row("Met", verdicts, "s"))
+    return rows
+
+
+def _row(title: str, values: Mapping[str, Any], spec: str) -> list[str]:
+    cells = [format(values[column], spec) if column in values else "" for column in COLUMNS]
+    return [title, *cells]

@@ -1,5 +1,9 @@
-"""The commands ``landlight obc ...``."""
+"""The commands ``landlight obc ...``.
 
+Each imports its numerical modules when it runs, so that listing the plugins stays quick.
+"""
+
+import itertools
 from datetime import date, timedelta
 from pathlib import Path
 from typing import Annotated, Any
@@ -25,17 +29,21 @@ from landlight.cli import (
     show_files,
     show_table,
 )
-from landlight_obc import budget as budgets
-from landlight_obc import instrument as instruments
 from landlight_obc.config import NO_FAULTS, SimulationConfig
+from landlight_obc.description import BUILT_IN
+
+_SEQUENCE_INTERVAL = timedelta(days=61)
 
 app = Typer(
-    help="On-board calibration: from diode currents to gains and radiances.", no_args_is_help=True
+    help="Calibrate cameras on board, from diode currents to gains and radiances.",
+    no_args_is_help=True,
 )
 
-OutputOption = Annotated[Path, Option("--output", "-o", help="A .nc file, or a folder.")]
-InstrumentOption = Annotated[Path | None, Option(help="A TOML description. Default: MISR's.")]
-BrfOption = Annotated[Path | None, Option(help="A CSV table of the panel's BRF.")]
+OutputOption = Annotated[Path, Option("--output", "-o", help="Write to this .nc file or folder.")]
+InstrumentOption = Annotated[
+    Path | None, Option(help="Read the instrument from this TOML file, in place of MISR's.")
+]
+BrfOption = Annotated[Path | None, Option(help="Read the panel's BRF from this CSV table.")]
 
 
 def _reader_settings(**files: Path | None) -> dict[str, Any]:
@@ -46,9 +54,11 @@ def _reader_settings(**files: Path | None) -> dict[str, Any]:
 def simulate(
     output: OutputOption = Path("obc-simulated"),
     day: Annotated[
-        str, Option("--date", metavar="YYYY-MM-DD", help="Of the first sequence.")
+        str, Option("--date", metavar="YYYY-MM-DD", help="The first sequence is on this day.")
     ] = "2000-06-11",
-    count: Annotated[int, Option(min=1, max=200, help="Sequences, two months apart.")] = 1,
+    count: Annotated[
+        int, Option(min=1, max=200, help="Make this many sequences, two months apart.")
+    ] = 1,
     faults: Annotated[bool, Option(help="Plant the paper's faults; --set changes each.")] = True,
     instrument: InstrumentOption = None,
     settings: SettingsOption = None,
@@ -57,42 +67,56 @@ def simulate(
     as_json: JsonOption = False,
 ) -> None:
     """Simulate a sequence, the counts of a scene on its day, and their truth."""
+    from landlight_obc import instrument as instruments
     from landlight_obc import simulation
 
-    config = SimulationConfig.checked(
-        ({} if faults else NO_FAULTS) | parse_settings(settings, ""), "simulate"
-    )
-    try:
-        days = [date.fromisoformat(day) + timedelta(61 * index) for index in range(count)]
-    except (ValueError, OverflowError) as error:
-        raise LandlightError(f"Cannot read --date {day}; write YYYY-MM-DD.") from error
-    one = output.suffix.lower() in (".nc", ".nc4", ".h5")
-    if one and count > 1:
-        raise LandlightError(f"{output} can hold one sequence, not {count}; name a folder.")
-    stems = [output] if one else [output / f"sequence_{day}.nc" for day in days]
-    names = [
-        [path, *(path.with_stem(f"{path.stem}_{end}") for end in ("scene", "truth"))]
-        for path in stems
-    ]
-    files, described = [path for three in names for path in three], instruments.load(instrument)
+    defaults = {} if faults else NO_FAULTS
+    config = SimulationConfig.checked(defaults | parse_settings(settings, ""), "simulate")
+    files_by_day = _simulated_files(output, _sequence_days(day, count))
+    files = list(itertools.chain.from_iterable(files_by_day.values()))
+    description = instruments.load(instrument)
     for path in files:
         landlight.check_writable(path, overwrite=overwrite)
     with landlight.threads(threads):
-        for own, three in zip(days, names, strict=True):
-            with landlight.task(f"simulate {own}"):
-                for product, path in zip(
-                    simulation.simulate(own, config, described), three, strict=True
-                ):
+        for sequence_day, paths in files_by_day.items():
+            with landlight.task(f"simulate {sequence_day}"):
+                products = simulation.simulate(sequence_day, config, description)
+                for product, path in zip(products, paths, strict=True):
                     landlight.save(product, path, overwrite=overwrite)
     show_files(files, as_json)
 
 
+def _sequence_days(first: str, count: int) -> list[date]:
+    try:
+        return [date.fromisoformat(first) + index * _SEQUENCE_INTERVAL for index in range(count)]
+    except (ValueError, OverflowError) as error:
+        raise LandlightError(f"Cannot read --date {first}; write YYYY-MM-DD.") from error
+
+
+def _simulated_files(output: Path, days: list[date]) -> dict[date, list[Path]]:
+    """Name the files of each day's sequence, scene and truth."""
+    is_file = output.suffix.lower() in (".nc", ".nc4", ".h5")
+    if is_file and len(days) > 1:
+        raise LandlightError(f"{output} can hold one sequence, not {len(days)}; name a folder.")
+    files = {}
+    for day in days:
+        sequence = output if is_file else output / f"sequence_{day}.nc"
+        scene = sequence.with_stem(f"{sequence.stem}_scene")
+        truth = sequence.with_stem(f"{sequence.stem}_truth")
+        files[day] = [sequence, scene, truth]
+    return files
+
+
 @app.command()
 def calibrate(
-    sequences: Annotated[list[Path], Argument(help="Sequence files, or folders of them.")],
+    sequences: Annotated[
+        list[Path], Argument(help="Calibrate these sequences, or folders of them.")
+    ],
     output: OutputOption,
     instrument: InstrumentOption = None,
-    currents: Annotated[Path | None, Option(help="A CSV table of the diode samples.")] = None,
+    currents: Annotated[
+        Path | None, Option(help="Read the diode samples from this CSV table.")
+    ] = None,
     brf: BrfOption = None,
     use: UseOption = None,
     settings: SettingsOption = None,
@@ -105,13 +129,13 @@ def calibrate(
     as_json: JsonOption = False,
 ) -> None:
     """Fit the gains of every pixel."""
+    input_files = _reader_settings(instrument=instrument, currents=currents, brf=brf)
     run_and_show(
         "obc",
         sequences,
         output,
         use=parse_pairs(use, "--use STEP=ALGORITHM"),
-        settings=_reader_settings(instrument=instrument, currents=currents, brf=brf)
-        | parse_settings(settings),
+        settings=input_files | parse_settings(settings),
         threads=threads,
         report=report,
         overwrite=overwrite,
@@ -124,10 +148,16 @@ def calibrate(
 
 @app.command()
 def apply(
-    counts: Annotated[list[Path], Argument(help="Files of counts, or folders of them.")],
-    gains: Annotated[list[Path], Option(help="A file of gains, or a folder of several dates.")],
+    counts: Annotated[
+        list[Path], Argument(help="Convert these files of counts, or folders of them.")
+    ],
+    gains: Annotated[
+        list[Path], Option(help="Use this file of gains, or this folder of several dates.")
+    ],
     output: OutputOption,
-    by_date: Annotated[str, Option(help="interpolate, previous or nearest.")] = "interpolate",
+    by_date: Annotated[
+        str, Option(help="Choose among the dates by: interpolate, previous or nearest.")
+    ] = "interpolate",
     instrument: InstrumentOption = None,
     settings: SettingsOption = None,
     threads: ThreadsOption = None,
@@ -138,9 +168,8 @@ def apply(
     as_json: JsonOption = False,
 ) -> None:
     """Turn counts into radiance, with its uncertainty."""
-    chosen = {"radiance.gains": gains, "radiance.by_date": by_date} | _reader_settings(
-        instrument=instrument
-    )
+    chosen = {"radiance.gains": gains, "radiance.by_date": by_date}
+    chosen |= _reader_settings(instrument=instrument)
     run_and_show(
         "obc-apply",
         counts,
@@ -157,12 +186,16 @@ def apply(
 
 @app.command()
 def trend(
-    inputs: Annotated[list[Path], Argument(help="Gains or sequences, or folders of them.")],
+    inputs: Annotated[
+        list[Path], Argument(help="Follow these gains or sequences, or folders of them.")
+    ],
     output: PageOption = None,
     preflight: Annotated[
-        Path | None, Option(help="The reference gains. Default: the first.")
+        Path | None, Option(help="Compare with these gains, in place of the first.")
     ] = None,
-    threshold: Annotated[float, Option(min=0, help="The least drift to name, in % a year.")] = 0.5,
+    threshold: Annotated[
+        float, Option(min=0, help="Name the diodes that drift by more per cent a year than this.")
+    ] = 0.5,
     instrument: InstrumentOption = None,
     brf: BrfOption = None,
     settings: SettingsOption = None,
@@ -177,26 +210,31 @@ def trend(
 
     if output is not None:
         pages.check_page(output, overwrite=overwrite)
+    input_files = _reader_settings(instrument=instrument, brf=brf)
     with landlight.threads(threads):
-        gains = history.gather(
-            inputs, _reader_settings(instrument=instrument, brf=brf) | parse_settings(settings)
-        )
-    record = trends.series(gains, history.find_gains([preflight])[0].load() if preflight else None)
-    found = trends.findings(record, threshold)
+        gains = history.gather(inputs, input_files | parse_settings(settings))
+    reference = None
+    if preflight:
+        reference = history.find_gains([preflight])[0].load()
+    record = trends.series(gains, reference)
+    findings = trends.findings(record, threshold)
     if output is not None:
-        pages.write_page(page.of_trend(record, found), output, overwrite=overwrite)
+        pages.write_page(page.of_trend(record, findings), output, overwrite=overwrite)
     if as_json:
-        show(found, as_json)
+        show(findings, as_json)
         return
-    for table in trends.tables(found):
+    for table in trends.tables(findings):
         show_table(table)
         echo()
-    echo(f"Drifting diodes: {', '.join(found['drifting']) or 'none'}.")
+    echo(f"Drifting diodes: {', '.join(findings['drifting']) or 'none'}.")
 
 
 @app.command()
 def budget(
-    file: Annotated[Path | None, Argument(help="TOML or CSV terms. Default: the paper's.")] = None,
+    file: Annotated[
+        Path | None,
+        Argument(help="Read the terms from this TOML or CSV file, in place of the paper's."),
+    ] = None,
     settings: Annotated[
         list[str] | None,
         Option("--set", metavar="TERM.COLUMN=PERCENT", help="Change or add a term."),
@@ -204,14 +242,16 @@ def budget(
     as_json: JsonOption = False,
 ) -> None:
     """Sum the error budget, and hold it against the specifications."""
-    found = budgets.totals(budgets.load(file, parse_settings(settings)))
+    from landlight_obc import budget as budgets
+
+    summary = budgets.totals(budgets.load(file, parse_settings(settings)))
     if as_json:
-        show(found, as_json)
+        show(summary, as_json)
     else:
-        show_table(budgets.table(found))
+        show_table(budgets.table(summary))
 
 
 @app.command("instrument")
 def print_instrument() -> None:
     """Print MISR's description, to edit and give as --instrument."""
-    echo(instruments.BUILT_IN.read_text("utf-8"), nl=False)
+    echo(BUILT_IN.read_text("utf-8"), nl=False)

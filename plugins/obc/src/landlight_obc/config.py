@@ -26,126 +26,188 @@ RADIANCE_FLAGS = {
 
 
 class SequenceConfig(Config):
-    """Settings of the reader."""
+    """These settings name the files that the reader takes besides the sequence."""
 
-    instrument: Path | None = Field(None, description="A TOML description; default: MISR's")
-    currents: Path | None = Field(None, description="A CSV table of the diode samples")
-    brf: Path | None = Field(
-        None, description="A CSV table of the panel's BRF; default: the file's own, or a stand-in"
+    instrument: Path | None = Field(
+        None, description="Read the instrument from this TOML file, in place of MISR's."
     )
-    solar_spectrum: Path | None = Field(None, description="In place of the instrument's")
+    currents: Path | None = Field(None, description="Read the diode samples from this CSV table.")
+    brf: Path | None = Field(
+        None,
+        description="Read the panel's BRF from this CSV table. Without it, the sequence's own "
+        "table serves, or else a stand-in model.",
+    )
+    solar_spectrum: Path | None = Field(
+        None, description="Use this solar spectrum in place of the instrument's."
+    )
 
 
 class DiodeConfig(Config):
-    """Settings of eq. 1."""
+    """These settings control eq. 1, the radiance from a diode's current."""
 
     constant: float = Field(
-        1.2395, ge=1.2, le=1.3, description="hc/e in W um/A: the paper's; 1.239842 is exact"
+        1.2395,
+        ge=1.2,
+        le=1.3,
+        description="This is hc/e in W um/A. The default is the paper's, and 1.239842 is exact.",
     )
 
 
 class PredictionConfig(Config):
-    """Settings of eq. 4."""
+    """These settings control eq. 4, the predicted radiance of the panel."""
 
     tolerance: float = Field(
-        2.0, gt=1, description="A diode that is this many times off the prediction is refused"
+        2.0, gt=1, description="A diode that is this many times off the prediction is refused."
     )
 
 
 class TransferConfig(Config):
-    """Settings of eqs. 5 to 7."""
+    """These settings control eqs. 5 to 7, which tie the diodes to the standard."""
 
     neutral: bool = Field(
         False,
-        description="Take the panel as equally bright in all bands, as the paper does; otherwise "
-        "the bands differ as the BRF table says",
+        description="Take the panel as equally bright in all bands, as the paper does. Otherwise "
+        "the bands differ as the BRF table says.",
     )
     window: float = Field(
-        3.0, gt=0, le=15, description="The goniometer is at an angle if this near it, in degrees"
+        3.0,
+        gt=0,
+        le=15,
+        description="The goniometer counts as being at an angle within this many degrees of it.",
     )
 
 
 class PanelConfig(Config):
-    """Settings of eq. 2."""
+    """These settings control eq. 2, the step from a diode's view to a pixel's."""
 
     scale: Literal["instrument", "goniometer", "none"] = Field(
         "instrument",
-        description="The factors on the laboratory BRF: the instrument's (for MISR, the paper's), "
-        "those from this sequence's goniometer, or none",
+        description="Choose the factors on the laboratory BRF: the instrument's (for MISR, the "
+        "paper's), those from this sequence's goniometer, or none.",
     )
     window: float = Field(
-        3.0, gt=0, le=15, description="The goniometer is at an angle if this near it, in degrees"
+        3.0,
+        gt=0,
+        le=15,
+        description="The goniometer counts as being at an angle within this many degrees of it.",
     )
 
 
 class FitConfig(Config):
-    """Settings of eq. 3."""
+    """These settings control the fit of eq. 3, the gains of each pixel."""
 
-    model: Literal["quadratic", "linear"] = Field("quadratic", description="Linear sets G2 to 0")
-    saturation: float | None = Field(
-        None, gt=0, description="Counts from here up are left out; default: the instrument's"
+    model: Literal["quadratic", "linear"] = Field(
+        "quadratic", description="The linear model sets G2 to 0."
     )
-    clip: float = Field(5.0, ge=3, description="An outlier is this many sigmas off the fit")
-    delay: float = Field(0.0, description="What a diode sample's time is late by, in seconds")
+    saturation: float | None = Field(
+        None, gt=0, description="Counts from here up are left out. The default is the instrument's."
+    )
+    clip: float = Field(
+        5.0, ge=3, description="A count is an outlier if it is this many sigmas off the fit."
+    )
+    delay: float = Field(
+        0.0, description="The times of the diode samples are late by this many seconds."
+    )
     max_gap: float = Field(
-        2.0, gt=0, description="A line between samples farther apart is left out, in seconds"
+        2.0,
+        gt=0,
+        description="A line is left out if the samples around it are more seconds apart than this.",
     )
     min_spread: float = Field(
         0.05,
         gt=0,
         lt=0.5,
-        description="Least standard deviation of a pixel's radiances, over the highest",
+        description="The standard deviation of a pixel's radiances must reach this share of the "
+        "highest radiance.",
     )
     max_misfit: float = Field(
-        0.0015, gt=0, description="Of a whole array's counts, over its brightest; more is poor_fit"
+        0.0015,
+        gt=0,
+        description="An array is flagged poor_fit if its common residual exceeds this share of "
+        "its brightest signal.",
     )
-    dead: float = Field(0.2, gt=0, lt=1, description="A dead pixel's G1, over its array's median")
-    noisy: float = Field(3.0, gt=1, description="A noisy pixel's scatter, over its array's median")
+    dead: float = Field(
+        0.2,
+        gt=0,
+        lt=1,
+        description="A pixel is dead if its G1 is below this share of its array's median.",
+    )
+    noisy: float = Field(
+        3.0, gt=1, description="A pixel is noisy if it scatters this many times its array's median."
+    )
 
 
 class ApplyConfig(Config):
-    """Settings of the conversion to radiance."""
+    """These settings choose the gains that turn counts into radiance."""
 
-    gains: tuple[Path, ...] = Field((), description="Files of gains, or folders of them")
+    gains: tuple[Path, ...] = Field((), description="Read the gains from these files or folders.")
     by_date: Literal["interpolate", "previous", "nearest"] = Field(
-        "interpolate", description="How the gains of the day come from those of several dates"
+        "interpolate",
+        description="Choose how the gains of the day come from those of several dates.",
     )
-    date: datetime.date | None = Field(None, description="In place of the file's own")
+    date: datetime.date | None = Field(
+        None, description="Use the gains of this day, in place of the file's own date."
+    )
     max_days: float = Field(
-        90.0, gt=0, description="Gains from farther off than this, in days, give a warning"
+        90.0,
+        gt=0,
+        description="A warning is given if the nearest gains are more days away than this.",
     )
 
 
 class SimulationConfig(Config):
-    """The size, the noise and the faults of a simulated sequence. Faults default to the paper's."""
+    """These settings give a simulation its size, noise and faults, by default the paper's."""
 
-    lines: int = Field(1000, ge=20, le=50_000, description="Of each camera")
-    seed: int = Field(0, ge=0, description="Of the instrument's true gains and errors")
-    noise_seed: int = Field(0, ge=0, description="Of the noise")
-    noise: float = Field(1.0, ge=0, le=20, description="Times the usual noise")
+    lines: int = Field(1000, ge=20, le=50_000, description="Each camera records this many lines.")
+    seed: int = Field(
+        0, ge=0, description="This seed draws the instrument's true gains and errors."
+    )
+    noise_seed: int = Field(0, ge=0, description="This seed draws the noise.")
+    noise: float = Field(1.0, ge=0, le=20, description="The usual noise is multiplied by this.")
     launch: datetime.date = Field(
-        datetime.date(2000, 2, 24), description="When drift and decay begin"
+        datetime.date(2000, 2, 24), description="Drift and decay begin on this day."
     )
     diode_error: float = Field(
-        0.2, ge=0, le=0.5, description="Preflight errors are between half of this and this"
+        0.2,
+        ge=0,
+        le=0.5,
+        description="The relative errors of the preflight factors are between half of this and "
+        "this.",
     )
-    nir_drift: float = Field(0.04, ge=0, le=0.5, description="Of the standard's NIR, a year")
-    green_drift: float = Field(0.02, ge=0, le=0.5, description="Of all green diodes, a year")
+    nir_drift: float = Field(
+        0.04,
+        ge=0,
+        le=0.5,
+        description="The standard's near-infrared detector loses this share a year.",
+    )
+    green_drift: float = Field(
+        0.02, ge=0, le=0.5, description="All green detectors lose this share a year."
+    )
     panel_error: float = Field(
         0.045,
         ge=-0.2,
         le=0.2,
-        description="The fall of the last panel's BRF from nadir to the most oblique camera",
+        description="The last panel's BRF falls by this share from nadir to the most oblique "
+        "camera.",
     )
-    camera_decay: float = Field(0.07, ge=0, le=0.5, description="In the first hundred days")
-    dead_pixels: int = Field(2, ge=0, description="In each array")
-    noisy_pixels: int = Field(2, ge=0, description="In each array")
+    camera_decay: float = Field(
+        0.07, ge=0, le=0.5, description="The cameras lose this share in the first hundred days."
+    )
+    dead_pixels: int = Field(2, ge=0, description="Each array has this many dead pixels.")
+    noisy_pixels: int = Field(2, ge=0, description="Each array has this many noisy pixels.")
     spikes: float = Field(
-        1e-4, ge=0, le=0.05, description="Share of a sequence's counts hit by a particle"
+        1e-4, ge=0, le=0.05, description="Particles hit this share of a sequence's counts."
     )
-    goniometer: bool = Field(True, description="Whether it runs")
+    goniometer: bool = Field(True, description="The goniometer runs during the sequence.")
 
 
-NO_FAULTS = dict.fromkeys(
-    ("diode_error", "nir_drift", "green_drift", "panel_error", "camera_decay"), 0
-) | {"dead_pixels": 0, "noisy_pixels": 0, "spikes": 0}
+NO_FAULTS = {
+    "diode_error": 0,
+    "nir_drift": 0,
+    "green_drift": 0,
+    "panel_error": 0,
+    "camera_decay": 0,
+    "dead_pixels": 0,
+    "noisy_pixels": 0,
+    "spikes": 0,
+}

@@ -1,4 +1,4 @@
-"""Gains of several dates."""
+"""Finding and ordering the gains of several dates."""
 
 from collections.abc import Iterable, Mapping
 from itertools import pairwise
@@ -10,58 +10,61 @@ import xarray as xr
 
 import landlight
 from landlight import LandlightError
-
-
-def moment_of(product: xr.Dataset) -> np.datetime64:
-    """When its sequence began."""
-    return np.datetime64(product.attrs["time_coverage_start"].rstrip("Z"), "s")
+from landlight_obc.products import moment_of
 
 
 def find_gains(paths: Iterable[Path]) -> list[landlight.Scene]:
-    """In files and folders, not yet read."""
+    """Find the gains in files and folders, without reading them."""
     paths = list(paths)
-    found = landlight.find_scenes(paths)
-    for scene in found:
-        if scene.kind != "obc_gains" and scene.files[0] in paths:
-            raise LandlightError(
-                f"{scene.files[0]} holds no gains; 'landlight obc calibrate' makes them."
-            )
-    if not (found := [scene for scene in found if scene.kind == "obc_gains"]):
-        raise LandlightError(
-            f"There are no gains in {paths[0]}; 'landlight obc calibrate' makes them."
-        )
-    return found
+    remedy = "'landlight obc calibrate' makes them."
+    gains = []
+    for scene in landlight.find_scenes(paths):
+        if scene.kind == "obc_gains":
+            gains.append(scene)
+        elif scene.files[0] in paths:
+            raise LandlightError(f"{scene.files[0]} holds no gains; {remedy}")
+    if not gains:
+        raise LandlightError(f"There are no gains in {paths[0]}; {remedy}")
+    return gains
 
 
 def gather(paths: Iterable[Path], settings: Mapping[str, Any]) -> list[xr.Dataset]:
-    """The gains in files and folders, by date. Sequences that have none there are calibrated."""
-    reader = {
-        key.removeprefix("input."): v for key, v in settings.items() if key.startswith("input.")
+    """Return the gains in files and folders, ordered by date.
+
+    A sequence whose gains are not among them is calibrated, with the `settings` of ``obc``.
+    """
+    reader_settings = {
+        name.removeprefix("input."): value
+        for name, value in settings.items()
+        if name.startswith("input.")
     }
-    found = landlight.find_scenes(paths, reader)
-    made = {scene.name: scene for scene in found if scene.kind == "obc_gains"}
-    raw = [s.files[0] for s in found if s.kind == "obc_sequence" and s.name not in made]
-    if settings and not raw:
+    scenes = landlight.find_scenes(paths, reader_settings)
+    stored = [scene for scene in scenes if scene.kind == "obc_gains"]
+    sequences = [scene for scene in scenes if scene.kind == "obc_sequence"]
+    calibrated = {scene.name for scene in stored}
+    uncalibrated = [scene.files[0] for scene in sequences if scene.name not in calibrated]
+    if settings and not uncalibrated:
         raise LandlightError("Settings apply to sequences, but these have their gains already.")
-    results = landlight.run("obc", raw, settings=settings) if raw else []
-    gains = [scene.load() for scene in found if scene.kind == "obc_gains"]
-    if not (gains := gains + [result["gains"] for result in results]):
+
+    gains = [scene.load() for scene in stored]
+    if uncalibrated:
+        results = landlight.run("obc", uncalibrated, settings=settings)
+        gains += [result["gains"] for result in results]
+    if not gains:
         raise LandlightError("A trend needs sequences or gains, and the input has neither.")
     return in_order(gains)
 
 
 def in_order(gains: Iterable[xr.Dataset]) -> list[xr.Dataset]:
-    """By date. They must be of one instrument, and each of a time of its own."""
+    """Sort gains by date. They must be of one instrument, and no two may be of the same time."""
     ordered = sorted(gains, key=moment_of)
     for earlier, later in pairwise(ordered):
-        names = " and ".join(str(g.attrs.get("landlight_scene")) for g in (earlier, later))
+        names = f"{earlier.attrs.get('landlight_scene')} and {later.attrs.get('landlight_scene')}"
         if moment_of(earlier) == moment_of(later):
             raise LandlightError(f"There are two gains of one time, from {names}; keep one.")
-        if not all(
-            np.array_equal(earlier[d], later[d])
-            for d in ("camera", "band", "pixel", "diode", "panel")
-        ):
-            raise LandlightError(
-                f"The gains of {names} are not of the same cameras, bands and diodes."
-            )
+        for dim in ("camera", "band", "pixel", "diode", "panel"):
+            if not np.array_equal(earlier[dim], later[dim]):
+                raise LandlightError(
+                    f"The gains of {names} are not of the same cameras, bands and diodes."
+                )
     return ordered

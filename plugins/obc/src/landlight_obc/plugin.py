@@ -1,4 +1,4 @@
-"""Registration."""
+"""The hooks by which the plugin registers its kinds, reader, algorithms and commands."""
 
 from collections.abc import Iterable
 from functools import partial
@@ -9,44 +9,53 @@ from landlight_obc import commands, config
 from landlight_obc.config import RADIANCE
 
 _PAPER = "Chrien et al. 2002, IEEE TGRS 40, 1493"
-_ARRAY, _SAMPLES = ("camera", "band"), ("sample", "diode", "band")
+_ARRAY = ("camera", "band")
+_SAMPLES = ("sample", "diode", "band")
 
 
 @hookimpl
 def landlight_kinds() -> Iterable[Kind]:
-    """Each step of the chain adds to the sequence, until the last gives the gains."""
-    plain = partial(Variable, spatial=False)
-    held: tuple[Variable, ...] = (Variable("dn", _ARRAY),)
+    """Register the kinds. Each step adds a variable to the sequence, until the last gives gains."""
+    dn = Variable("dn", _ARRAY)
+    current = Variable("current", _SAMPLES, "A", spatial=False)
+    measured = Variable("diode_radiance", _SAMPLES, RADIANCE, spatial=False)
+    predicted = Variable("predicted", _SAMPLES, RADIANCE, spatial=False)
+    k = Variable("k", ("diode", "band"), spatial=False)
+    transfer = Variable("transfer", (*_ARRAY, "knot", "x"), spatial=False)
     yield Kind(
         name="obc_counts",
         summary="Camera counts, with y for lines and x for pixels",
-        variables=held,
+        variables=(dn,),
     )
-    for name, summary, variable in (
-        ("sequence", "Counts and diode currents on sunlit panels", plain("current", _SAMPLES, "A")),
-        (
-            "measured",
-            "A sequence with the diodes' radiance",
-            plain("diode_radiance", _SAMPLES, RADIANCE),
-        ),
-        (
-            "predicted",
-            "A sequence with the predicted radiance",
-            plain("predicted", _SAMPLES, RADIANCE),
-        ),
-        ("factors", "A sequence with the diodes' factors", plain("k", ("diode", "band"))),
-        (
-            "transfer",
-            "A sequence with each pixel's radiance over its diode's",
-            plain("transfer", (*_ARRAY, "knot", "x")),
-        ),
-    ):
-        held += (variable,)
-        yield Kind(name=f"obc_{name}", summary=summary, variables=held)
+    yield Kind(
+        name="obc_sequence",
+        summary="Counts and diode currents on sunlit panels",
+        variables=(dn, current),
+    )
+    yield Kind(
+        name="obc_measured",
+        summary="A sequence with the diodes' radiance",
+        variables=(dn, current, measured),
+    )
+    yield Kind(
+        name="obc_predicted",
+        summary="A sequence with the predicted radiance",
+        variables=(dn, current, measured, predicted),
+    )
+    yield Kind(
+        name="obc_factors",
+        summary="A sequence with the diodes' factors",
+        variables=(dn, current, measured, predicted, k),
+    )
+    yield Kind(
+        name="obc_transfer",
+        summary="A sequence with each pixel's radiance over its diode's",
+        variables=(dn, current, measured, predicted, k, transfer),
+    )
     yield Kind(
         name="obc_gains",
         summary="The gains of each pixel, and how the calibrator did",
-        variables=(plain("G1", (*_ARRAY, "pixel"), f"({RADIANCE})-1"),),
+        variables=(Variable("G1", (*_ARRAY, "pixel"), f"({RADIANCE})-1", spatial=False),),
         page="landlight_obc.page:of_gains",
     )
     yield Kind(
@@ -58,7 +67,7 @@ def landlight_kinds() -> Iterable[Kind]:
 
 @hookimpl
 def landlight_readers() -> Iterable[Reader]:
-    """Sequences and plain counts."""
+    """Register the reader of sequences and of plain counts."""
     yield Reader(
         name="obc",
         summary="Calibration sequences and camera counts, in NetCDF or HDF5",
@@ -71,7 +80,7 @@ def landlight_readers() -> Iterable[Reader]:
 
 @hookimpl
 def landlight_algorithms() -> Iterable[Algorithm]:
-    """The chain, and the use of its gains."""
+    """Register the steps of the calibration, and the step that applies its gains."""
     step = partial(Algorithm, windowed=True)
     yield step(
         name="diode-radiance",
@@ -141,11 +150,11 @@ def landlight_algorithms() -> Iterable[Algorithm]:
 
 @hookimpl
 def landlight_pipelines() -> Iterable[Path]:
-    """What ``obc calibrate`` and ``obc apply`` run."""
+    """Register the pipelines that ``obc calibrate`` and ``obc apply`` run."""
     return [Path(__file__).with_name(f"{name}.toml") for name in ("obc", "obc-apply")]
 
 
 @hookimpl
 def landlight_commands() -> Iterable[Command]:
-    """The group ``obc``."""
+    """Register the group of commands ``obc``."""
     yield Command(name="obc", run=commands.app, config=config.SimulationConfig)

@@ -9,7 +9,8 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from landlight import Field, LandlightError
-from landlight_obc.instrument import Instrument
+from landlight_obc.description import Instrument
+from landlight_obc.products import SAMPLE_DIMS
 
 _FIELDS = {
     "sample_time": Field("time of a diode sample", "s"),
@@ -22,48 +23,53 @@ _FIELDS = {
 }
 
 
-def checked(read: Mapping[str, NDArray[Any]], instrument: Instrument, path: Path) -> xr.Dataset:
-    """The variables along ``sample``."""
-    _check_order(read["sample_time"], "sample", path)
-    for name, good, rule in (
-        ("sample_panel", read["sample_panel"] >= 0, "number a panel from 0"),
-        ("sun_zenith", (read["sun_zenith"] >= 0) & (read["sun_zenith"] < 90), "be 0 to 90 degrees"),
-        ("sun_azimuth", np.abs(read["sun_azimuth"]) <= 360, "be in degrees"),
-        ("atmosphere_free", np.isin(read["atmosphere_free"], (0, 1)), "be 0 or 1"),
-        (
-            "goniometer_angle",
-            ~(np.abs(read["goniometer_angle"]) > 90),
-            "be within 90 degrees, or empty",
-        ),
-    ):
+def checked(samples: Mapping[str, NDArray[Any]], instrument: Instrument, path: Path) -> xr.Dataset:
+    """Check the variables along ``sample`` that were read from `path`, and return a dataset."""
+    _check_order(samples["sample_time"], "sample", path)
+    _check_ranges(samples, path)
+    variables = {}
+    for name, field in _FIELDS.items():
+        values = samples[name]
+        if name in ("sample_panel", "atmosphere_free"):
+            values = values.astype(np.int8)
+        variables[name] = field.on(SAMPLE_DIMS[: values.ndim], values)
+    coords = {"diode": instrument.names("diode"), "panel": instrument.names("panel")}
+    return xr.Dataset(variables, coords)
+
+
+def line_times(times: NDArray[Any], path: Path) -> xr.Variable:
+    """Check times in seconds on (camera, line). NaN marks a line that a camera does not have."""
+    for camera_times in times:
+        _check_order(camera_times[np.isfinite(camera_times)], "line", path)
+    return Field("time of a line", "s").on(("camera", "y"), times.copy())
+
+
+def _check_ranges(samples: Mapping[str, NDArray[Any]], path: Path) -> None:
+    def require(name: str, rule: str, good: NDArray[np.bool_]) -> None:
         if not good.all():
             raise LandlightError(
                 f"In {path}, {name} must {rule}; see sample {good.argmin() + 1} of {len(good)}."
             )
-    if read["sun_zenith"].max() < 1.6:
+
+    zenith = samples["sun_zenith"]
+    azimuth = samples["sun_azimuth"]
+    past_horizon = np.abs(samples["goniometer_angle"]) > 90
+    require("sample_panel", "number a panel from 0", samples["sample_panel"] >= 0)
+    require("sun_zenith", "be 0 to 90 degrees", (zenith >= 0) & (zenith < 90))
+    require("sun_azimuth", "be in degrees", np.abs(azimuth) <= 360)
+    require("atmosphere_free", "be 0 or 1", np.isin(samples["atmosphere_free"], (0, 1)))
+    require("goniometer_angle", "be within 90 degrees, or empty", ~past_horizon)
+    if zenith.max() < 1.6:
         raise LandlightError(f"In {path}, sun_zenith seems to be in radians; give it in degrees.")
-    whole = {name: read[name].astype(np.int8) for name in ("sample_panel", "atmosphere_free")}
-    values = {**read, **whole}
-    variables = {
-        name: field.on(("sample", "diode", "band")[: values[name].ndim], values[name])
-        for name, field in _FIELDS.items()
-    }
-    return xr.Dataset(variables, {part: instrument.names(part) for part in ("diode", "panel")})
-
-
-def line_times(times: NDArray[Any], path: Path) -> xr.Variable:
-    """On (camera, line). NaN marks a line that a camera does not have."""
-    for own in times:
-        _check_order(own[np.isfinite(own)], "line", path)
-    return Field("time of a line", "s").on(("camera", "y"), times.copy())
 
 
 def _check_order(times: NDArray[Any], what: str, path: Path) -> None:
     if len(times) < 2:
         raise LandlightError(f"{path} has fewer than two {what} times.")
-    if not (rising := np.diff(times) > 0).all():
-        at = int(rising.argmin()) + 1
+    rising = np.diff(times) > 0
+    if not rising.all():
+        index = int(rising.argmin()) + 1
         raise LandlightError(
-            f"The {what} times of {path} are out of order: {what} {at} is at {times[at]:g} s, "
-            f"after {times[at - 1]:g} s; sort them, and remove repeats."
+            f"The {what} times of {path} are out of order: {what} {index} is at "
+            f"{times[index]:g} s, after {times[index - 1]:g} s; sort them, and remove repeats."
         )

@@ -1,39 +1,38 @@
 """From a diode's view of the panel to each pixel's (Chrien et al. 2002, eq. 2 and IV.B)."""
 
-from typing import Any
-
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from landlight import Field, LandlightError, finite_median, warn
+from landlight import Field, LandlightError, warn
 from landlight_obc import instrument as instruments
 from landlight_obc.brf import Laboratory
 from landlight_obc.config import PanelConfig
+from landlight_obc.description import Instrument
 from landlight_obc.geometry import Array, view_on_panel
-from landlight_obc.instrument import Camera, Instrument
-from landlight_obc.steps.diodes import name_of
-from landlight_obc.steps.goniometer import at_zero
+from landlight_obc.products import name_of
+from landlight_obc.steps.panel_check import SWEEP, PanelCheck
 
 _KNOT_STEP = 0.25  # degrees of the sun's path between the times at which eq. 2 is evaluated
 _MAX_KNOTS = 400
-_SWEEP = np.arange(-60.0, 61, 2)
-_DISAGREEMENT, _FIRST_PANEL = 0.005, 0.015
+_DISAGREEMENT = 0.005
 
-Scales = Array  # on (panel, camera of the instrument); NaN where there is no factor
+Scales = Array
+"""Factors on the laboratory BRF, on (panel, camera of the instrument); NaN where there is none."""
 
 
 def scale_at(instrument: Instrument, scales: Array, angle: float) -> float:
-    """A panel's factor at any angle, from those at the cameras' angles."""
-    angles, known = np.array([camera.angle for camera in instrument.cameras]), np.isfinite(scales)
-    order = np.argsort(angles[known])
-    return (
-        float(np.interp(angle, angles[known][order], scales[known][order])) if known.any() else 1.0
-    )
+    """Interpolate one panel's factors, on (camera,), to an angle from nadir in degrees."""
+    known = np.isfinite(scales)
+    if not known.any():
+        return 1.0
+    angles = np.array([camera.angle for camera in instrument.cameras])[known]
+    order = np.argsort(angles)
+    return float(np.interp(angle, angles[order], scales[known][order]))
 
 
 def stated_scales(instrument: Instrument) -> Scales:
-    """The factors in the instrument's description."""
+    """Return the factors that the instrument's description gives."""
     scales = np.full((len(instrument.panels), len(instrument.cameras)), np.nan)
     for index, panel in enumerate(instrument.panels):
         for camera, factor in panel.scale.items():
@@ -42,203 +41,132 @@ def stated_scales(instrument: Instrument) -> Scales:
 
 
 def corrections(instrument: Instrument, scales: Scales) -> Array:
-    """On (panel, camera): the factor at a camera over that at its diode; NaN if it is not seen."""
+    """Return the factor at each camera over that at its diode, on (panel, camera).
+
+    It is NaN where the camera does not see the panel.
+
+    Examples:
+        >>> misr = instruments.load()
+        >>> corrections(misr, stated_scales(misr))[1, 4:].round(3).tolist()
+        [1.0, 1.022, 1.008, 1.002, 1.0]
+    """
     ratios = np.full(scales.shape, np.nan)
     for index, camera in enumerate(instrument.cameras):
-        diode = instrument.diodes[instrument.index("diode", camera.diode)]
+        diode_angle = instrument.diode_of(camera).angle or 0
         for panel in instrument.panels_of(camera):
-            own, other = (
-                scale_at(instrument, scales[panel], a) for a in (camera.angle, diode.angle or 0)
-            )
-            ratios[panel, index] = own / other
+            at_camera = scale_at(instrument, scales[panel], camera.angle)
+            at_diode = scale_at(instrument, scales[panel], diode_angle)
+            ratios[panel, index] = at_camera / at_diode
     return ratios
 
 
-class _Check:
-    """The goniometer's radiance over that which the laboratory BRF predicts."""
-
-    def __init__(self, sequence: xr.Dataset, instrument: Instrument, window: float) -> None:
-        self._instrument, self._window = instrument, window
-        running = np.isfinite(sequence["goniometer_angle"].values) & (
-            sequence["atmosphere_free"].values == 1
-        )
-        samples = sequence.drop_dims(["y", "x"]).isel(
-            sample=running & (instrument.goniometer is not None)
-        )
-        self._samples = samples.isel(diode=instrument.goniometer or 0)
-        self._ratio = (self._samples["diode_radiance"] / self._samples["predicted"]).values
-
-    def at(self, panel: int, angle: float, band: int) -> float:
-        own = self._samples["sample_panel"].values == panel
-        offset = self._samples["goniometer_angle"].values[own] - angle
-        return at_zero(self._ratio[own, band], offset, self._window).value
-
-    def scales(self) -> Scales:
-        """Such that each panel departs from the laboratory as the first does at the same view."""
-        instrument, first = self._instrument, self._instrument.panels[0]
-        band = instrument.index("band", instrument.standard.band)
-        scales = np.full((len(instrument.panels), len(instrument.cameras)), np.nan)
-        for index, camera in enumerate(instrument.cameras):
-            for panel in instrument.panels_of(camera):
-                tilt = instrument.panels[panel].tilt
-                mirrored = first.tilt - (tilt - camera.angle) * (
-                    1 if (tilt < 0) == (first.tilt < 0) else -1
-                )
-                scales[panel, index] = self.at(panel, camera.angle, band) / self.at(
-                    0, mirrored, band
-                )
-        return scales
-
-    def warn_of_first_panel(self, name: str, cameras: list[int]) -> None:
-        """The factors cannot mend this one, since they hold the others to it."""
-        instrument = self._instrument
-        band = instrument.index("band", instrument.standard.band)
-        for camera in (instrument.cameras[index] for index in cameras):
-            diode = instrument.diodes[instrument.index("diode", camera.diode)]
-            off = self.at(0, camera.angle, band) / self.at(0, diode.angle or 0, band) - 1
-            if 0 in instrument.panels_of(camera) and abs(off) > _FIRST_PANEL:
-                warn(
-                    f"By the goniometer of {name}, the {instrument.panels[0].name} panel departs "
-                    "from the BRF table by "
-                    f"{off:+.1%} between {diode.name} and {camera.name}, and so do the gains; give "
-                    "a better table."
-                )
-                return
-
-    def curves(self, laboratory: Laboratory) -> dict[str, xr.Variable]:
-        """The measured and the laboratory BRF over those at nadir (the paper's Figs. 4-5)."""
-        shape = len(self._instrument.panels), len(self._instrument.bands), len(_SWEEP)
-        measured, expected, nadir = np.full(shape, np.nan), np.full(shape, np.nan), len(_SWEEP) // 2
-        for index, panel in enumerate(self._instrument.panels):
-            own = self._samples.isel(sample=self._samples["sample_panel"].values == index)
-            zenith, azimuth = view_on_panel(panel.tilt, _SWEEP)
-            sun = [finite_median(own[name].values) for name in ("sun_zenith", "sun_azimuth")]
-            expected[index] = laboratory(sun[0], zenith, azimuth - sun[1]).T
-            ratio = self._ratio[self._samples["sample_panel"].values == index]
-            for place, angle in enumerate(_SWEEP):
-                near = np.abs(own["goniometer_angle"].values - angle) <= self._window
-                measured[index, :, place] = finite_median(ratio[near])
-            measured[index, :, nadir] = [self.at(index, 0, band) for band in range(shape[1])]
-        curves = {"goniometer": measured * expected, "laboratory": expected}
-        return {
-            f"{name}_brf": Field(f"{name} BRF over that at nadir").on(
-                ("panel", "band", "angle"), v / v[..., [nadir]]
-            )
-            for name, v in curves.items()
-        }
-
-
 def transfer(sequence: xr.Dataset, config: PanelConfig) -> xr.Dataset:
-    """Add each pixel's radiance over its diode's, at some times, and the goniometer's check."""
-    instrument, laboratory = instruments.of(sequence), Laboratory(sequence)
-    check = _Check(sequence, instrument, config.window)
+    """Add each pixel's radiance over its diode's, and the goniometer's check of the panels.
+
+    The ratio is ``transfer``, on (camera, band, knot, x). The knots are a few of the samples'
+    times, between which it is interpolated.
+    """
+    instrument = instruments.of(sequence)
+    laboratory = Laboratory(sequence)
     cameras = [instrument.index("camera", name) for name in sequence["camera"].values]
-    derived = check.scales()
-    scales = {
-        "instrument": stated_scales(instrument),
-        "goniometer": derived,
-        "none": derived * np.nan,
+    check = PanelCheck(sequence, instrument, config.window)
+    measured_scales = check.scales()
+    if config.scale == "instrument":
+        scales = stated_scales(instrument)
+    elif config.scale == "goniometer":
+        scales = measured_scales
+    else:
+        scales = np.full_like(measured_scales, np.nan)
+    correction = corrections(instrument, scales)
+    _check_scales(sequence, instrument, config, correction, measured_scales, cameras)
+    check.warn_of_first_panel()
+
+    knots = sequence.drop_dims("y").isel(sample=_knots(sequence))
+    ratios = []
+    for position, index in enumerate(cameras):
+        by_laboratory = _brf_ratios(knots.isel(camera=position), instrument, laboratory)
+        by_knot = correction[knots["sample_panel"].values, index]
+        ratios.append(by_laboratory * by_knot[:, None])
+
+    def by_camera(long_name: str, values: Array) -> xr.Variable:
+        return Field(long_name).on(("panel", "camera"), values[:, cameras])
+
+    used_scales = np.where(np.isnan(correction), np.nan, np.nan_to_num(scales, nan=1))
+    time_field = Field("time at which transfer holds", "s")
+    ratio_field = Field("a pixel's radiance over its diode's", bits=None)
+    variables = {
+        "panel_scale": by_camera("factor on the laboratory BRF", used_scales),
+        "goniometer_scale": by_camera("the factor that the goniometer finds", measured_scales),
+        "panel_correction": by_camera("the factor over that of the camera's diode", correction),
+        **check.curves(laboratory),
+        "knot_time": time_field.on(["knot"], knots["sample_time"].values),
+        "transfer": ratio_field.on(("camera", "band", "knot", "x"), np.array(ratios, np.float32)),
     }
-    correction = corrections(instrument, scales[config.scale])
-    _check_scales(sequence, instrument, config, correction, derived, cameras)
-    check.warn_of_first_panel(name_of(sequence), cameras)
-    knots = _knots(sequence)
-    at_knots = sequence.drop_dims("y").isel(sample=knots)
-    ratios = [
-        _ratios(
-            at_knots.isel(camera=place, missing_dims="ignore"),
-            instrument,
-            instrument.cameras[index],
-            laboratory,
-        )
-        * correction[at_knots["sample_panel"].values, index][:, None]
-        for place, index in enumerate(cameras)
-    ]
-    by_camera = {
-        "panel_scale": (
-            Field("factor on the laboratory BRF"),
-            np.where(np.isnan(correction), np.nan, np.nan_to_num(scales[config.scale], nan=1)),
-        ),
-        "goniometer_scale": (Field("the factor that the goniometer finds"), derived),
-        "panel_correction": (Field("the factor over that of the camera's diode"), correction),
-    }
-    return sequence.assign_coords(
-        angle=Field("goniometer angle", "degree").on(["angle"], _SWEEP)
-    ).assign(
-        {
-            name: f.on(("panel", "camera"), values[:, cameras])
-            for name, (f, values) in by_camera.items()
-        }
-        | check.curves(laboratory)
-        | {
-            "knot_time": Field("time at which transfer holds", "s").on(
-                ["knot"], at_knots["sample_time"].values
-            ),
-            "transfer": Field("a pixel's radiance over its diode's", bits=None).on(
-                ("camera", "band", "knot", "x"), np.array(ratios, np.float32)
-            ),
-        }
-    )
+    angle = Field("goniometer angle", "degree").on(["angle"], SWEEP)
+    return sequence.assign_coords(angle=angle).assign(variables)
 
 
 def _check_scales(
     sequence: xr.Dataset,
     instrument: Instrument,
     config: PanelConfig,
-    used: Array,
-    derived: Scales,
+    correction: Array,
+    measured_scales: Scales,
     cameras: list[int],
 ) -> None:
-    deployed = np.isin(np.arange(len(used)), sequence["sample_panel"])[:, None]
-    wanted = (np.isfinite(used) & deployed)[:, cameras]
-    unchecked = wanted & np.isnan(derived[:, cameras])
+    """Hold the correction that is used against the one that the goniometer finds."""
+    camera_names = sequence["camera"].values
+    panel_names = instrument.names("panel")
+    deployed = np.isin(np.arange(len(panel_names)), sequence["sample_panel"])
+    in_use = np.isfinite(correction[:, cameras]) & deployed[:, None]
+    unchecked = in_use & np.isnan(measured_scales[:, cameras])
     if config.scale == "goniometer" and unchecked.any():
-        panel, place = np.argwhere(unchecked)[0]
+        panel, camera = np.argwhere(unchecked)[0]
         raise LandlightError(
             f"{name_of(sequence)} has no atmosphere-free goniometer samples at the angle of "
-            f"{instrument.cameras[cameras[place]].name}, on the {instrument.panels[panel].name} "
-            "panel and the "
-            f"{instrument.panels[0].name} one; set panels.scale=instrument."
+            f"{camera_names[camera]}, on the {panel_names[panel]} panel and the {panel_names[0]} "
+            "one; set panels.scale=instrument."
         )
-    apart = np.where(
-        wanted & ~unchecked, (used / corrections(instrument, derived))[:, cameras] - 1, 0
-    )
-    panel, place = np.unravel_index(np.abs(apart).argmax(), apart.shape)
-    if abs(apart[panel, place]) > _DISAGREEMENT:
+    departure = correction / corrections(instrument, measured_scales) - 1
+    departure = np.where(in_use & ~unchecked, departure[:, cameras], 0)
+    panel, camera = np.unravel_index(np.abs(departure).argmax(), departure.shape)
+    if abs(departure[panel, camera]) > _DISAGREEMENT:
         warn(
-            f"By the goniometer of {name_of(sequence)}, the factors of the "
-            f"{instrument.panels[panel].name} panel leave "
-            f"{instrument.cameras[cameras[place]].name} {apart[panel, place]:+.1%} off; consider "
+            f"By the goniometer of {name_of(sequence)}, the factors of the {panel_names[panel]} "
+            f"panel leave {camera_names[camera]} {departure[panel, camera]:+.1%} off; consider "
             "panels.scale=goniometer."
         )
 
 
 def _knots(sequence: xr.Dataset) -> NDArray[np.intp]:
-    """Samples between which the sun moves little. Each deployment has its first and last."""
+    """Choose samples between which the sun moves little, with each deployment's first and last."""
     zenith = sequence["sun_zenith"].values
     azimuth = np.unwrap(sequence["sun_azimuth"].values, period=360)
-    changes = np.flatnonzero(np.diff(sequence["sample_panel"].values))
-    steps = np.hypot(np.diff(zenith), np.diff(azimuth))
-    steps[changes] = 0
-    path = np.cumsum(np.r_[0, steps])
-    passed = np.flatnonzero(np.diff(path // max(_KNOT_STEP, path[-1] / _MAX_KNOTS)))
-    return np.unique(np.r_[0, passed, passed + 1, changes, changes + 1, len(path) - 1])
+    before_new_panel = np.flatnonzero(np.diff(sequence["sample_panel"].values))
+    moves = np.hypot(np.diff(zenith), np.diff(azimuth))
+    moves[before_new_panel] = 0
+    travelled = np.cumsum(np.insert(moves, 0, 0))
+    step = max(_KNOT_STEP, travelled[-1] / _MAX_KNOTS)
+    before_new_step = np.flatnonzero(np.diff(travelled // step))
+    before = np.concatenate([before_new_step, before_new_panel])
+    ends = [0, len(zenith) - 1]
+    return np.unique(np.concatenate([ends, before, before + 1]))
 
 
-def _ratios(
-    knots: xr.Dataset, instrument: Instrument, camera: Camera, laboratory: Laboratory
-) -> NDArray[Any]:
-    """Eq. 2 by the laboratory BRF, on (band, knot, pixel)."""
-    panels, sun = knots["sample_panel"].values, knots["sun_zenith"].values[:, None]
+def _brf_ratios(knots: xr.Dataset, instrument: Instrument, laboratory: Laboratory) -> Array:
+    """Return eq. 2 by the laboratory BRF, on (band, knot, pixel), for the knots of one camera."""
+    camera = instrument.camera(knots["camera"].item())
+    panels = knots["sample_panel"].values
+    sun_zenith = knots["sun_zenith"].values[:, None]
+    sun_azimuth = knots["sun_azimuth"].values[:, None]
     tilt = np.array([panel.tilt for panel in instrument.panels])[panels, None]
-    diode = instrument.diodes[instrument.index("diode", camera.diode)]
     if "view_zenith" in knots:
-        pixels = knots["view_zenith"].values[panels], knots["view_azimuth"].values[panels]
+        zenith = knots["view_zenith"].values[panels]
+        azimuth = knots["view_azimuth"].values[panels]
     else:
-        across = np.linspace(-1, 1, instrument.pixels) * np.tan(np.radians(camera.half_field))
-        pixels = view_on_panel(tilt, camera.angle, np.degrees(np.arctan(across)))
-    own, other = (
-        laboratory(sun, zenith, azimuth - knots["sun_azimuth"].values[:, None])
-        for zenith, azimuth in (pixels, view_on_panel(tilt, diode.angle or 0))
-    )
-    return np.moveaxis(own / other, -1, 0)
+        tangent = np.linspace(-1, 1, instrument.pixels) * np.tan(np.radians(camera.half_field))
+        zenith, azimuth = view_on_panel(tilt, camera.angle, np.degrees(np.arctan(tangent)))
+    pixel_brf = laboratory(sun_zenith, zenith, azimuth - sun_azimuth)
+    zenith, azimuth = view_on_panel(tilt, instrument.diode_of(camera).angle or 0)
+    diode_brf = laboratory(sun_zenith, zenith, azimuth - sun_azimuth)
+    return np.moveaxis(pixel_brf / diode_brf, -1, 0)

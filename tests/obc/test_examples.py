@@ -1,0 +1,24 @@
+import doctest
+import importlib
+
+import pytest
+
+MODULES = [
+    "brf",
+    "budget",
+    "geometry",
+    "instrument",
+    "simulation",
+    "steps.diodes",
+    "steps.panels",
+    "steps.radiance",
+    "steps.regression",
+    "trend",
+]
+
+
+@pytest.mark.parametrize("name", MODULES)
+def test_the_examples_in_the_docstrings_run(name):
+    results = doctest.testmod(importlib.import_module(f"landlight_obc.{name}"))
+    assert results.attempted > 0
+    assert results.failed == 0
