@@ -20,12 +20,18 @@ from landlight_rpv.config import CanopyConfig
 
 
 def scale_study(
-    image: Annotated[Path, Argument(help="A product of surface BRF.")],
+    image: Annotated[Path, Argument(help="Read this product of surface BRF.")],
     output: PageOption = None,
-    factors: Annotated[str, Option(help="Pixels along a side of each mean.")] = "1,2,4,8,16,32",
+    factors: Annotated[
+        str, Option(help="Average squares with these numbers of pixels along a side.")
+    ] = "1,2,4,8,16,32",
     settings: Annotated[
         list[str] | None,
-        Option("--set", metavar="STEP.KEY=VALUE", help="Of the pipeline heterogeneity."),
+        Option(
+            "--set",
+            metavar="STEP.KEY=VALUE",
+            help="Change a setting of the pipeline heterogeneity.",
+        ),
     ] = None,
     threads: ThreadsOption = None,
     overwrite: OverwriteOption = False,
@@ -35,14 +41,11 @@ def scale_study(
     from landlight import pages
     from landlight_rpv import scale_study as scales
 
-    if not all(word.strip().isdecimal() and int(word) for word in factors.split(",")):
-        raise LandlightError(f"Cannot read --factors {factors}; write whole numbers such as 1,2,4.")
+    sides = _parse_factors(factors)
     if output is not None:
         pages.check_page(output, overwrite=overwrite)
     with landlight.threads(threads):
-        products = scales.study(
-            landlight.open(image), list(map(int, factors.split(","))), parse_settings(settings)
-        )
+        products = scales.study(landlight.open(image), sides, parse_settings(settings))
     if output is not None:
         pages.write_page(scales.page(products), output, overwrite=overwrite)
     if as_json:
@@ -51,11 +54,22 @@ def scale_study(
         show_table(scales.table(scales.summary(products)))
 
 
+def _parse_factors(text: str) -> list[int]:
+    words = [word.strip() for word in text.split(",")]
+    if not all(word.isdecimal() and int(word) > 0 for word in words):
+        raise LandlightError(f"Cannot read --factors {text}; write whole numbers such as 1,2,4.")
+    return [int(word) for word in words]
+
+
 def canopy(
     output: PageOption = None,
     settings: Annotated[
         list[str] | None,
-        Option("--set", metavar="KEY=VALUE", help="See 'landlight describe canopy'."),
+        Option(
+            "--set",
+            metavar="KEY=VALUE",
+            help="Change a setting that 'landlight describe canopy' lists.",
+        ),
     ] = None,
     threads: ThreadsOption = None,
     overwrite: OverwriteOption = False,
@@ -63,16 +77,16 @@ def canopy(
 ) -> None:
     """Simulate uniform and clumped canopies, and see which would show a bell."""
     from landlight import pages
-    from landlight_rpv.canopy import study
+    from landlight_rpv.canopy import page, study
 
     config = CanopyConfig.checked(parse_settings(settings, ""), "canopy")
     if output is not None:
         pages.check_page(output, overwrite=overwrite)
     with landlight.threads(threads):
-        found = study.run(config)
+        results = study.run(config)
     if output is not None:
-        pages.write_page(study.page(found, config), output, overwrite=overwrite)
+        pages.write_page(page.of_study(results, config), output, overwrite=overwrite)
     if as_json:
-        show({"scenes": study.records(found)}, as_json)
+        show({"scenes": study.records(results)}, as_json)
     else:
-        show_table(study.table(found))
+        show_table(study.table(results))

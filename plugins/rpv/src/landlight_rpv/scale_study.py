@@ -14,82 +14,117 @@ from landlight_rpv.heterogeneity import BELL, band_index
 
 FACTORS = (1, 2, 4, 8, 16, 32)
 
+_FORMATS = {
+    "factor": "d",
+    "pixel_size": "g",
+    "pixels": ",",
+    "median_k": ".3f",
+    "k_above_1": ".2%",
+    "bell": ".2%",
+}
+
 
 def aggregated(surface: xr.Dataset, factor: int) -> xr.Dataset:
-    """The mean BRFs and angles of cells that are at least half valid."""
-    plain = surface[["surface_brf", "sza", "vza", "raa"]]
+    """Average the BRFs and angles over cells of `factor` x `factor` pixels.
+
+    A cell that is less than half valid is NaN, and incomplete cells at the edges are dropped.
+    """
+    fine = surface[["surface_brf", "sza", "vza", "raa"]]
     if factor == 1:
-        return plain
-    share = plain.notnull().coarsen(y=factor, x=factor, boundary="trim").reduce(np.mean)
-    sums = plain.fillna(0).coarsen(y=factor, x=factor, boundary="trim").reduce(np.mean)
-    return sums / share.where(share >= 0.5).astype(np.float32)
+        return fine
+
+    def cell_means(images: xr.Dataset) -> xr.Dataset:
+        return images.coarsen(y=factor, x=factor, boundary="trim").reduce(np.mean)
+
+    valid_share = cell_means(fine.notnull())
+    valid_share = valid_share.where(valid_share >= 0.5).astype(np.float32)
+    return cell_means(fine.fillna(0)) / valid_share
 
 
 def study(
     surface: xr.Dataset, factors: Sequence[int] = FACTORS, settings: Mapping[str, Any] | None = None
 ) -> dict[int, xr.Dataset]:
-    """The heterogeneity product of a ``surface_brf`` image at each factor that fits in it."""
+    """Run the pipeline ``heterogeneity`` on an image at several resolutions.
+
+    Args:
+        surface: A product of the kind ``surface_brf``.
+        factors: The numbers of pixels along a side of each mean. One that would leave fewer than
+            two cells along a side is skipped.
+        settings: Settings of the pipeline, by ``"step.key"``.
+
+    Returns:
+        The heterogeneity product at each factor.
+    """
     pipeline = Pipeline.load("heterogeneity", settings=settings)
     if "surface_brf" not in surface or "row" in surface.dims:
         raise LandlightError(
             "A scale study needs an image of surface BRF, such as the output of 'atmosphere'."
         )
-    one = surface.isel(band=[band_index(surface, pipeline.steps[-1].config.model_dump()["band"])])
+    band = pipeline.steps[-1].config.model_dump()["band"]
+    one_band = surface.isel(band=[band_index(surface, band)])
+    shorter_side = min(surface.sizes["y"], surface.sizes["x"])
+    fitting_factors = {factor for factor in factors if 2 * factor <= shorter_side}
+    if not fitting_factors:
+        raise LandlightError("The image is too small for any of the factors.")
     products = {}
-    for factor in sorted({f for f in factors if 2 * f <= min(one.sizes["y"], one.sizes["x"])}):
-        coarse = aggregated(one, factor).assign_attrs(surface.attrs)
+    for factor in sorted(fitting_factors):
+        coarse = aggregated(one_band, factor).assign_attrs(surface.attrs)
         for name in coarse.data_vars:
             coarse[name].attrs = surface[name].attrs
         products[factor] = landlight.run(pipeline, coarse, keep=[])[0]["heterogeneity"]
-    if not products:
-        raise LandlightError("The image is too small for any of the factors.")
     return products
 
 
 def summary(products: Mapping[int, xr.Dataset]) -> list[dict[str, Any]]:
-    """For each factor: the pixel size in the grid's unit, and the shares of the valid pixels."""
+    """Return a row for each factor, with its pixel size in the grid's unit and statistics of k.
+
+    ``k_above_1`` and ``bell`` are shares of the valid pixels.
+    """
     rows = []
     for factor, product in products.items():
         valid = product["k"].notnull().values
-        k, shape = product["k"].values[valid], product["shape"].values[valid]
-        size = abs(landlight.axis_of(product, "x")[1]) if "x" in product.coords else factor
+        k = product["k"].values[valid]
+        is_bell = product["shape"].values[valid] == BELL
+        pixel_size = abs(landlight.axis_of(product, "x")[1]) if "x" in product.coords else factor
         row = {
             "factor": factor,
-            "pixel_size": size,
+            "pixel_size": pixel_size,
             "pixels": k.size,
             "median_k": landlight.finite_median(k),
+            "k_above_1": np.mean(k > 1) if k.size else np.nan,
+            "bell": np.mean(is_bell) if k.size else np.nan,
         }
-        shares = {"k_above_1": k > 1, "bell": shape == BELL}
-        rows.append(
-            row | {name: where.mean() if k.size else np.nan for name, where in shares.items()}
-        )
+        rows.append(row)
     return rows
 
 
 def table(rows: Sequence[Mapping[str, Any]]) -> list[list[str]]:
-    """`summary` as text."""
-    forms = {
-        "factor": "d",
-        "pixel_size": "g",
-        "pixels": ",",
-        "median_k": ".3f",
-        "k_above_1": ".2%",
-        "bell": ".2%",
-    }
-    return [
-        [name.replace("_", " ") for name in forms],
-        *([format(row[n], f) for n, f in forms.items()] for row in rows),
-    ]
+    """Return the rows of `summary` as text, under a header."""
+    lines = [[name.replace("_", " ") for name in _FORMATS]]
+    for row in rows:
+        lines.append([format(row[name], spec) for name, spec in _FORMATS.items()])
+    return lines
 
 
 def page(products: Mapping[int, xr.Dataset]) -> Iterator[str]:
-    """The maps of k, and the bell fraction against the resolution."""
-    rows, attrs = summary(products), next(iter(products.values())).attrs
+    """Yield the parts of a page as HTML: the share of bells at each resolution, and maps of k."""
+    rows = summary(products)
+    attrs = next(iter(products.values())).attrs
     yield pages.heading(1, "landlight scale study")
     yield pages.heading(2, attrs["landlight_scene"])
     if "simulated" in attrs:
         yield pages.banner("Simulated data.", attrs["simulated"])
     yield pages.table(table(rows))
+    panels = [pages.Panel("The bell against the resolution", "", _plot_shares(rows))]
+    for row in rows:
+        factor = row["factor"]
+        k_map = pages.map_of(products[factor]["k"], K_DISPLAY)
+        note = f"means of {factor} x {factor} pixels"
+        panels.append(pages.Panel(f"k at {row['pixel_size']:g}", note, k_map))
+    yield pages.gallery(panels)
+
+
+def _plot_shares(rows: Sequence[Mapping[str, Any]]) -> Figure:
     figure = Figure(figsize=(6.4, 3.6), layout="constrained")
     axes = figure.add_subplot(xlabel="pixel size", ylabel="share of valid pixels (%)", xscale="log")
     sizes = [row["pixel_size"] for row in rows]
@@ -98,12 +133,4 @@ def page(products: Mapping[int, xr.Dataset]) -> Iterator[str]:
     axes.set_xticks(sizes, [f"{size:g}" for size in sizes])
     axes.minorticks_off()
     axes.legend()
-    maps = (
-        pages.Panel(
-            f"k at {size:g}",
-            f"means of {factor} x {factor} pixels",
-            pages.map_of(product["k"], K_DISPLAY),
-        )
-        for (factor, product), size in zip(products.items(), sizes, strict=True)
-    )
-    yield pages.gallery([pages.Panel("The bell against the resolution", "", figure), *maps])
+    return figure
