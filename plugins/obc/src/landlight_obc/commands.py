@@ -158,7 +158,9 @@ def apply(
     by_date: Annotated[
         str, Option(help="Choose among the dates by: interpolate, previous or nearest.")
     ] = "interpolate",
-    instrument: InstrumentOption = None,
+    instrument: Annotated[
+        Path | None, Option(help="Read the instrument from this TOML file, not from the gains.")
+    ] = None,
     settings: SettingsOption = None,
     threads: ThreadsOption = None,
     workers: WorkersOption = None,
@@ -168,6 +170,10 @@ def apply(
     as_json: JsonOption = False,
 ) -> None:
     """Turn counts into radiance, with its uncertainty."""
+    from landlight_obc import history
+
+    if instrument is None:
+        instrument = history.find_gains(gains)[0].files[0]
     chosen = {"radiance.gains": gains, "radiance.by_date": by_date}
     chosen |= _reader_settings(instrument=instrument)
     run_and_show(

@@ -29,7 +29,7 @@ class SequenceConfig(Config):
     """These settings name the files that the reader takes besides the sequence."""
 
     instrument: Path | None = Field(
-        None, description="Read the instrument from this TOML file, in place of MISR's."
+        None, description="Read the instrument from this TOML or gains file, in place of MISR's."
     )
     currents: Path | None = Field(None, description="Read the diode samples from this CSV table.")
     brf: Path | None = Field(

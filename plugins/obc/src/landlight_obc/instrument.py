@@ -2,11 +2,13 @@
 
 from pathlib import Path
 
+import h5py
 import xarray as xr
 
 from landlight import LandlightError, read_toml
 from landlight_obc.description import BUILT_IN, COLUMNS, Band, Diode, Instrument
 from landlight_obc.inputs import spectra
+from landlight_obc.inputs.file import read_header, text
 
 __all__ = ["BUILT_IN", "COLUMNS", "Instrument", "load", "of"]
 
@@ -15,7 +17,8 @@ def load(path: Path | None = None, solar_spectrum: Path | None = None) -> Instru
     """Read an instrument, and compute any ``e_0`` and ``response`` that its file leaves out.
 
     Args:
-        path: A TOML file, by default MISR's. The files that it names are relative to it.
+        path: A TOML file, by default MISR's. The files that it names are relative to it. It may
+            also be a file of gains, which carries the instrument that they were fitted for.
         solar_spectrum: A spectrum to use in place of the one that the file names.
 
     Examples:
@@ -23,6 +26,8 @@ def load(path: Path | None = None, solar_spectrum: Path | None = None) -> Instru
         ['blue', 'green', 'red', 'nir']
     """
     path = path or BUILT_IN
+    if path.is_file() and h5py.is_hdf5(path):
+        return _of_file(path)
     try:
         instrument = Instrument.checked(read_toml(path), "instrument")
     except LandlightError as error:
@@ -49,6 +54,14 @@ def load(path: Path | None = None, solar_spectrum: Path | None = None) -> Instru
 def of(product: xr.Dataset) -> Instrument:
     """Return the instrument that a product carries in its attributes."""
     return Instrument.model_validate_json(product.attrs["instrument"])
+
+
+def _of_file(path: Path) -> Instrument:
+    attrs, _ = read_header(path)
+    try:
+        return Instrument.model_validate_json(text(attrs["instrument"]))
+    except (KeyError, ValueError) as error:
+        raise LandlightError(f"{path} describes no instrument; give a TOML file.") from error
 
 
 def _with_irradiance(band: Band, sun: spectra.Spectrum) -> Band:

@@ -1,5 +1,6 @@
 """Reading checked variables from a file of counts. docs/obc.md has the format."""
 
+import re
 from collections.abc import Mapping
 from datetime import UTC, datetime
 from pathlib import Path
@@ -13,15 +14,14 @@ from numpy.typing import NDArray
 from landlight import LandlightError, damaged
 from landlight_obc.description import Instrument, has_duplicates
 from landlight_obc.inputs import units
+from landlight_obc.inputs.layout import Sizes, arranged
 
 FORMAT_ATTRIBUTE = "obc_format"
 FORMAT = 1
 MAX_VALUES = 100_000_000
 
-_DIMENSION_ORDER = ("sample", "panel", "diode", "camera", "band", "line", "pixel")
-
-Sizes = Mapping[str, int | None]
-"""The dimensions of a variable in their usual order, each with its size, or None for any size."""
+_CHARACTER_DIMENSION = re.compile("str|char|len", re.IGNORECASE)
+_NETCDF3_SIGNATURES = (b"CDF\x01", b"CDF\x02")
 
 
 def text(value: Any) -> str:
@@ -31,8 +31,31 @@ def text(value: Any) -> str:
     return str(value)
 
 
+def is_netcdf3(path: Path) -> bool:
+    """Tell whether a file is classic NetCDF, with 32-bit or 64-bit offsets."""
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return file.read(4) in _NETCDF3_SIGNATURES
+
+
+def _open(path: Path) -> xr.Dataset:
+    try:
+        if is_netcdf3(path):
+            return xr.open_dataset(path, engine="scipy", decode_cf=False, cache=False)
+        return xr.open_dataset(
+            path, engine="h5netcdf", phony_dims="access", decode_cf=False, cache=False
+        )
+    except (OSError, ValueError, LookupError, TypeError) as error:
+        raise damaged(path, error) from error
+
+
 def read_header(path: Path) -> tuple[dict[str, Any], dict[str, Any]]:
     """Return a file's attributes and the shape of each of its variables, without reading more."""
+    if is_netcdf3(path):
+        with _open(path) as contents:
+            shapes = {str(name): variable.shape for name, variable in contents.variables.items()}
+            return dict(contents.attrs), shapes
     try:
         with h5py.File(path) as file:
             shapes = {name: getattr(item, "shape", "") for name, item in file.items()}
@@ -66,36 +89,25 @@ class CountsFile:
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        try:
-            self.contents = xr.open_dataset(
-                path, engine="h5netcdf", phony_dims="access", decode_cf=False, cache=False
-            )
-        except (OSError, ValueError, KeyError) as error:
-            raise damaged(path, error) from error
+        self.contents = _open(path)
         self.start = start_time(self.contents.attrs, path)
 
     def __contains__(self, name: str) -> bool:
         return name in self.contents.variables
 
     def variable(self, name: str, *layouts: Sizes) -> xr.Variable:
-        """Return a variable, not yet read, that must have one of the `layouts`."""
+        """Return a variable, not yet read, in the first of the `layouts` that it fits."""
         if name not in self:
             raise LandlightError(f"{self.path} lacks the variable '{name}'; see docs/obc.md.")
-        variable = self.contents.variables[name]
-        dims = [str(dim).rstrip("s") for dim in variable.dims]
-        known = [dim for dim in dims if dim in _DIMENSION_ORDER]
-        if known != sorted(known, key=_DIMENSION_ORDER.index):
-            raise LandlightError(
-                f"In {self.path}, the dimensions {variable.dims} of '{name}' are out of order; "
-                "see docs/obc.md."
-            )
+        stored = self.contents.variables[name]
         for sizes in layouts:
-            if _has_sizes(variable, sizes):
+            variable = arranged(stored, sizes)
+            if variable is not None:
                 return variable
-        wanted = " x ".join(str(size or "any") for size in layouts[0].values())
+        wanted = ", ".join(f"{dim}: {size or 'any'}" for dim, size in layouts[0].items())
         raise LandlightError(
-            f"In {self.path}, '{name}' has the shape {variable.shape}, not {wanted}; "
-            "is --instrument right?"
+            f"In {self.path}, '{name}' has the shape {stored.shape} on {stored.dims}, not "
+            f"({wanted}); check --instrument, and name the dimensions and any single camera."
         )
 
     def unit(self, name: str) -> str:
@@ -146,20 +158,20 @@ class CountsFile:
 
     def _names(self, part: str) -> list[str] | None:
         for variable in (f"{part}_name", part):
-            if variable not in self or self.contents[variable].dtype.kind not in "OSUT":
-                continue
-            stored: Any = self.contents[variable].values
-            if stored.ndim > 1:  # Each name is a row of characters.
-                stored = [b"".join(row) for row in stored]
-            names = [text(name).strip() for name in stored]
-            if has_duplicates(names):
-                raise LandlightError(f"{self.path} has a {part} twice.")
-            return names
+            if variable in self and self.contents[variable].dtype.kind in "OSUT":
+                names = _strings(self.contents.variables[variable])
+                if has_duplicates(names):
+                    raise LandlightError(f"{self.path} has a {part} twice.")
+                return names
+        # A file of one camera may name it in an attribute.
+        attribute = self.contents.attrs.get(part)
+        if part == "camera" and isinstance(attribute, str | bytes) and self.contents["dn"].ndim < 4:
+            return [text(attribute).strip()]
         return None
 
     def _bands_by_wavelength(self, instrument: Instrument) -> list[int]:
         centres = np.array([band.centre for band in instrument.bands])
-        wavelengths = self.contents["band"].values
+        wavelengths = np.ravel(self.contents["band"].values)
         nearest = [int(np.abs(centres - wavelength).argmin()) for wavelength in wavelengths]
         if len(set(nearest)) < len(nearest):
             raise LandlightError(
@@ -168,8 +180,10 @@ class CountsFile:
         return nearest
 
 
-def _has_sizes(variable: xr.Variable, sizes: Sizes) -> bool:
-    if variable.ndim != len(sizes):
-        return False
-    pairs = zip(sizes.values(), variable.shape, strict=True)
-    return all(wanted in (None, size) for wanted, size in pairs)
+def _strings(variable: xr.Variable) -> list[str]:
+    """Return the names in a variable: one or several, as strings or as rows of characters."""
+    stored: Any = np.atleast_1d(variable.values)
+    is_one_row = variable.ndim == 1 and _CHARACTER_DIMENSION.search(str(variable.dims[0]))
+    if variable.ndim > 1 or (is_one_row and variable.dtype == "S1"):
+        stored = [b"".join(row) for row in np.atleast_2d(stored)]
+    return [text(name).strip() for name in stored]

@@ -16,7 +16,14 @@ from landlight_obc.brf import AXES
 from landlight_obc.config import SequenceConfig
 from landlight_obc.description import Instrument
 from landlight_obc.inputs import samples, tables, units
-from landlight_obc.inputs.file import FORMAT_ATTRIBUTE, CountsFile, read_header, start_time, text
+from landlight_obc.inputs.file import (
+    FORMAT_ATTRIBUTE,
+    CountsFile,
+    is_netcdf3,
+    read_header,
+    start_time,
+    text,
+)
 from landlight_obc.products import COUNT_DIMS
 
 MAX_LINES = 200_000
@@ -24,7 +31,7 @@ MAX_LINES = 200_000
 
 def recognises(path: Path) -> bool:
     """Tell whether a file is marked as this format, or has counts with offsets or currents."""
-    if not h5py.is_hdf5(path):
+    if not (h5py.is_hdf5(path) or is_netcdf3(path)):
         return False
     attrs, variables = read_header(path)
     if FORMAT_ATTRIBUTE in attrs:
@@ -104,7 +111,6 @@ def _plain_counts(stored: xr.Variable, path: Path) -> xr.Variable:
         raise LandlightError(f"In {path}, 'dn' must be plain counts, in 1 to {MAX_LINES:,} lines.")
     dn = stored.copy(deep=False)
     dn.dims = COUNT_DIMS
-    dn.encoding = {}
     dn.attrs = {"long_name": "counts"}
     if "_FillValue" in stored.attrs:
         dn.attrs["no_count"] = stored.attrs["_FillValue"]
