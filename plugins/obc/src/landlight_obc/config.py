@@ -59,6 +59,15 @@ class PredictionConfig(Config):
     tolerance: float = Field(
         2.0, gt=1, description="A diode that is this many times off the prediction is refused."
     )
+    goniometer_delay: float = Field(
+        0.0,
+        ge=-60,
+        le=60,
+        description="The goniometer's angles are recorded this many seconds late.",
+    )
+    check_angles: bool = Field(
+        True, description="Refuse a sun azimuth in radians and a lag of the goniometer's clock."
+    )
 
 
 class TransferConfig(Config):

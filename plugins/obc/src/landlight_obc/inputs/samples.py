@@ -23,7 +23,7 @@ _FIELDS = {
 }
 
 
-def checked(samples: Mapping[str, NDArray[Any]], instrument: Instrument, path: Path) -> xr.Dataset:
+def checked(samples: Mapping[str, Any], instrument: Instrument, path: Path) -> xr.Dataset:
     """Check the variables along ``sample`` that were read from `path`, and return a dataset."""
     _check_order(samples["sample_time"], "sample", path)
     _check_ranges(samples, path)
@@ -33,6 +33,8 @@ def checked(samples: Mapping[str, NDArray[Any]], instrument: Instrument, path: P
         if name in ("sample_panel", "atmosphere_free"):
             values = values.astype(np.int8)
         variables[name] = field.on(SAMPLE_DIMS[: values.ndim], values)
+    if not samples["azimuth_has_unit"]:
+        variables["sun_azimuth"].attrs["unit_is_assumed"] = 1
     coords = {"diode": instrument.names("diode"), "panel": instrument.names("panel")}
     return xr.Dataset(variables, coords)
 
@@ -44,7 +46,7 @@ def line_times(times: NDArray[Any], path: Path) -> xr.Variable:
     return Field("time of a line", "s").on(("camera", "y"), times.copy())
 
 
-def _check_ranges(samples: Mapping[str, NDArray[Any]], path: Path) -> None:
+def _check_ranges(samples: Mapping[str, Any], path: Path) -> None:
     def require(name: str, rule: str, good: NDArray[np.bool_]) -> None:
         if not good.all():
             raise LandlightError(

@@ -159,12 +159,13 @@ def _load_sequence(path: Path, instrument: Instrument, config: SequenceConfig) -
     return sequence
 
 
-def _read_samples(file: CountsFile, instrument: Instrument) -> dict[str, NDArray[Any]]:
+def _read_samples(file: CountsFile, instrument: Instrument) -> dict[str, Any]:
     """Read the variables along ``sample``, with the instrument's panels, diodes and bands."""
-    variables = {"sample_time": file.seconds("sample_time", {"sample": None})}
+    variables: dict[str, Any] = {"sample_time": file.seconds("sample_time", {"sample": None})}
     count = len(variables["sample_time"])
     for name in ("sample_panel", "sun_zenith", "sun_azimuth", "atmosphere_free"):
         variables[name] = file.values(name, {"sample": count})
+    variables["azimuth_has_unit"] = file.unit("sun_azimuth").lower().startswith(("deg", "rad"))
     panel_by_number = dict(enumerate(file.indices("panel", instrument)))
     panels = [panel_by_number.get(number, -1) for number in variables["sample_panel"]]
     variables["sample_panel"] = np.array(panels)

@@ -36,7 +36,7 @@ def _required(table: Mapping[str, Column], names: tuple[str, ...], path: Path) -
     raise LandlightError(f"{path} lacks the column {' or '.join(names)}.")
 
 
-def read_samples(path: Path, instrument: Instrument, start: np.datetime64) -> dict[str, Array]:
+def read_samples(path: Path, instrument: Instrument, start: np.datetime64) -> dict[str, Any]:
     """Read the variables along ``sample``, in seconds after `start`, degrees and amperes.
 
     ``current`` is on (sample, diode, band), and is NaN for a diode that has no column.
@@ -59,6 +59,7 @@ def read_samples(path: Path, instrument: Instrument, start: np.datetime64) -> di
         "sample_panel": _panel_numbers(columns["panel"], instrument),
         "sun_zenith": columns["sun_zenith"].degrees(),
         "sun_azimuth": columns["sun_azimuth"].degrees(),
+        "azimuth_has_unit": bool(columns["sun_azimuth"].unit),
         "atmosphere_free": columns["atmosphere_free"].numbers(words=True),
         "goniometer_angle": goniometer.degrees() if goniometer else np.full(count, np.nan),
         "current": current.reshape(count, len(diodes), len(bands)),

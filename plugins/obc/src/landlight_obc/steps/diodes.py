@@ -11,6 +11,7 @@ from landlight_obc.config import RADIANCE, DiodeConfig, PredictionConfig
 from landlight_obc.description import Diode, Instrument
 from landlight_obc.geometry import Array, sun_distance, view_on_panel
 from landlight_obc.products import SAMPLE_DIMS, name_of
+from landlight_obc.steps import angle_checks
 
 
 def diode_radiance(
@@ -96,6 +97,11 @@ def predict(sequence: xr.Dataset, config: PredictionConfig) -> xr.Dataset:
     """Add the radiance that each diode should see, and refuse a diode that is far from it."""
     instrument = instruments.of(sequence)
     laboratory = Laboratory(sequence)
+    if config.goniometer_delay:
+        sequence = angle_checks.with_goniometer_delay(sequence, config.goniometer_delay)
+    if config.check_angles:
+        angle_checks.check_goniometer_clock(sequence, instrument, laboratory)
+        angle_checks.check_azimuth_unit(sequence, instrument, laboratory)
     distance = sun_distance(np.datetime64(sequence.attrs["time_coverage_start"].rstrip("Z")))
     sun_zenith = sequence["sun_zenith"].values[:, None]
     predicted = np.empty(sequence["current"].shape)
