@@ -1,6 +1,7 @@
 """Reading checked variables from a file of counts. docs/obc.md has the format."""
 
 import re
+import traceback
 from collections.abc import Mapping
 from datetime import UTC, datetime
 from pathlib import Path
@@ -47,15 +48,24 @@ def _open(path: Path) -> xr.Dataset:
             path, engine="h5netcdf", phony_dims="access", decode_cf=False, cache=False
         )
     except (OSError, ValueError, LookupError, TypeError) as error:
+        _release_file(error)
         raise damaged(path, error) from error
+
+
+def _release_file(error: Exception) -> None:
+    """Let SciPy close a file that it failed to open, which the error's frames keep mapped."""
+    _, *finished = (frame for frame, _ in traceback.walk_tb(error.__traceback__))
+    # The innermost frame goes first, since the file cannot close while its arrays exist.
+    for frame in reversed(finished):
+        frame.clear()
 
 
 def read_header(path: Path) -> tuple[dict[str, Any], dict[str, Any]]:
     """Return a file's attributes and the shape of each of its variables, without reading more."""
     if is_netcdf3(path):
         with _open(path) as contents:
-            shapes = {str(name): variable.shape for name, variable in contents.variables.items()}
-            return dict(contents.attrs), shapes
+            variables = contents.variables.items()
+            return dict(contents.attrs), {str(name): item.shape for name, item in variables}
     try:
         with h5py.File(path) as file:
             shapes = {name: getattr(item, "shape", "") for name, item in file.items()}
