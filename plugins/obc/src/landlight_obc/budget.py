@@ -8,30 +8,62 @@ from typing import Any
 
 from landlight import LandlightError, read_toml, suggestion, warn
 from landlight.tables import key_of, read_table
-from landlight_obc.description import BUILT_IN, COLUMNS, Budget, key
+from landlight_obc.description import BUILT_IN, COLUMNS, Budget, Term, key
 
 # These rows of a user's table are sums or limits, and no terms.
 _SUMMARY_ROW = re.compile(
     r"total(rss|uncertainty|error)?|rss(total)?|rootsum(of)?squares?|specification"
 )
 
+# A term that names a diode, or the vicarious calibration (VC) of one, lapses without diodes.
+_DIODE_TERM = re.compile(r"diode|\bHQE\b|\bVC\b", re.IGNORECASE)
+# These take their place. docs/obc.md gives the source of each.
+_DIFFUSER_TERMS = (
+    Term(term="Stray light on the panel", absolute=9.9),
+    Term(term="Panel against its laboratory BRF", absolute=7.2, camera=7.2),
+    Term(term="Solar irradiance", absolute=2.1, band=2.1),
+    Term(term="Unmeasured non-linearity", absolute=1),
+)
 
-def load(path: Path | None = None, changes: Mapping[str, Any] | None = None) -> Budget:
+
+def load(
+    path: Path | None = None, changes: Mapping[str, Any] | None = None, diodes: bool = True
+) -> Budget:
     """Read a budget, by default MISR's.
 
     Args:
         path: A TOML file with an instrument or just its ``budget``; or a table with the column
             ``term`` and any of ``absolute``, ``camera``, ``band`` and ``pixel``.
         changes: Values in per cent, by ``"term.column"``. A term that is new is added.
+        diodes: If false, the terms of the diodes give way to those of a diffuser alone.
     """
     fields = _budget_fields(read_toml(BUILT_IN))
     if path is not None:
         fields |= _read_fields(path)
     budget = Budget.checked(fields, str(path or "budget"))
+    if not diodes:
+        budget = _without_diodes(budget)
     terms = [term.model_dump() for term in budget.budget]
     for setting, value in (changes or {}).items():
         _change_term(terms, setting, value)
     return Budget.checked(fields | {"budget": terms}, "budget")
+
+
+def needs_diffuser_terms(path: Path | None) -> bool:
+    """Tell whether a file describes an instrument without diodes whose budget still has theirs."""
+    if path is None or path.suffix.lower() != ".toml":
+        return False
+    description = read_toml(path)
+    if "cameras" not in description or description.get("diodes"):
+        return False
+    return any(_DIODE_TERM.search(term.term) for term in load(path).budget)
+
+
+def _without_diodes(budget: Budget) -> Budget:
+    terms = [term for term in budget.budget if not _DIODE_TERM.search(term.term)]
+    stated = {key(term.term) for term in terms}
+    terms += [term for term in _DIFFUSER_TERMS if key(term.term) not in stated]
+    return budget.model_copy(update={"budget": tuple(terms)})
 
 
 def _budget_fields(description: Mapping[str, Any]) -> dict[str, Any]:
@@ -41,7 +73,8 @@ def _budget_fields(description: Mapping[str, Any]) -> dict[str, Any]:
 def _read_fields(path: Path) -> dict[str, Any]:
     is_toml = path.suffix.lower() == ".toml"
     given = read_toml(path) if is_toml else {"budget": _read_terms(path)}
-    if not given.get("budget"):
+    has_no_diodes = "cameras" in given and not given.get("diodes")
+    if not given.get("budget") and not has_no_diodes:
         raise LandlightError(f"{path} has no budget; 'landlight obc instrument' shows one.")
     return _budget_fields(given)
 
@@ -111,6 +144,8 @@ def table(summary: Mapping[str, Any]) -> list[list[str]]:
         rows.append(_row(term["term"], nonzero, "g"))
     verdicts = {column: "yes" if met else "no" for column, met in summary["meets"].items()}
     rows.append(_row("Root sum of squares", summary, ".1f"))
+    if "with_diodes" in summary:
+        rows.append(_row("With diodes", summary["with_diodes"], ".1f"))
     rows.append(_row("Specification", summary["specification"], "g"))
     rows.append(_row("Met", verdicts, "s"))
     return rows

@@ -30,7 +30,7 @@ from landlight.cli import (
     show_table,
 )
 from landlight_obc.config import NO_FAULTS, SimulationConfig
-from landlight_obc.description import BUILT_IN
+from landlight_obc.description import BUILT_IN, COLUMNS
 
 _SEQUENCE_INTERVAL = timedelta(days=61)
 
@@ -245,12 +245,19 @@ def budget(
         list[str] | None,
         Option("--set", metavar="TERM.COLUMN=PERCENT", help="Change or add a term."),
     ] = None,
+    no_diodes: Annotated[
+        bool, Option("--no-diodes", help="Show what calibrating by the diffuser alone costs.")
+    ] = False,
     as_json: JsonOption = False,
 ) -> None:
     """Sum the error budget, and hold it against the specifications."""
     from landlight_obc import budget as budgets
 
-    summary = budgets.totals(budgets.load(file, parse_settings(settings)))
+    no_diodes = no_diodes or budgets.needs_diffuser_terms(file)
+    summary = budgets.totals(budgets.load(file, parse_settings(settings), diodes=not no_diodes))
+    if no_diodes:
+        with_diodes = budgets.totals(budgets.load(file))
+        summary["with_diodes"] = {column: with_diodes[column] for column in COLUMNS}
     if as_json:
         show(summary, as_json)
     else:

@@ -44,12 +44,12 @@ class Panel(Config):
 
 
 class Camera(Config):
-    """A camera has a line array for each band, and is calibrated against one diode."""
+    """A camera has a line array for each band, and is calibrated against one diode, if any."""
 
     name: Name
     angle: Angle
     half_field: float = Field(ge=0, lt=60)
-    diode: Name
+    diode: Name | None = None
     panels: tuple[Name, ...] = Field(min_length=1)
 
 
@@ -106,12 +106,12 @@ class Instrument(Budget):
     pixels: int = Field(ge=1, le=100_000)
     stand_ins: tuple[str, ...] = ()
     saturation: Positive
-    standard: Standard
+    standard: Standard | None = None
     solar_spectrum: Path | None = None
     bands: tuple[Band, ...] = Field(min_length=1, max_length=100)
     panels: tuple[Panel, ...] = Field(min_length=1, max_length=10)
     cameras: tuple[Camera, ...] = Field(min_length=1, max_length=100)
-    diodes: tuple[Diode, ...] = Field(min_length=1, max_length=100)
+    diodes: tuple[Diode, ...] = Field((), max_length=100)
 
     def names(self, part: str) -> list[str]:
         """Return the name of each ``band``, ``panel``, ``camera`` or ``diode``."""
@@ -131,7 +131,13 @@ class Instrument(Budget):
 
     def diode_of(self, camera: Camera) -> Diode:
         """Return the diode against which a camera is calibrated."""
-        return self.diodes[self.index("diode", camera.diode)]
+        return self.diodes[self.diode_index(camera)]
+
+    def diode_index(self, camera: Camera) -> int:
+        """Return the index of the diode against which a camera is calibrated."""
+        if camera.diode is None:
+            raise ValueError(f"{camera.name} needs a diode, since the instrument has some")
+        return self.index("diode", camera.diode)
 
     def panels_of(self, item: Camera | Diode) -> list[int]:
         """Return the indices of the panels that a camera or diode sees, in rising order."""
@@ -146,9 +152,17 @@ class Instrument(Budget):
         return None
 
     @property
+    def standard_diode(self) -> Standard:
+        """This is the standard, which every instrument with diodes has."""
+        if self.standard is None:
+            raise ValueError("an instrument with diodes needs a standard")
+        return self.standard
+
+    @property
     def standard_index(self) -> tuple[int, int]:
         """These are the indices of the standard's diode and band."""
-        return self.index("diode", self.standard.diode), self.index("band", self.standard.band)
+        standard = self.standard_diode
+        return self.index("diode", standard.diode), self.index("band", standard.band)
 
     @model_validator(mode="after")
     def _parts_fit_together(self) -> Self:
@@ -156,7 +170,6 @@ class Instrument(Budget):
             if has_duplicates(self.names(part)):
                 raise ValueError(f"two of the {part}s have one name")
         # Looking a name up refuses it if it is unknown.
-        self.index("band", self.standard.band)
         for panel in self.panels:
             for name in panel.scale:
                 self.index("camera", name)
@@ -175,6 +188,10 @@ class Instrument(Budget):
             raise ValueError(f"{diode.name} has both a response and a spectral_response")
 
     def _check_roles_of_diodes(self) -> None:
+        if not self.diodes:
+            if self.standard or any(camera.diode for camera in self.cameras):
+                raise ValueError("without diodes, there is no standard and no camera names a diode")
+            return
         for camera in self.cameras:
             diode = self.diode_of(camera)
             sees_panels = set(self.panels_of(camera)) <= set(self.panels_of(diode))

@@ -63,7 +63,7 @@ def in_order(gains: Iterable[xr.Dataset]) -> list[xr.Dataset]:
         if moment_of(earlier) == moment_of(later):
             raise LandlightError(f"There are two gains of one time, from {names}; keep one.")
         for dim in ("camera", "band", "pixel", "diode", "panel"):
-            if not np.array_equal(earlier[dim], later[dim]):
+            if not np.array_equal(earlier.get(dim, []), later.get(dim, [])):
                 raise LandlightError(
                     f"The gains of {names} are not of the same cameras, bands and diodes."
                 )

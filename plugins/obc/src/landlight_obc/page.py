@@ -44,8 +44,12 @@ def _of_record(record: xr.Dataset) -> Iterator[str]:
     yield pages.heading(3, "Measured over predicted radiance")
     diode_note = "by their preflight factors (Fig. 2)"
     camera_note = "by the reference gains: the preflight or the first (Fig. 3)"
-    diodes = _ratio_panel("Diodes", diode_note, record["diode_ratio"])
     cameras = _ratio_panel("Cameras", camera_note, record["camera_ratio"])
+    if not instrument.diodes:
+        yield pages.gallery([cameras])
+        yield pages.banner("No diodes.", "The gains rest on the predicted radiance of the panel.")
+        return
+    diodes = _ratio_panel("Diodes", diode_note, record["diode_ratio"])
     yield pages.gallery([diodes, cameras])
 
     note = "the goniometer's BRF over that at nadir, and the laboratory's dashed (Figs. 4 and 5)"

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from landlight import LandlightError
+from landlight import Config, LandlightError, warn
 
 COUNT_DIMS = ("camera", "band", "y", "x")
 GAIN_DIMS = ("camera", "band", "pixel")
@@ -22,6 +22,13 @@ def name_of(product: xr.Dataset) -> str:
 def moment_of(product: xr.Dataset) -> np.datetime64:
     """Return the time in UTC, to the second, at which a product's measurements began."""
     return np.datetime64(product.attrs["time_coverage_start"].rstrip("Z"), "s")
+
+
+def warn_of_unused(config: Config, *names: str) -> None:
+    """Warn if any of these settings, which only concern diodes, is not at its default."""
+    for name in names:
+        if getattr(config, name) != type(config).model_fields[name].default:
+            warn(f"The setting {name} has no effect, since the instrument has no diodes.")
 
 
 def counts(product: xr.Dataset, *index: Any) -> NDArray[Any]:

@@ -128,7 +128,7 @@ def findings(record: xr.Dataset, threshold: float = 0.5) -> Findings:
     """
     if record.sizes["time"] < 2:
         raise LandlightError("A trend needs sequences or gains of at least two dates.")
-    diodes = _diode_findings(record, threshold)
+    diodes = _diode_findings(record, threshold) if "diode_ratio" in record else {}
     return {
         "dates": [str(day) for day in record["time"].values.astype("datetime64[D]")],
         "drifting": [name for name, diode in diodes.items() if diode["drifting"]],
@@ -179,6 +179,8 @@ def _camera_findings(record: xr.Dataset) -> dict[str, Findings]:
 
 def tables(found: Findings) -> list[list[list[str]]]:
     """Return the result of `findings` as two tables of text: the diodes and the arrays."""
+    if not found["diodes"]:
+        return [_camera_table(found)]
     return [_diode_table(found), _camera_table(found)]
 
 

@@ -50,7 +50,8 @@ def scenes(paths: Sequence[Path], request: Request, config: SequenceConfig) -> I
         with set_aside(path):
             attrs, variables = read_header(path)
             day = start_time(attrs, path).date()
-            has_samples = "current" in variables or config.currents is not None
+            telltale = "current" if instrument.diodes else "sun_zenith"
+            has_samples = telltale in variables or config.currents is not None
             if has_samples and "obc_counts" not in request.kinds:
                 kind = "obc_sequence"
                 load = partial(_load_sequence, path, instrument, config)
@@ -178,11 +179,18 @@ def _read_samples(file: CountsFile, instrument: Instrument) -> dict[str, Any]:
 
 def _read_currents(file: CountsFile, instrument: Instrument, count: int) -> NDArray[Any]:
     """Return amperes on (sample, diode, band), with NaN for a diode that the file lacks."""
+    if not instrument.diodes:
+        if "current" in file:
+            warn(
+                f"The currents of {file.path} are not used, since {instrument.name} has no diodes."
+            )
+        return np.empty((count, 0, len(instrument.bands)))
     diodes = file.indices("diode", instrument)
     bands = file.indices("band", instrument)
     stored = file.values("current", {"sample": count, "diode": len(diodes), "band": len(bands)})
     current = np.full((count, len(instrument.diodes), len(bands)), np.nan)
-    current[:, *np.ix_(diodes, bands)] = stored * units.amperes(file.unit("current"), file.path)
+    diode_rows, band_columns = np.ix_(diodes, bands)
+    current[:, diode_rows, band_columns] = stored * units.amperes(file.unit("current"), file.path)
     return current
 
 

@@ -109,7 +109,8 @@ def read_brf(path: Path, instrument: Instrument) -> xr.DataArray:
             f"zeniths and {shape[2]} azimuths once, but has {rows} rows."
         )
     values = np.empty((len(bands), *shape))
-    values[:, *nodes] = [column.numbers() for column in brf_columns]
+    sun, view, azimuth = nodes
+    values[:, sun, view, azimuth] = [column.numbers() for column in brf_columns]
     return xr.DataArray(values, axes, ("band", *AXES))
 
 

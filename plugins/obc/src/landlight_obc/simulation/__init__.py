@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from landlight import Field, band_coordinates
+from landlight import Field, LandlightError, band_coordinates
 from landlight_obc import instrument as instruments
 from landlight_obc.config import RADIANCE, SimulationConfig
 from landlight_obc.description import Instrument
@@ -50,6 +50,8 @@ def simulate(
         (9, 4, 50, 8)
     """
     instrument = instrument or instruments.load()
+    if not instrument.diodes:
+        raise LandlightError(f"{instrument.name} has no diodes, which the simulator needs.")
     world = World(instrument, day, config or SimulationConfig())
     diodes = instrument.names("diode")
     format_mark = {FORMAT_ATTRIBUTE: np.int32(FORMAT)}

@@ -75,11 +75,11 @@ class World:
         preflight = np.array([np.broadcast_to(diode.k, len(bands)) for diode in instrument.diodes])
         error = self.config.diode_error * rng.uniform(0.5, 1, preflight.shape)
         sign = rng.choice([-1, 1], preflight.shape)
-        k = preflight * instrument.standard.k * (1 + error * sign)
+        k = preflight * instrument.standard_diode.k * (1 + error * sign)
         standard, standard_band = instrument.standard_index
         k[:, np.equal(bands, "green")] *= np.exp(-self.config.green_drift * self._years)
         k[standard, np.equal(bands, "nir")] *= np.exp(-self.config.nir_drift * self._years)
-        k[standard, standard_band] = instrument.standard.k
+        k[standard, standard_band] = instrument.standard_diode.k
         return k
 
     def rng(self, stream: int, *place: int) -> np.random.Generator:
@@ -121,7 +121,7 @@ class World:
         irradiance = transmitted * self.e_0[bands] * np.cos(np.radians(sun_zenith))
         distance = sun_distance(np.datetime64(self.day))
         # Stray light makes the panel brighter than predicted, by as much as the standard's k says.
-        return irradiance * brf / (np.pi * distance**2 * self.instrument.standard.k)
+        return irradiance * brf / (np.pi * distance**2 * self.instrument.standard_diode.k)
 
     def _view(self, panel: int, along: Any, across: Array) -> tuple[Array, Array]:
         """Turn lines of sight into the panel's frame, and return their zenith and azimuth."""

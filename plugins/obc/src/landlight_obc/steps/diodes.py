@@ -10,7 +10,7 @@ from landlight_obc.brf import Laboratory
 from landlight_obc.config import RADIANCE, DiodeConfig, PredictionConfig
 from landlight_obc.description import Diode, Instrument
 from landlight_obc.geometry import Array, sun_distance, view_on_panel
-from landlight_obc.products import SAMPLE_DIMS, name_of
+from landlight_obc.products import SAMPLE_DIMS, name_of, warn_of_unused
 from landlight_obc.steps import angle_checks
 
 
@@ -71,13 +71,18 @@ def irradiance(instrument: Instrument) -> Array:
 
 def needed_diodes(sequence: xr.Dataset, instrument: Instrument) -> set[int]:
     """Return the indices of the standard and of the diodes that serve the sequence's cameras."""
-    names = [instrument.camera(name).diode for name in sequence["camera"].values]
-    return {instrument.index("diode", name) for name in (instrument.standard.diode, *names)}
+    if not instrument.diodes:
+        return set()
+    standard, _ = instrument.standard_index
+    cameras = [instrument.camera(name) for name in sequence["camera"].values]
+    return {standard, *(instrument.diode_index(camera) for camera in cameras)}
 
 
 def measure(sequence: xr.Dataset, config: DiodeConfig) -> xr.Dataset:
     """Add each diode's radiance by its preflight factor; NaN while it does not see the panel."""
     instrument = instruments.of(sequence)
+    if not instrument.diodes:
+        warn_of_unused(config, "constant")
     radiance = diode_radiance(
         sequence["current"].values,
         irradiance(instrument),
@@ -112,7 +117,10 @@ def predict(sequence: xr.Dataset, config: PredictionConfig) -> xr.Dataset:
     ratio = _median_ratio(sequence, predicted)
     typical_ratio = finite_median(ratio)
     _reject_faulty_diodes(sequence, instrument, ratio, config.tolerance)
-    _warn_of_standard(sequence, instrument, typical_ratio)
+    if instrument.diodes:
+        _warn_of_standard(sequence, instrument, typical_ratio)
+    else:
+        warn_of_unused(config, "tolerance", "goniometer_delay")
     _warn_of_backscatter(sequence)
 
     # Fill values such as -999 are no photocurrents, in whatever unit.
@@ -175,7 +183,7 @@ def _reject_faulty_diodes(
     needed = needed_diodes(sequence, instrument)
     others = set(range(len(instrument.diodes))) - needed
     far = (ratio > tolerance) | (ratio < 1 / tolerance)
-    absent = ~np.isfinite(ratio).any(axis=0)
+    absent = np.isnan(finite_median(ratio))
     for index in [*sorted(needed), *sorted(others)]:
         diode = instrument.diodes[index]
         if far[:, index].any():
@@ -199,7 +207,7 @@ def _reject_faulty_diodes(
 
 def _warn_of_standard(sequence: xr.Dataset, instrument: Instrument, ratio: Array) -> None:
     standard = instrument.standard_index
-    level = ratio[standard] * by_band(instrument, "k")[standard] / instrument.standard.k
+    level = ratio[standard] * by_band(instrument, "k")[standard] / instrument.standard_diode.k
     if abs(np.log(level)) > 0.2:
         warn(
             f"In {name_of(sequence)}, the standard gives {level:.2f} times the predicted radiance, "

@@ -15,7 +15,7 @@ from landlight_obc import instrument as instruments
 from landlight_obc.config import TransferConfig
 from landlight_obc.description import Diode
 from landlight_obc.geometry import Array
-from landlight_obc.products import name_of
+from landlight_obc.products import name_of, warn_of_unused
 from landlight_obc.steps.diodes import by_band, irradiance, needed_diodes
 from landlight_obc.steps.goniometer import at_zero
 
@@ -34,12 +34,15 @@ def transfer(sequence: xr.Dataset, config: TransferConfig) -> xr.Dataset:
     A diode that can look the standard's way is tied to it directly, and any other through the
     goniometer.
     """
+    if not instruments.of(sequence).diodes:
+        warn_of_unused(config, "neutral", "window")
+        return preflight(sequence, config)
     ties = _Ties(sequence, config)
     instrument = ties.instrument
     standard, standard_band = instrument.standard_index
     standard_angle = instrument.diodes[standard].angle or 0
     preflight_k = by_band(instrument, "k")
-    standard_change = instrument.standard.k / preflight_k[standard, standard_band]
+    standard_change = instrument.standard_diode.k / preflight_k[standard, standard_band]
     ties.change[standard, standard_band] = standard_change
     ties.sigma[standard, standard_band] = 0
 
@@ -63,7 +66,7 @@ def transfer(sequence: xr.Dataset, config: TransferConfig) -> xr.Dataset:
             lacking = f"goniometer samples at both {standard_angle:g} and {angle:g} degrees"
         raise LandlightError(
             f"In {name_of(sequence)}, {instrument.diodes[index].name} cannot be tied to "
-            f"{instrument.standard.diode}: that needs atmosphere-free {lacking}; or "
+            f"{instrument.standard_diode.diode}: that needs atmosphere-free {lacking}; or "
             "--use factors=preflight to do without."
         )
     k = preflight_k * ties.change

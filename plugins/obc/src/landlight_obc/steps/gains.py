@@ -10,7 +10,8 @@ from landlight import Field, LandlightError, Quality, for_strips, warn
 from landlight_obc import instrument as instruments
 from landlight_obc.config import GAIN_FLAGS, RADIANCE, FitConfig
 from landlight_obc.geometry import Array
-from landlight_obc.products import GAIN_DIMS, GAIN_PAIRS, counts, name_of
+from landlight_obc.products import GAIN_DIMS, GAIN_PAIRS, counts, name_of, warn_of_unused
+from landlight_obc.steps import diffuser
 from landlight_obc.steps.regression import Gains, fit_array
 from landlight_obc.steps.timeline import Exposure, Timeline
 
@@ -30,6 +31,11 @@ _CAUSES = {
     "unsaturated, with an offset, and between diode samples at most gains.max_gap apart",
     "outside_brf": "view angles outside the BRF table",
     "dead": "no response to the light that the diode sees",
+}
+_CAUSES_WITHOUT_DIODES = _CAUSES | {
+    "low_range": "too few lines that are atmosphere-free, unsaturated, with an offset, and "
+    "between samples at most gains.max_gap apart",
+    "dead": "no response to the light on the panel",
 }
 
 
@@ -83,25 +89,36 @@ def _per_radiance(power: int) -> str:
 def fit(sequence: xr.Dataset, config: FitConfig) -> xr.Dataset:
     """Fit ``G0``, ``G1`` and ``G2`` on (camera, band, pixel), with their covariance and flags.
 
-    Only one array's counts for each thread are in memory at a time.
+    Only one array's counts for each thread are in memory at a time. Without diodes, only
+    ``G1`` is fitted.
     """
-    saturation = config.saturation or instruments.of(sequence).saturation
+    instrument = instruments.of(sequence)
+    saturation = config.saturation or instrument.saturation
     transfers = sequence["transfer"].values
     camera_count = sequence.sizes["camera"]
     band_count = sequence.sizes["band"]
-    timelines = [Timeline(sequence, camera, config) for camera in range(camera_count)]
+    if instrument.diodes:
+        timelines = [Timeline(sequence, camera, config) for camera in range(camera_count)]
+    else:
+        warn_of_unused(config, "model", "min_spread")
     results = _Results(sequence)
 
     def fit_one_array(strip: slice) -> None:
         camera, band = divmod(strip.start, band_count)
-        exposure = timelines[camera].exposure(band)
+        if instrument.diodes:
+            exposure = timelines[camera].exposure(band)
+        else:
+            exposure = diffuser.exposure(sequence, camera, band, config)
         if exposure is None:
             results.quality.set("low_range", True, (camera, band))
             return
         dn = counts(sequence, camera, band)
         transfer = transfers[camera, band]
-        gains = fit_array(dn, exposure.lines, transfer, saturation, config)
-        gains = _with_scale_error(gains, float(timelines[camera].scale_sigma[band]))
+        if instrument.diodes:
+            gains = fit_array(dn, exposure.lines, transfer, saturation, config)
+            gains = _with_scale_error(gains, float(timelines[camera].scale_sigma[band]))
+        else:
+            gains = diffuser.fit_array(dn, exposure.lines, transfer, saturation, config)
         results.store((camera, band), gains)
         for panel in np.unique(exposure.panels[np.isfinite(exposure.predicted)]):
             signal, predicted = _in_clear_light(dn, exposure, panel, transfer, saturation)
@@ -111,7 +128,11 @@ def fit(sequence: xr.Dataset, config: FitConfig) -> xr.Dataset:
     for_strips(camera_count * band_count, fit_one_array)
     _warn_of_poor_fits(sequence, results.quality)
     _check_failed_pixels(sequence, results.quality)
-    carried = sequence[list(_CARRIED)]
+    if instrument.diodes:
+        carried = sequence[list(_CARRIED)]
+    else:
+        coords = sequence.drop_dims(["diode", "sample", "y", "x"]).coords
+        carried = xr.Dataset(coords=coords, attrs=sequence.attrs)
     return carried.assign(results.variables()).assign_attrs(saturation=saturation)
 
 
@@ -144,12 +165,18 @@ def _array_name(sequence: xr.Dataset, camera: int, band: int) -> str:
 def _warn_of_poor_fits(sequence: xr.Dataset, quality: Quality) -> None:
     flagged = quality.values & quality.bit("poor_fit")
     arrays = np.argwhere(flagged.any(axis=-1))
-    if len(arrays):
-        warn(
-            f"In {name_of(sequence)}, eq. 3 does not fit {len(arrays)} arrays, first "
-            f"{_array_name(sequence, *arrays[0])} (flag poor_fit); the clocks of lines and diodes "
-            "may differ (gains.delay), counts may clip below gains.saturation, or a diode may clip."
+    if not len(arrays):
+        return
+    cause = "the light may cross the atmosphere; check atmosphere_free and the sun's angles."
+    if sequence.sizes["diode"]:
+        cause = (
+            "the clocks of lines and diodes may differ (gains.delay), counts may clip below "
+            "gains.saturation, or a diode may clip."
         )
+    warn(
+        f"In {name_of(sequence)}, eq. 3 does not fit {len(arrays)} arrays, first "
+        f"{_array_name(sequence, *arrays[0])} (flag poor_fit); {cause}"
+    )
 
 
 def _check_failed_pixels(sequence: xr.Dataset, quality: Quality) -> None:
@@ -161,7 +188,8 @@ def _check_failed_pixels(sequence: xr.Dataset, quality: Quality) -> None:
     camera, band = arrays[0]
     flags = quality.values[camera, band]
     commonest = max(_CAUSES, key=lambda flag: np.count_nonzero(flags & quality.bit(flag)))
-    example = f"{_array_name(sequence, camera, band)} has {_CAUSES[commonest]}"
+    causes = _CAUSES if sequence.sizes["diode"] else _CAUSES_WITHOUT_DIODES
+    example = f"{_array_name(sequence, camera, band)} has {causes[commonest]}"
     if failed.all():
         raise LandlightError(f"No pixel of {name_of(sequence)} can be calibrated; {example}.")
     warn(

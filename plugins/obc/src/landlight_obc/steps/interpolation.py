@@ -53,7 +53,7 @@ def _weights(days_ahead: Array, by_date: str) -> Array:
     if by_date == "nearest":
         return one_hot[np.abs(days_ahead).argmin()]
     if by_date == "previous":
-        not_later = np.count_nonzero(days_ahead <= 0)
+        not_later = int(np.count_nonzero(days_ahead <= 0))
         return one_hot[max(not_later - 1, 0)]
     return np.array([np.interp(0, days_ahead, row) for row in one_hot])
 

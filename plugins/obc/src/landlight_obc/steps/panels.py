@@ -10,7 +10,7 @@ from landlight_obc.brf import Laboratory
 from landlight_obc.config import PanelConfig
 from landlight_obc.description import Instrument
 from landlight_obc.geometry import Array, view_on_panel
-from landlight_obc.products import name_of
+from landlight_obc.products import name_of, warn_of_unused
 from landlight_obc.steps.panel_check import SWEEP, PanelCheck
 
 _KNOT_STEP = 0.25  # degrees of the sun's path between the times at which eq. 2 is evaluated
@@ -64,10 +64,13 @@ def transfer(sequence: xr.Dataset, config: PanelConfig) -> xr.Dataset:
     """Add each pixel's radiance over its diode's, and the goniometer's check of the panels.
 
     The ratio is ``transfer``, on (camera, band, knot, x). The knots are a few of the samples'
-    times, between which it is interpolated.
+    times, between which it is interpolated. Without diodes, the ratio is to the radiance of a
+    white Lambertian panel.
     """
     instrument = instruments.of(sequence)
     laboratory = Laboratory(sequence)
+    if not instrument.diodes:
+        return _without_diodes(sequence, instrument, laboratory, config)
     cameras = [instrument.index("camera", name) for name in sequence["camera"].values]
     check = PanelCheck(sequence, instrument, config.window)
     measured_scales = check.scales()
@@ -92,18 +95,45 @@ def transfer(sequence: xr.Dataset, config: PanelConfig) -> xr.Dataset:
         return Field(long_name).on(("panel", "camera"), values[:, cameras])
 
     used_scales = np.where(np.isnan(correction), np.nan, np.nan_to_num(scales, nan=1))
-    time_field = Field("time at which transfer holds", "s")
-    ratio_field = Field("a pixel's radiance over its diode's", bits=None)
     variables = {
         "panel_scale": by_camera("factor on the laboratory BRF", used_scales),
         "goniometer_scale": by_camera("the factor that the goniometer finds", measured_scales),
         "panel_correction": by_camera("the factor over that of the camera's diode", correction),
         **check.curves(laboratory),
-        "knot_time": time_field.on(["knot"], knots["sample_time"].values),
-        "transfer": ratio_field.on(("camera", "band", "knot", "x"), np.array(ratios, np.float32)),
+        **_transfer_variables(knots, ratios),
     }
     angle = Field("goniometer angle", "degree").on(["angle"], SWEEP)
     return sequence.assign_coords(angle=angle).assign(variables)
+
+
+def _without_diodes(
+    sequence: xr.Dataset, instrument: Instrument, laboratory: Laboratory, config: PanelConfig
+) -> xr.Dataset:
+    """Add each pixel's BRF as ``transfer``. With no diode to share it, a factor counts in full."""
+    warn_of_unused(config, "window")
+    if config.scale == "goniometer":
+        raise LandlightError(f"{instrument.name} has no goniometer; set panels.scale=instrument.")
+    scales = stated_scales(instrument)
+    if config.scale == "none":
+        scales[:] = np.nan
+    knots = sequence.drop_dims("y").isel(sample=_knots(sequence))
+    brfs = []
+    for position, name in enumerate(sequence["camera"].values):
+        angle = instrument.camera(name).angle
+        by_panel = np.array([scale_at(instrument, factors, angle) for factors in scales])
+        by_knot = by_panel[knots["sample_panel"].values]
+        brf = _brf_ratios(knots.isel(camera=position), instrument, laboratory)
+        brfs.append(brf * by_knot[:, None])
+    return sequence.assign(_transfer_variables(knots, brfs))
+
+
+def _transfer_variables(knots: xr.Dataset, ratios: list[Array]) -> dict[str, xr.Variable]:
+    time_field = Field("time at which transfer holds", "s")
+    ratio_field = Field("a pixel's radiance over its diode's", bits=None)
+    return {
+        "knot_time": time_field.on(["knot"], knots["sample_time"].values),
+        "transfer": ratio_field.on(("camera", "band", "knot", "x"), np.array(ratios, np.float32)),
+    }
 
 
 def _check_scales(
@@ -167,6 +197,8 @@ def _brf_ratios(knots: xr.Dataset, instrument: Instrument, laboratory: Laborator
         tangent = np.linspace(-1, 1, instrument.pixels) * np.tan(np.radians(camera.half_field))
         zenith, azimuth = view_on_panel(tilt, camera.angle, np.degrees(np.arctan(tangent)))
     pixel_brf = laboratory(sun_zenith, zenith, azimuth - sun_azimuth)
+    if not instrument.diodes:
+        return np.moveaxis(pixel_brf, -1, 0)
     zenith, azimuth = view_on_panel(tilt, instrument.diode_of(camera).angle or 0)
     diode_brf = laboratory(sun_zenith, zenith, azimuth - sun_azimuth)
     return np.moveaxis(pixel_brf / diode_brf, -1, 0)

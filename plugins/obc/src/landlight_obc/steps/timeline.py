@@ -33,7 +33,7 @@ class Timeline:
     def __init__(self, sequence: xr.Dataset, camera: int, config: FitConfig) -> None:
         instrument = instruments.of(sequence)
         description = instrument.camera(sequence["camera"].values[camera])
-        diode = instrument.index("diode", description.diode)
+        diode = instrument.diode_index(description)
         k = sequence["k"].values[diode]
         by_preflight_k = sequence["diode_radiance"].values[:, diode]
         self._measured = by_preflight_k * by_band(instrument, "k")[diode] / k
