@@ -1,7 +1,6 @@
 """The functions that join several floors: those that run something and then report on it."""
 
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from pathlib import Path
 from typing import Any, Unpack
 
@@ -12,13 +11,12 @@ from landlight.base import strips
 from landlight.base.atomic import check_writable
 from landlight.base.errors import LandlightError
 from landlight.base.files import Inputs, PathLike, as_paths
+from landlight.engine.batch import Batch
 from landlight.engine.results import FailedScenesError, Result
 from landlight.engine.selection import Choice, make_request
-from landlight.engine.state import Batch
 from landlight.formats.saving import is_file
+from landlight.reporting.marker import is_report
 from landlight.spec.pipeline import Pipeline
-
-_EXPERIMENT_FILES = ("results.csv", "results.json", "report.html")
 
 
 def run(
@@ -112,9 +110,8 @@ def _page(output: Path | None, overwrite: bool) -> Path:
     if output is None:
         raise LandlightError("A report of a run needs an output; or call landlight.report.")
     page = output.with_suffix(".html") if is_file(output) else output / "report.html"
-    with suppress(OSError), page.open("rb") as file:
-        overwrite |= not is_file(output) and b"<h1>landlight report" in file.read(8192)
-    check_writable(page, overwrite=overwrite)
+    is_earlier_report = not is_file(output) and is_report(page)
+    check_writable(page, overwrite=overwrite or is_earlier_report)
     return page
 
 
@@ -125,27 +122,36 @@ def experiment(
     inputs: Inputs | None = None,
     threads: int | None = None,
     overwrite: bool = False,
+    workers: int | None = None,
+    scheduler: Any = None,
 ) -> Experiment:
     """Run the variants of an experiment file, and measure them.
 
     Args:
-        file: The TOML file. The paths in it are relative to it, so while it runs, its folder is
-            the working directory.
-        output: A folder for the table as CSV and JSON, and a page.
-        inputs: In place of the file's.
-        threads: The default is one per core.
-        overwrite: Whether earlier results may be replaced.
-    """
-    from landlight.analysis.experiments.run import run_experiment, write_tables
+        file: The TOML file. The paths in it are relative to it.
+        output: A folder for the tables as CSV and JSON, and a page. A rerun into the same folder
+            measures only what is missing.
+        inputs: Files and folders to take in place of those that the file names.
+        threads: The number of threads for each scene. The default fills the cores.
+        overwrite: Do everything again, and replace any file in the way but an input.
+        workers: Start so many dask workers on this machine, each of which takes whole scenes.
+        scheduler: Or use a `distributed.Client`, or the address of a scheduler.
 
-    files = [Path(output, name) for name in _EXPERIMENT_FILES] if output else []
-    for path in files:
-        check_writable(path, overwrite=overwrite)
-    result = run_experiment(Path(file), files, inputs, threads)
+    Returns:
+        The figures of each scene, variant and variable, and their summary over the scenes.
+    """
+    from landlight.analysis.experiments.files import ResultFiles
+    from landlight.analysis.experiments.run import run_experiment
+
+    _check_engine(threads, workers, scheduler, on_disk=True)
+    paths = as_paths(inputs or ())
+    files = ResultFiles(Path(output), [Path(file), *paths], overwrite) if output else None
+    result = run_experiment(Path(file), paths, files, workers, scheduler, threads)
     if files:
         from landlight.reporting import experiment_page, html
 
-        html.write_page(experiment_page.parts(result), files[2], overwrite=overwrite)
-        write_tables(result, files[0], files[1], overwrite)
-        result.files = files
+        with files.writing(files.page):
+            html.write_page(experiment_page.parts(result), files.page, overwrite=True)
+        files.write_tables(result)
+        result.files = files.names(len(result.scenes()))
     return result

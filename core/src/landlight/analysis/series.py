@@ -19,6 +19,7 @@ from landlight.engine.selection import Choice, make_request
 from landlight.product import products
 from landlight.product.provenance import STEP
 from landlight.product.quality import Quality, meanings
+from landlight.product.time_coverage import time_coverage
 
 MAX_WINDOW = 255
 
@@ -129,12 +130,13 @@ def _rows(
 
 def _identity(source: Source, row: int, column: int) -> Row:
     attrs, scene = source.header.attrs, source.found.scene
-    time = attrs.get("time_coverage_start") or (scene.dates and scene.dates[0]) or ""
+    coverage = time_coverage(source.header, scene)
+    time = coverage.start if coverage else ""
     latitude, longitude = centre_of(source.header, row, column)
     numbers = {key: attrs[key] for key in ("path", "orbit", "block") if key in attrs}
     place = {"pixel_y": row, "pixel_x": column, "latitude": latitude, "longitude": longitude}
     origin = " ".join(filter(None, (attrs.get("source"), attrs.get(STEP)))) or scene.kind
-    return {"time": str(time), "scene": scene.name, "source": origin, **numbers, **place}
+    return {"time": time, "scene": scene.name, "source": origin, **numbers, **place}
 
 
 def _cut(

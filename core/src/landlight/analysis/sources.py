@@ -20,7 +20,9 @@ from landlight.base.progress import task
 from landlight.engine import scenes
 from landlight.formats import geotiff_reader, netcdf, product_reader
 from landlight.formats.plugin import RasterConfig
+from landlight.product import provenance
 from landlight.product.grid import axis_of, extent_of
+from landlight.product.time_coverage import time_coverage
 from landlight.spec.specs import Request
 
 EXPORTED = "landlight_export"
@@ -36,14 +38,14 @@ class Source:
         open: Gives the product, with pixels that are read when they are used.
     """
 
-    found: scenes.Found
+    found: scenes.DiscoveredScene
     header: xr.Dataset
     open: Callable[[], xr.Dataset]
 
     @property
     def depth(self) -> int:
         """The number of steps that made it."""
-        return len(self.header.attrs["history"].split(",")) if self.found.scene.after else 0
+        return len(provenance.steps_of(self.header)) if self.found.scene.after else 0
 
     @property
     def step(self) -> str:
@@ -110,7 +112,7 @@ def find_sources(
     return [source for source in sources if not step or source.step == step.lower()]
 
 
-def source_of(found: scenes.Found) -> Source:
+def source_of(found: scenes.DiscoveredScene) -> Source:
     """With its header read."""
     file = found.scene.files[0]
     # Our own reflectance GeoTIFFs count as rasters, but all their attributes are wanted too.
@@ -169,7 +171,8 @@ def _occasion(source: Source) -> Any:
     attrs = source.header.attrs
     if "block" in attrs:
         return attrs.get("orbit")
-    start = attrs.get("time_coverage_start")
+    coverage = time_coverage(source.header, source.found.scene)
+    start = coverage.start if coverage else None
     # Plain rasters and fused images are tiles of a day, although each may have its own time.
     if start and source.found.scene.kind == "reflectance" and "source" not in attrs:
         return start[:10]

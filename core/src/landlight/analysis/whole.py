@@ -39,7 +39,7 @@ def open_whole(
     return _georeferenced(stitched(pieces, groups[0].name))
 
 
-def _portable(found: scenes.Found) -> xr.Dataset:
+def _portable(found: scenes.DiscoveredScene) -> xr.Dataset:
     """With arrays that can travel to a dask worker, although the reader holds open files."""
     opened = _Opened(found)
     product = opened.product.copy()
@@ -54,7 +54,7 @@ def _portable(found: scenes.Found) -> xr.Dataset:
 class _Opened:
     """A scene that each process opens for itself."""
 
-    def __init__(self, found: scenes.Found) -> None:
+    def __init__(self, found: scenes.DiscoveredScene) -> None:
         self._found = found
 
     @cached_property

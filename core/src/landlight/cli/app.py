@@ -33,14 +33,19 @@ class _PluginCommand(TyperCommand):
     """Reads ``--pair A B`` as ``--pair A --pair B``, since typer cannot repeat two values."""
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
-        forms = {o: p.metavar for p in self.params if " " in (p.metavar or "") for o in p.opts}
-        spread, rest = [], iter(args)
-        for word in rest:
+        forms: dict[str, str] = {}  # the options that take two values, with their metavars
+        for parameter in self.params:
+            if parameter.metavar and " " in parameter.metavar:
+                forms.update(dict.fromkeys(parameter.opts, parameter.metavar))
+        spread = []
+        words = iter(args)
+        for word in words:
             if word not in forms:
                 spread.append(word)
                 continue
-            for value in (next(rest, "-"), next(rest, "-")):
-                if value.startswith("-"):
+            for _ in range(2):
+                value = next(words, None)
+                if value is None or value.startswith("-"):
                     raise LandlightError(f"{word} takes two values: {forms[word]}.")
                 spread += [word, value]
         return super().parse_args(ctx, spread)
@@ -62,7 +67,7 @@ def _landlight(
 
 
 def build() -> typer.Typer:
-    """The core's commands and the plugins'."""
+    """Return the application, with the commands of the core and of the plugins."""
     app = typer.Typer(
         callback=_landlight,
         no_args_is_help=True,
@@ -73,9 +78,10 @@ def build() -> typer.Typer:
     )
     for function in _BUILT_IN:
         app.command()(function)
+    built_in_names = {function.__name__.replace("_", "-") for function in _BUILT_IN}
     commands = registry.installed().commands
     for name, command in commands.items.items():
-        if name in {function.__name__.replace("_", "-") for function in _BUILT_IN}:
+        if name in built_in_names:
             warn(f"The command '{name}' of {commands.plugins[name]} is left out: the core has one.")
         elif isinstance(command.run, typer.Typer):
             app.add_typer(command.run, name=name)
@@ -85,21 +91,21 @@ def build() -> typer.Typer:
 
 
 def main(argv: Sequence[str] | None = None) -> NoReturn:
-    """Run the command line. A user's mistake gives one sentence and exit status 2."""
+    """Run the command line. A user's mistake gives one sentence and exit status 2.
+
+    Args:
+        argv: The arguments after the program's name. The default is those of this process.
+    """
     given = list(sys.argv[1:] if argv is None else argv)
     arguments = [argument for argument in given if argument != "--debug"]  # allowed anywhere
-    if argv is None:  # the process is ours: unwind on a kill, so that no temporary file stays
-        os.environ.update({k: v for k, v in ONE_THREAD_EACH.items() if k not in os.environ})
-        signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(128 + number))
+    if argv is None:
+        _set_up_process()
     try:
         with console.attached():
             for problem in registry.installed().problems:
                 warn(problem)
-            wanted = arguments[0] if arguments else ""
-            if wanted not in registry.installed().commands.items and (
-                advice := registry.how_to_install("command", wanted)
-            ):
-                raise LandlightError(advice)
+            if arguments:
+                _check_installed(arguments[0])
             build()(arguments, prog_name="landlight")
     except Exception as error:
         if "--debug" in given:
@@ -108,6 +114,22 @@ def main(argv: Sequence[str] | None = None) -> NoReturn:
             _fail(str(error), 2)
         _fail(f"Unexpected {type(error).__name__}: {error} (--debug shows the traceback).", 1)
     sys.exit(0)
+
+
+def _set_up_process() -> None:
+    """Make the settings that are proper only when the whole process is ours."""
+    for variable, value in ONE_THREAD_EACH.items():
+        os.environ.setdefault(variable, value)
+    # Unwind on a kill, so that no temporary file stays.
+    signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(128 + number))
+
+
+def _check_installed(command: str) -> None:
+    """Say how to get a command that belongs to a plugin which is not installed."""
+    if command in registry.installed().commands.items:
+        return
+    if advice := registry.how_to_install("command", command):
+        raise LandlightError(advice)
 
 
 def _fail(message: str, status: int) -> NoReturn:

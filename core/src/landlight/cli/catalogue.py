@@ -30,7 +30,7 @@ def plugins(as_json: JsonOption = False) -> None:
 
 
 def describe(
-    name: Annotated[str, Argument(help="A pipeline, algorithm, reader, writer or kind.")],
+    name: Annotated[str, Argument(help="Name a pipeline, algorithm, reader, writer or kind.")],
     as_json: JsonOption = False,
 ) -> None:
     """Explain a pipeline, an algorithm or a reader, with its settings."""
@@ -53,8 +53,10 @@ def describe(
 
 
 def init(
-    pipeline: Annotated[str, Argument(help="A built-in name or a TOML file.")],
-    output: Annotated[Path | None, Option("--output", "-o", help="Default: print it.")] = None,
+    pipeline: Annotated[str, Argument(help="Name a built-in pipeline or a TOML file.")],
+    output: Annotated[
+        Path | None, Option("--output", "-o", help="Write to this file instead of printing.")
+    ] = None,
     overwrite: OverwriteOption = False,
 ) -> None:
     """Write out a pipeline with all its settings, to edit and run."""
@@ -68,9 +70,9 @@ def init(
 
 
 def new_plugin(
-    name: Annotated[str, Argument(help="Of the package and its algorithm, such as my-index.")],
+    name: Annotated[str, Argument(help="Name the package and its algorithm, such as my-index.")],
     output: Annotated[
-        Path | None, Option("--output", "-o", help="A folder. Default: NAME.")
+        Path | None, Option("--output", "-o", help="Write into this folder. The default is NAME.")
     ] = None,
 ) -> None:
     """Write a working plugin with a test, to start from."""

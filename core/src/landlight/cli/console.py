@@ -14,11 +14,14 @@ from landlight.base import json_text, progress
 from landlight.base.errors import LandlightWarning
 from landlight.cli.meters import Bars, Lines
 
+_MAX_LIST_WIDTH = 70  # characters; a longer list gets a line for each item
+
 
 @contextmanager
 def attached() -> Iterator[None]:
     """Show the library's progress and warnings."""
-    with warnings.catch_warnings(), progress.listening(Bars() if sys.stderr.isatty() else Lines()):
+    meter = Bars() if sys.stderr.isatty() else Lines()
+    with warnings.catch_warnings(), progress.listening(meter):
         warnings.simplefilter("default", LandlightWarning)
         warnings.showwarning = partial(_show_warning, set())
         yield
@@ -39,7 +42,7 @@ def show(facts: Any, as_json: bool) -> None:
 
 
 def show_files(files: Sequence[Path], as_json: bool) -> None:
-    """Print what a command wrote."""
+    """Print the files that a command wrote, as JSON or one on each line."""
     if as_json:
         show({"files": files}, as_json)
     else:
@@ -47,19 +50,26 @@ def show_files(files: Sequence[Path], as_json: bool) -> None:
 
 
 def show_table(rows: Sequence[Sequence[str]], *, err: bool = False) -> None:
-    """Print a table whose first column holds names and the others numbers."""
+    """Print a table whose first column holds names and the others numbers.
+
+    Args:
+        rows: The cells as text, with the header first.
+        err: Whether to print to stderr.
+    """
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for name, *cells in rows:
-        typer.echo(
-            "  ".join([name.ljust(widths[0]), *map(str.rjust, cells, widths[1:])]).rstrip(), err=err
-        )
+        numbers = map(str.rjust, cells, widths[1:])
+        line = "  ".join([name.ljust(widths[0]), *numbers])
+        typer.echo(line.rstrip(), err=err)
 
 
 def _outline(facts: Mapping[str, Any], indent: str) -> Iterator[str]:
     width = max((len(str(key)) for key in facts), default=0)
     for key, value in facts.items():
         if isinstance(value, list | tuple):
-            value = ("\n" if sum(len(str(v)) for v in value) > 70 else ", ").join(map(str, value))
+            items = [str(item) for item in value]
+            separator = "\n" if sum(map(len, items)) > _MAX_LIST_WIDTH else ", "
+            value = separator.join(items)
         if isinstance(value, Mapping):
             if value:
                 yield f"{indent}{key}"

@@ -10,14 +10,14 @@ from landlight.base.progress import Count, Update
 
 
 class Lines:
-    """One line when a task ends; in a batch, one for each scene."""
+    """Writes a line when a task ends, or in a batch when a scene ends."""
 
     def __init__(self) -> None:
         self._in_batch = False
 
     @contextmanager
     def task(self, label: str) -> Iterator[Update]:
-        """See `progress.Listener`."""
+        """Show some work. Yields a function to call with the fraction done."""
         start = time.perf_counter()
         with self._bar(label) as update:
             yield update
@@ -26,13 +26,15 @@ class Lines:
 
     @contextmanager
     def tally(self, total: int) -> Iterator[Count]:
-        """See `progress.Listener`."""
-        start, done = time.perf_counter(), 0
+        """Show a batch of scenes. Yields a function to call as each ends."""
+        start = time.perf_counter()
+        done = 0
 
         def count(words: str) -> None:
             nonlocal done
             done += 1
-            left = (time.perf_counter() - start) / done * (total - done)
+            seconds_each = (time.perf_counter() - start) / done
+            left = seconds_each * (total - done)
             estimate = f"; about {_duration(left)} left" if done < total else ""
             sys.stderr.write(f"[{done}/{total}] {words.rstrip('.')}{estimate}\n")
             update(done / total)
@@ -50,7 +52,7 @@ class Lines:
 
 
 class Bars(Lines):
-    """A bar for each running task, which pulses until there is progress to show."""
+    """Adds a bar for each running task, which pulses until there is progress to show."""
 
     _shown: Any = None
 
@@ -60,7 +62,8 @@ class Bars(Lines):
             if self._shown is None:
                 self._shown = stack.enter_context(_display())
                 stack.callback(setattr, self, "_shown", None)
-            shown, task = self._shown, self._shown.add_task(label, total=None)
+            shown = self._shown
+            task = shown.add_task(label, total=None)
             stack.callback(shown.remove_task, task)
             yield lambda fraction: shown.update(task, total=1, completed=min(fraction, 0.999))
 

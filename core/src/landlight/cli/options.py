@@ -8,25 +8,51 @@ from typer import Option
 
 from landlight.base.errors import LandlightError
 
-PageOption = Annotated[Path | None, Option("--output", "-o", help="An HTML page of plots.")]
-JsonOption = Annotated[bool, Option("--json", help="Print JSON.")]
+PageOption = Annotated[
+    Path | None, Option("--output", "-o", help="Also write plots to this HTML page.")
+]
+JsonOption = Annotated[bool, Option("--json", help="Print the result as JSON.")]
 OverwriteOption = Annotated[bool, Option("--overwrite", help="Do it all again, and replace files.")]
-ThreadsOption = Annotated[int | None, Option(help="Default: enough to fill the cores.")]
+ThreadsOption = Annotated[
+    int | None, Option(help="Use so many threads. The default fills the cores.")
+]
 WorkersOption = Annotated[int | None, Option(help="Do scenes side by side in so many processes.")]
 SchedulerOption = Annotated[
     str | None, Option(metavar="ADDRESS", help="Do scenes on the workers of a dask scheduler.")
 ]
-UseOption = Annotated[list[str] | None, Option(metavar="STEP=ALGORITHM", help="Swap an algorithm.")]
-BlockOption = Annotated[str | None, Option(metavar="110-111", help="Only these blocks.")]
-PathOption = Annotated[str | None, Option(metavar="168-169", help="Only these paths.")]
-StartOption = Annotated[
-    str | None, Option("--start", "--from", metavar="DATE", help="The first day, month or year.")
+UseOption = Annotated[
+    list[str] | None, Option(metavar="STEP=ALGORITHM", help="Use another algorithm for a step.")
 ]
-EndOption = Annotated[str | None, Option("--end", "--to", metavar="DATE", help="The last.")]
-DryRunOption = Annotated[bool, Option("--dry-run", help="Only say what is done and to do.")]
+BlockOption = Annotated[
+    str | None,
+    Option(
+        metavar="N[-M]",
+        help="Take only scenes with these numbers along their track, if the reader numbers them.",
+    ),
+]
+PathOption = Annotated[
+    str | None,
+    Option(
+        metavar="N[-M]",
+        help="Take only scenes on the ground tracks with these numbers, if the reader has them.",
+    ),
+]
+StartOption = Annotated[
+    str | None,
+    Option(
+        "--start", "--from", metavar="DATE", help="Start with this day, month or year."
+    ),
+]
+EndOption = Annotated[
+    str | None,
+    Option("--end", "--to", metavar="DATE", help="End with this day, month or year."),
+]
+DryRunOption = Annotated[
+    bool, Option("--dry-run", help="Say what is done and what is to do, and write nothing.")
+]
+SETTINGS_HELP = "Change a setting. Write input.KEY for a setting of the reader."
 SettingsOption = Annotated[
-    list[str] | None,
-    Option("--set", metavar="KEY=VALUE", help="Change a setting; input.KEY: the reader's."),
+    list[str] | None, Option("--set", metavar="KEY=VALUE", help=SETTINGS_HELP)
 ]
 
 
@@ -42,28 +68,32 @@ def parse_pairs(items: list[str] | None, form: str) -> dict[str, str]:
 
 
 def parse_settings(items: list[str] | None, step: str | None = None) -> dict[str, Any]:
-    """The values of ``--set``. Keys that are not the reader's get `step` in front, if given.
+    """Return the values of ``--set`` by key. Each is read as TOML if it can be, or else as text.
 
-    An empty `step` is for a command that has one config and no pipeline.
+    Args:
+        items: The ``KEY=VALUE`` texts that the user gave.
+        step: The step to put in front of each key that names neither it nor ``input``. With None,
+            the user must name the steps. It is empty for a command that has no pipeline.
     """
-    pairs = parse_pairs(items, "--set STEP.KEY=VALUE" if step is None else "--set KEY=VALUE")
-    if step == "":
-        return {key.lower(): _value(text) for key, text in pairs.items()}
-    return {
-        key
-        if step is None or key.lower().startswith(("input.", f"{step}."))
-        else f"{step}.{key}": _value(text)
-        for key, text in pairs.items()
-    }
+    form = "--set STEP.KEY=VALUE" if step is None else "--set KEY=VALUE"
+    settings = {}
+    for key, text in parse_pairs(items, form).items():
+        if step == "":
+            key = key.lower()
+        elif step and not key.lower().startswith(("input.", f"{step}.")):
+            key = f"{step}.{key}"
+        settings[key] = _value(text)
+    return settings
 
 
 def reader_settings(items: list[str] | None) -> dict[str, Any]:
-    """The values of ``--set`` for a command that has only a reader to give them to."""
-    return {key.removeprefix("input."): value for key, value in parse_settings(items, "").items()}
+    """Return the values of ``--set`` for a command that has only a reader to give them to."""
+    settings = parse_settings(items, step="")
+    return {key.removeprefix("input."): value for key, value in settings.items()}
 
 
 def _value(text: str) -> Any:
-    """A TOML value if it is one, and otherwise the text."""
+    """Return the TOML value that a text spells, or else the text."""
     try:
         return tomllib.loads(f"value = {text}")["value"]
     except tomllib.TOMLDecodeError:
@@ -71,7 +101,12 @@ def _value(text: str) -> Any:
 
 
 def parse_numbers(text: str | None, form: str) -> Any:
-    """As many numbers, between commas, as `form` shows; None for none."""
+    """Return the numbers between the commas of a text as a tuple, or None if there is no text.
+
+    Args:
+        text: What the user gave, in decimal degrees.
+        form: How to write it, such as ``--at LAT,LON``. It shows how many numbers there must be.
+    """
     if text is None:
         return None
     try:

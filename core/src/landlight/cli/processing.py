@@ -1,4 +1,4 @@
-"""The commands that work on data: run, info, report and compare."""
+"""The commands that work on data: run, info, report, compare and experiment."""
 
 from pathlib import Path
 from typing import Annotated
@@ -9,6 +9,7 @@ from typer import Argument, Option
 import landlight
 from landlight.cli.console import show, show_table
 from landlight.cli.options import (
+    SETTINGS_HELP,
     BlockOption,
     DryRunOption,
     EndOption,
@@ -32,21 +33,25 @@ from landlight.spec.specs import resolve
 
 
 def run(
-    pipeline: Annotated[str, Argument(help="A built-in name or a TOML file.")],
-    inputs: Annotated[list[Path], Argument(help="Files or folders.")],
-    output: Annotated[Path, Option("--output", "-o", help="A folder, or one output file.")],
+    pipeline: Annotated[str, Argument(help="Name a built-in pipeline or a TOML file.")],
+    inputs: Annotated[list[Path], Argument(help="Name the files or folders to read.")],
+    output: Annotated[
+        Path, Option("--output", "-o", help="Write into this folder, or to this one file.")
+    ],
     block: BlockOption = None,
-    at: Annotated[str | None, Option(metavar="LAT,LON", help="Only scenes at this point.")] = None,
-    bbox: Annotated[str | None, Option(metavar="W,S,E,N", help="Only scenes in this box.")] = None,
+    at: Annotated[
+        str | None, Option(metavar="LAT,LON", help="Take only scenes that cover this point.")
+    ] = None,
+    bbox: Annotated[
+        str | None, Option(metavar="W,S,E,N", help="Take only scenes that meet this box.")
+    ] = None,
     path: PathOption = None,
     start: StartOption = None,
     end: EndOption = None,
     use: UseOption = None,
     settings: Annotated[
         list[str] | None,
-        Option(
-            "--set", metavar="STEP.KEY=VALUE", help="Change a setting; input.KEY: the reader's."
-        ),
+        Option("--set", metavar="STEP.KEY=VALUE", help=SETTINGS_HELP),
     ] = None,
     until: Annotated[str | None, Option(metavar="STEP", help="Stop after this step.")] = None,
     keep: Annotated[
@@ -67,6 +72,9 @@ def run(
         settings=parse_settings(settings),
         until=until,
     )
+    kept_steps = None
+    if keep is not None:
+        kept_steps = [name.strip().lower() for name in keep.split(",")]
     run_and_show(
         chosen,
         inputs,
@@ -74,7 +82,7 @@ def run(
         block=block,
         at=parse_numbers(at, "--at LAT,LON"),
         bbox=parse_numbers(bbox, "--bbox W,S,E,N"),
-        keep=None if keep is None else [name.strip().lower() for name in keep.split(",")],
+        keep=kept_steps,
         path=path,
         start=start,
         end=end,
@@ -89,16 +97,16 @@ def run(
 
 
 def info(
-    file: Annotated[Path, Argument(help="A product, a table, a sensor's file or a folder.")],
+    file: Annotated[Path, Argument(help="Name a product, a table, a sensor's file or a folder.")],
     as_json: JsonOption = False,
 ) -> None:
     """Say what a file holds."""
     from landlight.engine.scenes import reader_of
 
     if file.is_dir():
-        scenes = {
-            s.name: {"kind": s.kind, "files": len(s.files)} for s in landlight.find_scenes(file)
-        }
+        scenes = {}
+        for scene in landlight.find_scenes(file):
+            scenes[scene.name] = {"kind": scene.kind, "files": len(scene.files)}
         show({"folder": str(file), "scenes": scenes}, as_json)
         return
     reader = reader_of(file)
@@ -107,28 +115,39 @@ def info(
 
 
 def report(
-    inputs: Annotated[list[Path], Argument(help="A run's output folder, or products.")],
+    inputs: Annotated[list[Path], Argument(help="Name a run's output folder, or some products.")],
     output: Annotated[
-        Path | None, Option("--output", "-o", help="Default: report.html beside the products.")
+        Path | None,
+        Option(
+            "--output",
+            "-o",
+            help="Write this page. The default is report.html beside the products.",
+        ),
     ] = None,
     truth: Annotated[
-        Path | None, Option(help="A product with true values on the same grid, to plot against.")
+        Path | None, Option(help="Plot against this product of true values on the same grid.")
     ] = None,
     overwrite: OverwriteOption = False,
 ) -> None:
     """Draw a run's products on one HTML page."""
-    page = output or (inputs[0] if inputs[0].is_dir() else inputs[0].parent) / "report.html"
+    folder = inputs[0] if inputs[0].is_dir() else inputs[0].parent
+    page = output or folder / "report.html"
     known = None if truth is None else landlight.open(truth)
     typer.echo(landlight.report(inputs, page, truth=known, overwrite=overwrite))
 
 
 def compare(
-    file: Annotated[Path, Argument(help="A product or a raster.")],
-    reference: Annotated[Path, Argument(help="What to measure it against.")],
+    file: Annotated[Path, Argument(help="Name the product or raster to measure.")],
+    reference: Annotated[Path, Argument(help="Name the file to measure it against.")],
     output: PageOption = None,
-    variable: Annotated[list[str] | None, Option(help="Default: all that both have.")] = None,
+    variable: Annotated[
+        list[str] | None,
+        Option(help="Compare this variable. The default is all that both files have."),
+    ] = None,
     aligned: Annotated[bool, Option("--aligned", help="Ignore the georeferencing.")] = False,
-    pixel_ratio: Annotated[float, Option(help="Fine over coarse pixel size, for ERGAS.")] = 0.06,
+    pixel_ratio: Annotated[
+        float, Option(help="Give the fine pixel size divided by the coarse one, for ERGAS.")
+    ] = 0.06,
     settings: SettingsOption = None,
     overwrite: OverwriteOption = False,
     as_json: JsonOption = False,
@@ -158,20 +177,40 @@ def compare(
 
 
 def experiment(
-    file: Annotated[Path, Argument(help="A TOML file of variants.")],
-    output: Annotated[Path, Option("--output", "-o", help="A folder for the table and the page.")],
-    inputs: Annotated[list[Path] | None, Argument(help="In place of the file's inputs.")] = None,
+    file: Annotated[Path, Argument(help="Name the TOML file that lists the variants.")],
+    output: Annotated[
+        Path, Option("--output", "-o", help="Write the tables and the page into this folder.")
+    ],
+    inputs: Annotated[
+        list[Path] | None,
+        Argument(help="Read these files or folders in place of the experiment's own."),
+    ] = None,
     threads: ThreadsOption = None,
+    workers: WorkersOption = None,
+    scheduler: SchedulerOption = None,
     overwrite: OverwriteOption = False,
     as_json: JsonOption = False,
 ) -> None:
     """Run several variants of a pipeline, and set them side by side."""
-    result = landlight.experiment(file, output, inputs=inputs, threads=threads, overwrite=overwrite)
+    result = landlight.experiment(
+        file,
+        output,
+        inputs=inputs,
+        threads=threads,
+        workers=workers,
+        scheduler=scheduler,
+        overwrite=overwrite,
+    )
     if as_json:
-        show({"against": result.against, "rows": result.rows, "files": result.files}, as_json)
+        facts = {"against": result.against, "rows": result.rows, "summary": result.summary()}
+        show({**facts, "files": result.files}, as_json)
     else:
         typer.echo(f"Against {result.against}:")
         show_table(result.table())
-        typer.echo("\n".join(map(str, [*result.failures(), *result.files])))
+        if len(result.scenes()) > 1:
+            typer.echo(f"\nOver all {len(result.scenes())} scenes:")
+            show_table(result.summary_table())
+        for line in (*result.failures(), *result.files):
+            typer.echo(line)
     if all(row["error"] for row in result.rows):
         raise landlight.LandlightError(f"No variant finished; {result.failures()[0]}")

@@ -1,4 +1,4 @@
-"""A run as a command shows it."""
+"""Running a pipeline for a command, and printing what came of it."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -19,36 +19,57 @@ _MAX_LISTED = 20
 
 
 def run_and_show(*arguments: Any, as_json: bool, **options: Any) -> None:
-    """Call `landlight.run`, print its files and a summary, and exit with 3 if scenes failed."""
+    """Call `landlight.run`, print its files and a summary, and exit with 3 if scenes failed.
+
+    Args:
+        *arguments: The pipeline, the inputs and the output, as for `landlight.run`.
+        as_json: Whether to print JSON.
+        **options: The keyword arguments of `landlight.run`.
+    """
+    failure = None
     try:
-        results, failure = landlight.run(*arguments, **options), None
+        results = landlight.run(*arguments, **options)
     except landlight.FailedScenesError as error:
-        results, failure = error.results, error
-    page = next((result.page for result in results if result.page), None)
-    files = [file for result in results for file in result.files.values()] + [page] * bool(page)
-    if as_json:
-        scenes = {
-            r.scene: {"status": r.status, "steps": r.steps, "files": r.files, "error": r.error}
-            for r in results
-        }
-        show({"files": files, "report": page, "scenes": scenes}, as_json)
-    elif options.get("dry_run"):
-        typer.echo("\n".join(map(_planned, results)))
-    elif files:
-        typer.echo("\n".join(map(str, files)))
-    _summarise(results, listing=failure is not None)
+        results = error.results
+        failure = error
+    _show_results(results, as_json, dry_run=bool(options.get("dry_run")))
+    if failure:
+        failed = [result for result in results if result.error]
+        for result in failed[:_MAX_LISTED]:
+            typer.echo(f"Failed: {_cause(result)}", err=True)
+    _show_counts(results, were_tried=failure is not None)
     if failure:
         typer.echo(f"Error: {failure}", err=True)
         raise typer.Exit(SOME_FAILED)
 
 
+def _show_results(results: Sequence["Result"], as_json: bool, dry_run: bool) -> None:
+    page = next((result.page for result in results if result.page), None)
+    files = [file for result in results for file in result.files.values()]
+    if page:
+        files.append(page)
+    if as_json:
+        scenes = {result.scene: _facts(result) for result in results}
+        show({"files": files, "report": page, "scenes": scenes}, as_json)
+    elif dry_run:
+        typer.echo("\n".join(map(_planned, results)))
+    elif files:
+        typer.echo("\n".join(map(str, files)))
+
+
+def _facts(result: "Result") -> dict[str, Any]:
+    return {name: getattr(result, name) for name in ("status", "steps", "files", "error")}
+
+
 def _planned(result: "Result") -> str:
+    """Return what a dry run says of a scene."""
     if result.error:
         return f"Cannot run: {_cause(result)}"
-    steps = f": {', '.join(result.steps)}" if result.steps else ""
-    return "\n  ".join(
-        [f"{result.scene}: {result.status}{steps}", *map(str, result.files.values())]
-    )
+    heading = f"{result.scene}: {result.status}"
+    if result.steps:
+        heading += f": {', '.join(result.steps)}"
+    files = [f"  {file}" for file in result.files.values()]
+    return "\n".join([heading, *files])
 
 
 def _cause(result: "Result") -> str:
@@ -56,11 +77,13 @@ def _cause(result: "Result") -> str:
     return error if error.startswith(result.scene) else f"{result.scene}: {error}"
 
 
-def _summarise(results: Sequence["Result"], listing: bool) -> None:
-    for result in [result for result in results if result.error and listing][:_MAX_LISTED]:
-        typer.echo(f"Failed: {_cause(result)}", err=True)
+def _show_counts(results: Sequence["Result"], were_tried: bool) -> None:
+    """Count the scenes by status, unless there is only one and it needed work."""
     counts = Counter(result.status for result in results)
-    if len(results) > 1 or counts["up to date"]:
-        words = {} if listing else {"failed": "cannot run"}
-        parts = (f"{count} {words.get(status, status)}" for status, count in counts.items())
-        typer.echo(f"Scenes: {', '.join(parts)}.", err=True)
+    if len(results) <= 1 and not counts["up to date"]:
+        return
+    parts = []
+    for status, count in counts.items():
+        words = "cannot run" if status == "failed" and not were_tried else status
+        parts.append(f"{count} {words}")
+    typer.echo(f"Scenes: {', '.join(parts)}.", err=True)

@@ -1,4 +1,4 @@
-"""Jobs on dask.distributed workers."""
+"""Running tasks on dask.distributed workers."""
 
 import io
 import logging
@@ -19,15 +19,15 @@ import distributed
 from landlight.base import errors, strips
 from landlight.base.context import setting
 from landlight.base.errors import LandlightError, as_landlight_error, reason, warn
-from landlight.engine.execution import Outcome, attempt
-from landlight.engine.planning import Job
-from landlight.spec import registry
+from landlight.engine import versions
+from landlight.engine.tasks import Outcome, Task, attempt
 
 _TIMEOUT = 5  # seconds
+_LOCAL_START_TIMEOUT = 120  # seconds
 
 # For our own cluster. Watching and profiling would take a tenth of a core; and dask's setting of
 # malloc hands every array back to the system, which then has to clear it again.
-_QUIET = {
+_LOCAL_CONFIG = {
     "distributed.admin.system-monitor.interval": "30s",
     "distributed.admin.tick.interval": "1s",
     "distributed.nanny.pre-spawn-environ": strips.ONE_THREAD_EACH,
@@ -40,18 +40,22 @@ _QUIET = {
 
 @contextmanager
 def connected(workers: int | None, scheduler: Any) -> Iterator[Any]:
-    """A client of a new local cluster, of the scheduler at an address, or the user's own."""
+    """Yield a dask client, and afterwards close whatever was opened for it.
+
+    Args:
+        workers: The number of workers of a new cluster on this machine.
+        scheduler: Or else the address of a scheduler, or the user's own client.
+    """
     with ExitStack() as stack:
         if workers is not None:
-            stack.enter_context(dask.config.set(_QUIET))
+            stack.enter_context(dask.config.set(_LOCAL_CONFIG))
             stack.callback(logging.disable, logging.root.manager.disable)
             logging.disable(logging.ERROR)  # what goes wrong is told in our own words
             scheduler = stack.enter_context(_local_cluster(workers))
         if not isinstance(scheduler, distributed.Client):
+            timeout = _TIMEOUT if workers is None else _LOCAL_START_TIMEOUT
             try:
-                client = distributed.Client(
-                    scheduler, timeout=_TIMEOUT if workers is None else 120, set_as_default=False
-                )
+                client = distributed.Client(scheduler, timeout=timeout, set_as_default=False)
             except (OSError, ValueError) as error:
                 raise LandlightError(
                     f"Cannot reach a dask scheduler at {scheduler} ({reason(error)}); check the "
@@ -88,37 +92,49 @@ def _local_cluster(workers: int) -> Iterator[Any]:
 
 
 def dask_setup(worker: Any) -> None:
-    """Our own workers leave Ctrl-C to the run, which stops them."""
+    """Make a local worker leave Ctrl-C to the run, which stops it. Dask calls this by name."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
-def check_workers(client: Any, jobs: Sequence[Job]) -> None:
-    """Refuse workers that would give other results, and tell of other differences."""
-    ours, needed = _versions(), {name for job in jobs for name in _needed(job)}
-    for worker, theirs in client.run(_versions, on_error="return").items():
+def check_workers(client: Any, tasks: Sequence[Task]) -> None:
+    """Refuse workers that would give other results, and warn of any other difference."""
+    ours = versions.installed_versions()
+    needed = versions.needed_versions(job for task in tasks for job in task.jobs)
+    by_worker = client.run(versions.installed_versions, on_error="return")
+    for worker, theirs in by_worker.items():
         if isinstance(theirs, BaseException):
             raise LandlightError(
                 f"The worker {worker} cannot run landlight ({reason(theirs)}); install it there."
             )
-        _check_versions({name: ours[name] for name in needed}, theirs, f"The worker {worker}")
-        if other := _differences(dict.fromkeys(theirs) | ours, theirs):
-            warn(f"The worker {worker} has {other}, which this run does not use.")
+        versions.check_versions(needed, theirs, f"The worker {worker}")
+        ours_or_none = dict.fromkeys(theirs) | ours
+        if differences := versions.describe_differences(ours_or_none, theirs):
+            warn(f"The worker {worker} has {differences}, which this run does not use.")
 
 
-def outcomes(
-    client: Any, jobs: Sequence[Job], threads: int, wait: bool
-) -> Iterator[tuple[Job, Outcome]]:
-    """One job in hand for each thread of a worker, so that a crash takes no others with it."""
-    waiting, ours = deque(jobs), _versions()
-    running: dict[Any, Job] = {}
+def run_on_workers(
+    client: Any, threads: int, tasks: Sequence[Task], wait: bool
+) -> Iterator[tuple[Task, Outcome]]:
+    """Run tasks on a cluster, and yield each with its outcome as it ends.
+
+    Each thread of a worker is given one task at a time, so that a crash takes no others with it.
+
+    Args:
+        client: The dask client.
+        threads: The number of threads that each task may use.
+        tasks: One task for each scene.
+        wait: Whether a task waits if another run holds the lock of its scene.
+    """
+    waiting = deque(tasks)
+    running: dict[Any, Task] = {}
     try:
         while waiting or running:
             slots = sum(client.nthreads().values())
             while waiting and len(running) < max(slots, 1):
-                job = waiting.popleft()
-                needed = {name: ours[name] for name in _needed(job)}
-                future = client.submit(_work, packed(job), needed, threads, wait, pure=False)
-                running[future] = job
+                task = waiting.popleft()
+                needed = versions.needed_versions(task.jobs)
+                future = client.submit(_work, packed(task), needed, threads, wait, pure=False)
+                running[future] = task
             try:
                 with client.as_current():
                     done, _ = distributed.wait(list(running), _TIMEOUT, "FIRST_COMPLETED")
@@ -127,7 +143,7 @@ def outcomes(
                     warn("The scheduler has no workers; waiting for some.")
                 continue
             for future in done:
-                yield running.pop(future), _outcome(future)
+                yield running.pop(future), _outcome_of(future)
     except (OSError, CancelledError, distributed.client.FutureCancelledError) as error:
         raise LandlightError("The dask scheduler was lost; run again to resume.") from error
     finally:
@@ -135,19 +151,19 @@ def outcomes(
             future.release()
 
 
-def _outcome(future: Any) -> Outcome:
+def _outcome_of(future: Any) -> Outcome:
     try:
         return future.result()
     except distributed.KilledWorker:
-        return Outcome(
-            error=LandlightError("Its worker died twice; it may need more memory."), again=True
-        )
+        # The user sees this only if the second try ends in the same way.
+        died = LandlightError("Its worker died twice; it may need more memory.")
+        return Outcome(error=died, retry=True)
     except LandlightError as error:
         return Outcome(error=error)
 
 
-class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
-    """Workers have their own working directories."""
+class _AbsolutePathPickler(cloudpickle.Pickler):  # type: ignore[misc]
+    """A pickler that makes paths absolute, since workers have their own working directories."""
 
     def reducer_override(self, item: Any) -> Any:
         if isinstance(item, Path):
@@ -155,44 +171,23 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         return super().reducer_override(item)
 
 
-def packed(job: object) -> bytes:
-    """What is sent to a worker."""
+def packed(task: object) -> bytes:
+    """Return a task in the form in which it is sent to a worker."""
     buffer = io.BytesIO()
-    _Pickler(buffer).dump(job)
+    _AbsolutePathPickler(buffer).dump(task)
     return buffer.getvalue()
 
 
-def _work(packed_job: bytes, needed: Mapping[str, str], threads: int, wait: bool) -> Outcome:
-    _check_versions(needed, _versions(), "A worker that joined late")
-    job, held = pickle.loads(packed_job), list[str]()
-    with strips.threads(threads), setting(errors.held_warnings, held):
-        outcome = attempt(job, wait)
-    error = outcome.error and as_landlight_error(outcome.error, job.name)
-    return Outcome(outcome.steps, {}, error and type(error)(str(error)), outcome.again, held)
-
-
-def _versions() -> dict[str, str]:
-    installed = registry.installed()
-    algorithms = installed.algorithms.items.values()
-    return installed.versions | {f"algorithm {a.name}": str(a.version) for a in algorithms}
-
-
-def _needed(job: Job) -> list[str]:
-    installed, names = registry.installed(), [step.algorithm.name for step in job.steps]
-    plugins = [installed.algorithms.plugins[name] for name in names]
-    reader = installed.readers.plugins[str(job.found.reader)]
-    return [registry.CORE, reader, *plugins, *(f"algorithm {name}" for name in names)]
-
-
-def _check_versions(ours: Mapping[str, str], theirs: Mapping[str, str], worker: str) -> None:
-    if differences := _differences(ours, theirs):
-        raise LandlightError(f"{worker} has {differences}; install the same plugins everywhere.")
-
-
-def _differences(ours: Mapping[str, str | None], theirs: Mapping[str, str]) -> str:
-    different = [name for name in sorted(ours) if theirs.get(name) != ours[name]]
-    plugins = [name for name in different if not name.startswith("algorithm ")]
-    return ", ".join(
-        f"{name} {theirs[name]} (here: {ours[name] or 'none'})" if name in theirs else f"no {name}"
-        for name in plugins or different
-    )
+def _work(packed_task: bytes, needed: Mapping[str, str], threads: int, wait: bool) -> Outcome:
+    """Run a task on a worker, and return an outcome that is small and can be pickled."""
+    versions.check_versions(needed, versions.installed_versions(), "A worker that joined late")
+    task = pickle.loads(packed_task)
+    warnings: list[str] = []
+    with strips.threads(threads), setting(errors.held_warnings, warnings):
+        outcome = attempt(task, wait)
+    outcome.products = {}
+    outcome.warnings = warnings
+    if outcome.error:
+        error = as_landlight_error(outcome.error, task.name)
+        outcome.error = type(error)(str(error))  # without its cause and its traceback
+    return outcome

@@ -1,129 +1,111 @@
-"""Doing one job, here or on a worker."""
+"""Doing the job of a run, in this process or on a worker, and writing its products."""
 
-from collections.abc import Mapping
-from contextlib import nullcontext
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import h5py
 import xarray as xr
 
+from landlight.base import progress
 from landlight.base.atomic import check_apart
 from landlight.base.errors import warn
-from landlight.base.progress import task
-from landlight.engine import claims, outputs
+from landlight.engine import outputs
+from landlight.engine.locks import scene_lock
 from landlight.engine.planning import Job
-from landlight.engine.steps import apply
-from landlight.formats import product_reader, saving
+from landlight.engine.steps import run_steps
+from landlight.engine.table_columns import join_columns
+from landlight.engine.tasks import Outcome
+from landlight.formats import saving
 from landlight.product import lazy, provenance
 from landlight.spec import registry
 from landlight.spec.pipeline import INPUT, Step
 
 
-@dataclass
-class Outcome:
-    """What came of a job.
+@dataclass(frozen=True)
+class RunTask:
+    """The task of making those products of a job that are not up to date."""
 
-    Attributes:
-        steps: Those that ran.
-        products: Those kept, but for images that can be read back.
-        error: What stopped it.
-        again: Whether to try once more at the end, as its scene was busy or its worker died.
-        warnings: Those that a worker held back.
-    """
+    job: Job
 
-    steps: tuple[str, ...] = ()
-    products: dict[str, xr.Dataset] = field(default_factory=dict)
-    error: Exception | None = None
-    again: bool = False
-    warnings: list[str] = field(default_factory=list)
+    @property
+    def name(self) -> str:
+        """The name of the scene."""
+        return self.job.name
 
+    @property
+    def jobs(self) -> list[Job]:
+        """The one job that it runs."""
+        return [self.job]
 
-def attempt(job: Job, wait: bool) -> Outcome:
-    """Do what is left of a job. Its errors become part of the outcome."""
-    try:
-        with claims.claim(job.folder, job.name, wait=wait) if job.folder else nullcontext():
-            finished = outputs.finished_steps(job)
-            steps = steps_left(job, finished)
-            return Outcome(tuple(step.name for step in steps), _execute(job, steps, finished))
-    except claims.BusyError:
-        return Outcome(again=True)
-    except Exception as error:  # whatever a stranger's code raises, the other scenes must finish
-        return Outcome(error=error)
+    def run(self, wait: bool) -> Outcome:
+        """Lock the scene, and do what is left of the job."""
+        with scene_lock(self.job.folder, self.name, wait=wait):
+            # Another run may have done some of it since the plan was made.
+            finished = outputs.finished_steps(self.job)
+            steps = steps_left(self.job, finished)
+            products = _make_products(self.job, steps, finished)
+        return Outcome(tuple(step.name for step in steps), products)
 
 
 def steps_left(job: Job, finished: set[str]) -> list[Step]:
-    """Those whose products are wanted, and those that feed them and cannot be read back."""
-    if job.found.scene.is_table and finished:
+    """Return the steps whose products are missing, and the steps that must feed them.
+
+    Args:
+        job: The job of a scene.
+        finished: The names of the steps whose files are up to date.
+    """
+    if job.scene.is_table and finished:  # its one file holds all the steps
         return []
     needed = job.kept.keys() - finished
     for step in reversed(job.steps):
-        source = job.source_of(step) if step.name in needed else None
+        source = job.source_of(step)
+        if step.name not in needed or source is None:
+            continue
         # Only NetCDF gives back the very bits.
-        if source and not (source.name in finished and h5py.is_hdf5(job.files[source.name])):
+        can_be_read_back = source.name in finished and h5py.is_hdf5(job.files[source.name])
+        if not can_be_read_back:
             needed.add(source.name)
     return [step for step in job.steps if step.name in needed]
 
 
-def _execute(job: Job, steps: list[Step], finished: set[str]) -> dict[str, xr.Dataset]:
-    is_table = job.found.scene.is_table
-    sources = [earlier.name if (earlier := job.source_of(step)) else INPUT for step in steps]
-    held: dict[str, xr.Dataset] = {}
+def _make_products(job: Job, steps: list[Step], finished: set[str]) -> dict[str, xr.Dataset]:
+    """Run steps and write their files. Return the kept products that cannot be read back."""
+    is_table = job.scene.is_table
+    at_hand: dict[str, xr.Dataset] = {}
     kept: dict[str, xr.Dataset] = {}
-    for index, (step, source) in enumerate(zip(steps, sources, strict=True)):
-        if source not in held:
-            with task(f"{job.name}: read"):
-                held[source] = (
-                    job.found.read() if source == INPUT else product_reader.load(job.files[source])
-                )
-        with task(f"{job.name}: {step.name}"):
-            product = held[step.name] = apply(step, held[source])
-        held = {name: p for name, p in held.items() if is_table or name in sources[index + 1 :]}
-        if step.name in job.kept and (is_table or step.name not in job.files):
+    for step, product, _seconds in run_steps(job, steps, at_hand):
+        has_file = step.name in job.files
+        if step.name in job.kept and (is_table or not has_file):
             kept[step.name] = product
-        if step.name in job.files.keys() - finished:
-            _save(job, step, _side_by_side({INPUT: held[INPUT]} | kept) if is_table else product)
-    if steps:
-        _warn_if_empty(product, steps[-1], job.name)
+        if has_file and step.name not in finished:
+            if is_table:
+                _write(job, step, join_columns({INPUT: at_hand[INPUT], **kept}))
+            else:
+                _write(job, step, product)
+        if step is steps[-1]:
+            _warn_if_empty(product, step, job.name)
     return kept
 
 
-def _save(job: Job, step: Step, product: xr.Dataset) -> None:
-    file, recipe = job.files[step.name], job.recipes.get(step.name)
-    beside = saving.companions(product, file).values()
-    check_apart(beside, job.inputs)
-    with task(f"{job.name}: write {step.name}"):
-        product = product.assign_attrs({provenance.RECIPE: recipe} if recipe else {})
-        saving.save(product, file, overwrite=outputs.may_replace(job, step.name, [file, *beside]))
+def _write(job: Job, step: Step, product: xr.Dataset) -> None:
+    file = job.files[step.name]
+    recipe = job.recipes.get(step.name)
+    companions = saving.companions(product, file).values()
+    check_apart(companions, job.inputs)
+    with progress.task(f"{job.name}: write {step.name}"):
+        if recipe:
+            product = product.assign_attrs({provenance.RECIPE: recipe})
+        overwrite = outputs.may_replace(job, step.name, [file, *companions])
+        saving.save(product, file, overwrite=overwrite)
     if recipe and job.folder:
         outputs.note_recipe(file, recipe)
 
 
-def _side_by_side(tables: Mapping[str, xr.Dataset]) -> xr.Dataset:
-    """The columns of all steps. If a name recurs, one column gets its step's name too."""
-    last = list(tables.values())[-1]
-    columns: dict[str, tuple[str, xr.Variable]] = {}
-    coords = dict(last.coords.variables)
-    for step, table in tables.items():
-        for name, column in table.data_vars.variables.items():
-            if name == "quality" or ("camera" in column.dims and table is not last):
-                continue
-            if name in columns and columns[str(name)][1].ndim > column.ndim:
-                name = f"{name}_{step}"  # one band's value must not pass for each band's
-            elif name in columns and not columns[str(name)][1].equals(column):
-                columns[f"{name}_{columns[str(name)][0]}"] = columns[str(name)]
-            columns[str(name)] = step, column
-            own = set(column.dims) - {"row"}
-            coords |= {k: c for k, c in table.coords.variables.items() if own >= set(c.dims)}
-    variables = {name: column for name, (_, column) in columns.items()}
-    if "quality" in last:
-        variables["quality"] = last["quality"].variable
-    return xr.Dataset(
-        variables, {k: c for k, c in coords.items() if k not in variables}, last.attrs
-    )
-
-
 def _warn_if_empty(product: xr.Dataset, step: Step, scene: str) -> None:
+    """Warn if the first variable of the product's kind has no valid value."""
     variables = registry.installed().kinds.get(step.algorithm.gives).variables
-    name = variables[0].name if variables else None
-    if name in product and name not in lazy.lazy_names(product) and product[name].isnull().all():
+    if not variables:
+        return
+    name = variables[0].name
+    is_in_memory = name in product and name not in lazy.lazy_names(product)
+    if is_in_memory and product[name].isnull().all():
         warn(f"{scene} has no valid {name}; its quality flags say why.")

@@ -1,4 +1,7 @@
-"""What an output folder holds already."""
+"""The rules for what an output folder holds already: what is up to date, and what may be replaced.
+
+Both rest on the recipe that each of our files records; see `recipes`.
+"""
 
 import hashlib
 from collections.abc import Iterable
@@ -14,11 +17,16 @@ from landlight.engine.planning import Job
 from landlight.formats import geotiff_reader, netcdf
 from landlight.product import provenance
 
+# This stands for the recipe of a damaged file, which is never up to date and may be replaced.
 _DAMAGED = "damaged"
 
 
 def finished_steps(job: Job) -> set[str]:
-    """Those whose files are up to date. A file that is in the way and not ours is an error."""
+    """Return the names of the steps whose files are up to date.
+
+    Raises:
+        LandlightError: If a file is in the way that may not be replaced.
+    """
     finished = set()
     for step, file in job.files.items():
         if job.overwrite or not file.exists():
@@ -30,23 +38,41 @@ def finished_steps(job: Job) -> set[str]:
     return finished
 
 
+def is_whole(file: Path, recipe: str) -> bool:
+    """Return whether a file and all its companions are there, and were made by this recipe."""
+    parts = [file]
+    with suppress(LandlightError, OSError):
+        if geotiff_reader.is_tiff(file):
+            parts = geotiff_reader.files_of(file)
+    return all(recipe_of(part) == recipe for part in parts)
+
+
 def may_replace(job: Job, step: str, files: Iterable[Path]) -> bool:
-    """In a folder, a run replaces what an earlier run wrote; a named file only with its like."""
-    recipes = [recipe_of(file) for file in files if file.exists()]
+    """Return whether the product of a step may take the place of these files.
+
+    In an output folder, a run replaces whatever an earlier run wrote. A file that the user named
+    is replaced only by a product of the same recipe.
+    """
+    existing = [recipe_of(file) for file in files if file.exists()]
+    if job.overwrite:
+        return True
+    if not all(existing):  # no run wrote it
+        return False
     if job.folder and job.recipes:
-        return job.overwrite or all(recipes)
-    return job.overwrite or all(recipe and recipe == job.recipes.get(step) for recipe in recipes)
+        return True
+    return all(recipe == job.recipes.get(step) for recipe in existing)
 
 
 def recipe_of(file: Path) -> str | None:
-    """The recipe that a file was made by, if a run made it."""
+    """Return the recipe that a file was made by, or None if no run made it."""
     try:
         if file.is_file() and h5py.is_hdf5(file):
             return netcdf.header(file).attrs.get(provenance.RECIPE)
         if file.is_file() and geotiff_reader.is_tiff(file):
-            is_cut = geotiff_reader.is_cut(file)
-            return _DAMAGED if is_cut else geotiff_reader.tags_of(file).get(provenance.RECIPE)
-        return _note_on(file).read_text("utf-8")
+            if geotiff_reader.is_cut(file):
+                return _DAMAGED
+            return geotiff_reader.tags_of(file).get(provenance.RECIPE)
+        return _note_path(file).read_text("utf-8")
     except netcdf.TooNewError:
         raise
     except LandlightError:
@@ -56,22 +82,15 @@ def recipe_of(file: Path) -> str | None:
 
 
 def note_recipe(file: Path, recipe: str) -> None:
-    """For a format that has no room for it, such as CSV."""
-    if recipe_of(file) != recipe:
-        with suppress(LandlightError), whole_file(_note_on(file), overwrite=True) as temporary:
-            temporary.write_text(recipe, "utf-8")
+    """Keep a file's recipe in the cache folder if its format, such as CSV, has no room for it."""
+    if recipe_of(file) == recipe:
+        return
+    with suppress(LandlightError), whole_file(_note_path(file), overwrite=True) as temporary:
+        temporary.write_text(recipe, "utf-8")
 
 
-def is_whole(file: Path, recipe: str) -> bool:
-    """Whether a file and its companions were all made by a recipe."""
-    parts = [file]
-    with suppress(LandlightError, OSError):
-        if geotiff_reader.is_tiff(file):
-            parts = geotiff_reader.files_of(file)
-    return all(recipe_of(part) == recipe for part in parts)
-
-
-def _note_on(file: Path) -> Path:
+def _note_path(file: Path) -> Path:
+    """Name a note after the file's contents and place, so that an edited file has none."""
     with file.open("rb") as stream:
         digest = hashlib.file_digest(stream, "sha256")
     digest.update(bytes(file.resolve()))

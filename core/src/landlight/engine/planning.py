@@ -7,27 +7,28 @@ from pathlib import Path
 from landlight.base.atomic import check_apart
 from landlight.base.errors import LandlightError, suggestion, warn
 from landlight.base.files import some_of
-from landlight.engine.scenes import Found
+from landlight.engine.scenes import DiscoveredScene
 from landlight.formats.saving import check_format, is_file
 from landlight.spec import registry
 from landlight.spec.config import named_paths
 from landlight.spec.pipeline import INPUT, Pipeline, Step
+from landlight.spec.specs import Scene
 
 
 @dataclass(frozen=True)
 class Job:
-    """The work on one scene.
+    """The steps of one pipeline on one scene, and where their products go.
 
     Attributes:
-        found: The scene.
-        steps: Those that follow its kind.
-        kept: The steps whose products are wanted, with their files if they have any.
+        discovered: The scene, with its reader.
+        steps: The steps of the pipeline that are left to do for a scene of its kind.
+        kept: The names of the steps whose products are wanted, each with its file if it has one.
         folder: The output folder, unless the user named a file or nothing.
         overwrite: Whether to do everything again, and replace whatever is there.
         recipes: For each step, a digest of all that its product depends on.
     """
 
-    found: Found
+    discovered: DiscoveredScene
     steps: tuple[Step, ...]
     kept: dict[str, Path | None]
     folder: Path | None = None
@@ -35,118 +36,155 @@ class Job:
     recipes: dict[str, str] = field(default_factory=dict)
 
     @property
+    def scene(self) -> Scene:
+        """The scene as its reader describes it."""
+        return self.discovered.scene
+
+    @property
     def name(self) -> str:
-        """The scene's."""
-        return self.found.scene.name
+        """The name of the scene."""
+        return self.scene.name
 
     @property
     def files(self) -> dict[str, Path]:
-        """The outputs, by step."""
+        """The output files, by step."""
         return {step: file for step, file in self.kept.items() if file is not None}
 
     @property
     def inputs(self) -> list[Path]:
-        """The scene's files, and those that the settings name."""
-        configs = (self.found.config, *(step.config for step in self.steps))
-        return [*self.found.scene.files, *named_paths(configs)]
+        """The scene's files, and the files that the settings name."""
+        configs = (self.discovered.config, *(step.config for step in self.steps))
+        return [*self.scene.files, *named_paths(configs)]
 
     @property
     def lacks(self) -> list[str]:
-        """A sentence for each part that a step needs and the scene has not."""
+        """A sentence for each part that a step needs and the scene does not have."""
         needed = dict.fromkeys(part for step in self.steps for part in step.algorithm.needs)
-        return [self.found.scene.lacks[part] for part in needed if part in self.found.scene.lacks]
+        return [self.scene.lacks[part] for part in needed if part in self.scene.lacks]
 
     def source_of(self, step: Step) -> Step | None:
-        """The step whose product `step` takes; None for the scene itself."""
-        earlier = self.steps[: self.steps.index(step)]
-        return next((s for s in earlier[::-1] if s.algorithm.gives == step.algorithm.takes), None)
+        """Return the step whose product `step` takes, or None if it takes the scene itself."""
+        for earlier in reversed(self.steps[: self.steps.index(step)]):
+            if earlier.algorithm.gives == step.algorithm.takes:
+                return earlier
+        return None
 
 
 def plan(
     pipeline: Pipeline,
-    found: Sequence[Found],
+    scenes: Sequence[DiscoveredScene],
     output: Path | None = None,
     keep: Sequence[str] | None = None,
     overwrite: bool = False,
 ) -> list[Job]:
-    """Turn scenes into jobs."""
-    names = [step.name for step in pipeline.steps]
-    for name in keep or ():
-        if name not in names:
-            raise LandlightError(
-                f"Cannot keep '{name}', which is no step; {suggestion(name, names)}"
-            )
+    """Make a job of each scene that the pipeline should run on.
+
+    Args:
+        pipeline: The validated pipeline.
+        scenes: All the scenes that were found.
+        output: A folder, or a file if there is one scene. None keeps the products in memory.
+        keep: The steps whose products to keep besides the last. The default is the pipeline's.
+        overwrite: Whether to do everything again, and replace whatever is there.
+    """
+    _check_keep(pipeline, keep or ())
     to_file = output is not None and is_file(output)
-    keep = pipeline.keep if keep is None and not to_file else keep
-    usable = _usable(pipeline, found)
+    if keep is None and not to_file:
+        keep = pipeline.keep
+    usable = _scenes_to_run(pipeline, scenes)
     if to_file and len(usable) > 1:
         raise LandlightError(f"{output} can hold one scene, not {len(usable)}; name a folder.")
-    jobs, suffix = [], registry.installed().writers.get(pipeline.writer).suffixes[0]
-    for one, steps in usable:
-        _check_changes(pipeline, one, steps)
-        kept = _destinations(one, steps, output, keep, suffix)
-        jobs.append(Job(one, steps, kept, None if to_file else output, overwrite))
+    folder = None if to_file else output
+    suffix = registry.installed().writers.get(pipeline.writer).suffixes[0]
+    jobs = []
+    for discovered, steps in usable:
+        _check_changes(pipeline, discovered, steps)
+        kept = _destinations(discovered.scene, steps, output, keep, suffix)
+        jobs.append(Job(discovered, steps, kept, folder, overwrite))
     _check_files(jobs)
     return jobs
 
 
-def _usable(pipeline: Pipeline, found: Sequence[Found]) -> list[tuple[Found, tuple[Step, ...]]]:
-    """The scenes to run. Of those found in folders, only the least processed are meant."""
-    candidates, unfit = [], []
-    for one in found:
+def _check_keep(pipeline: Pipeline, keep: Sequence[str]) -> None:
+    names = [step.name for step in pipeline.steps]
+    for name in keep:
+        if name not in names:
+            raise LandlightError(
+                f"Cannot keep '{name}', which is no step; {suggestion(name, names)}"
+            )
+
+
+def _scenes_to_run(
+    pipeline: Pipeline, scenes: Sequence[DiscoveredScene]
+) -> list[tuple[DiscoveredScene, tuple[Step, ...]]]:
+    """Return the scenes to run, each with its steps.
+
+    If a folder holds both raw files and products, the run starts from the raw files. A file that
+    the user named is always run.
+    """
+    candidates = []
+    unfit = []
+    for one in scenes:
         if rest := pipeline.starting_from(one.scene.kind, one.scene.after):
             candidates.append((one, rest.steps))
         elif one.named:
-            raise _unfit(pipeline, one)
+            raise _unfit_error(pipeline, one)
         elif one.reader != "product":
             unfit.append(f"{one.label} ({one.scene.kind})")
     if not candidates:
-        raise _unfit(pipeline, found[0])
+        raise _unfit_error(pipeline, scenes[0])
     if unfit:
         warn(f"Passed over as of no use to '{pipeline.name}': {some_of(unfit)}.")
-    most = max(len(steps) for _, steps in candidates)
-    return [(one, steps) for one, steps in candidates if one.named or len(steps) == most]
+    most_steps = max(len(steps) for _, steps in candidates)
+    return [(one, steps) for one, steps in candidates if one.named or len(steps) == most_steps]
 
 
-def _check_changes(pipeline: Pipeline, found: Found, steps: tuple[Step, ...]) -> None:
-    """A change that has no effect would pass for one that makes no difference."""
-    acting = {step.name for step in steps} | (
-        {INPUT} if found.scene.after is None and found.reader else set()
-    )
-    if idle := sorted(pipeline.changed - acting):
+def _check_changes(
+    pipeline: Pipeline, discovered: DiscoveredScene, steps: tuple[Step, ...]
+) -> None:
+    """Refuse a change to a step that will not run: it would seem to make no difference."""
+    names = [step.name for step in steps]
+    idle = set(pipeline.changed).difference(names)
+    if discovered.reader and discovered.scene.after is None:  # the reader's settings count
+        idle.discard(INPUT)
+    if idle:
         raise LandlightError(
-            f"The change to '{idle[0]}' would have no effect: on {found.label}, this run does only "
-            f"{', '.join(step.name for step in steps)}; drop it, or start earlier or stop later."
+            f"The change to '{min(idle)}' would have no effect: on {discovered.label}, this run "
+            f"does only {', '.join(names)}; drop it, or start earlier or stop later."
         )
 
 
-def _unfit(pipeline: Pipeline, found: Found) -> LandlightError:
-    if found.scene.after == pipeline.steps[-1].name:
+def _unfit_error(pipeline: Pipeline, discovered: DiscoveredScene) -> LandlightError:
+    """Return the error for a scene that no step of the pipeline takes."""
+    scene = discovered.scene
+    if scene.after == pipeline.steps[-1].name:
         return LandlightError(
-            f"{found.label} is already the result of '{found.scene.after}', the last step; "
+            f"{discovered.label} is already the result of '{scene.after}', the last step; "
             "start from an earlier product."
         )
     taken = ", ".join(dict.fromkeys(pipeline.kinds))
-    if found.scene.kind == "toa_brf" and "surface_brf" in pipeline.kinds:
+    if scene.kind == "toa_brf" and "surface_brf" in pipeline.kinds:
         return LandlightError(
-            f"{found.label} holds 'toa_brf', reflectance at the top of the atmosphere, but the "
-            f"pipeline '{pipeline.name}' takes {taken}; correct it for the atmosphere first."
+            f"{discovered.label} holds 'toa_brf', reflectance at the top of the atmosphere, but "
+            f"the pipeline '{pipeline.name}' takes {taken}; correct it for the atmosphere first."
         )
     return LandlightError(
-        f"{found.label} holds '{found.scene.kind}', but the pipeline '{pipeline.name}' takes "
+        f"{discovered.label} holds '{scene.kind}', but the pipeline '{pipeline.name}' takes "
         f"{taken}; choose another pipeline (see 'landlight plugins')."
     )
 
 
 def _destinations(
-    found: Found,
+    scene: Scene,
     steps: tuple[Step, ...],
     output: Path | None,
     keep: Sequence[str] | None,
     suffix: str,
 ) -> dict[str, Path | None]:
-    scene, last = found.scene, steps[-1].name
-    kept = [step.name for step in steps if keep is None or step.name in {*keep, last}]
+    """Return the names of the kept steps, each with its file or with None."""
+    kept = [step.name for step in steps]
+    last = kept[-1]
+    if keep is not None:
+        kept = [name for name in kept if name in keep or name == last]
     if output is None:
         return dict.fromkeys(kept)
     if scene.is_table:  # one file holds the columns of all the kept steps
@@ -162,14 +200,16 @@ def _destinations(
 
 
 def _check_files(jobs: Sequence[Job]) -> None:
-    check_apart(
-        (f for job in jobs for f in job.files.values()), (f for job in jobs for f in job.inputs)
-    )
-    makers: dict[Path, Found] = {}
+    """Refuse an output that is an input, or that two scenes would both be written to."""
+    outputs = [file for job in jobs for file in job.files.values()]
+    inputs = [file for job in jobs for file in job.inputs]
+    check_apart(outputs, inputs)
+    makers: dict[Path, DiscoveredScene] = {}
     for job in jobs:
         for file in job.files.values():
-            if makers.setdefault(file, job.found) is not job.found:
+            maker = makers.setdefault(file, job.discovered)
+            if maker is not job.discovered:
                 raise LandlightError(
-                    f"{makers[file].label} and {job.found.label} would both be written to "
+                    f"{maker.label} and {job.discovered.label} would both be written to "
                     f"{file}; remove the duplicate, or run them one at a time."
                 )

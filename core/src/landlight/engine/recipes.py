@@ -1,4 +1,7 @@
-"""Recipes: digests of all that a product depends on, by which a rerun knows what is done."""
+"""Recipes: digests of all that a product depends on.
+
+This is the rule for staleness: a product is up to date while its recipe stays the same.
+"""
 
 import hashlib
 import json
@@ -8,6 +11,7 @@ from typing import Any
 
 from landlight.base.files import walk
 from landlight.engine.planning import Job
+from landlight.engine.scenes import DiscoveredScene
 from landlight.spec import registry
 from landlight.spec.config import Config
 
@@ -24,18 +28,21 @@ class Digests:
         self._stamps: dict[Path, str] = {}
 
     def __call__(self, *values: Any) -> str:
-        """Of plain values, paths and configs."""
+        """Return one digest of some plain values, paths and configs."""
         text = json.dumps(values, default=self._plain, sort_keys=True)
         return hashlib.sha256(text.encode()).hexdigest()[:32]
 
     def _plain(self, value: Any) -> Any:
+        """Return what stands for a value that JSON cannot hold."""
         if isinstance(value, Path):
             if value not in self._stamps:
                 self._stamps[value] = self._stamp(value)
             return self._stamps[value]
         if isinstance(value, set | frozenset):
             return sorted(map(self, value))
-        return value.__dict__ if isinstance(value, Config) else repr(value)
+        if isinstance(value, Config):
+            return value.__dict__
+        return repr(value)
 
     def _stamp(self, path: Path) -> str:
         if path.is_dir():
@@ -48,20 +55,37 @@ class Digests:
 
 
 def with_recipes(job: Job, digest: Digests) -> Job:
-    """The job with the recipe of each step. A product in memory has none."""
-    scene, reader, installed = job.found.scene, job.found.reader, registry.installed()
-    if reader is None or not job.files:
+    """Return the job with its recipes. It has none if its input or its output is in memory."""
+    if job.discovered.reader is None or not job.files:
         return job
-    version = installed.versions[installed.readers.plugins[reader]]
-    # A table's file holds the columns of every kept step.
-    form = list(job.kept) if scene.is_table else scene.crop
-    read = digest(scene.name, set(scene.files), form, reader, version, job.found.config)
+    return replace(job, recipes=step_recipes(job, digest))
+
+
+def step_recipes(job: Job, digest: Digests) -> dict[str, str]:
+    """Return the recipe of each step of a job whose scene is read from files, by its name."""
+    installed = registry.installed()
+    is_table = job.scene.is_table
+    # A table's file holds the columns of every kept step, so it depends on all of them.
+    extent = list(job.kept) if is_table else job.scene.crop
+    reading = reading_recipe(job.discovered, extent, digest)
     recipes: dict[str, str] = {}
     for step in job.steps:
-        algorithm, source = step.algorithm, job.source_of(step)
-        plugin = installed.versions[installed.algorithms.plugins[algorithm.name]]
-        earlier = recipes if scene.is_table else source and recipes[source.name]
-        recipes[step.name] = digest(
-            read, earlier, step.name, algorithm.name, algorithm.version, plugin, step.config
-        )
-    return replace(job, recipes=recipes)
+        earlier: object = None
+        if is_table:
+            earlier = recipes
+        elif source := job.source_of(step):
+            earlier = recipes[source.name]
+        algorithm = step.algorithm
+        plugin_version = installed.versions[installed.algorithms.plugins[algorithm.name]]
+        code = (algorithm.name, algorithm.version, plugin_version)
+        recipes[step.name] = digest(reading, earlier, step.name, *code, step.config)
+    return recipes
+
+
+def reading_recipe(discovered: DiscoveredScene, extent: object, digest: Digests) -> str:
+    """Return the recipe of a scene as it is read. `extent` says what part of it is taken."""
+    installed = registry.installed()
+    scene = discovered.scene
+    reader = str(discovered.reader)
+    plugin_version = installed.versions[installed.readers.plugins[reader]]
+    return digest(scene.name, set(scene.files), extent, reader, plugin_version, discovered.config)

@@ -15,6 +15,7 @@ from landlight.formats import geotiff_reader, netcdf
 from landlight.product import provenance, quality
 from landlight.product.grid import covers, crs_name
 from landlight.product.products import KIND
+from landlight.product.time_coverage import time_coverage
 from landlight.spec.config import Config
 from landlight.spec.specs import Request, Scene
 
@@ -73,8 +74,8 @@ def scenes(paths: Sequence[Path], request: Request, config: Config) -> Iterator[
 
 
 def _dates(product: xr.Dataset) -> tuple[date, date] | None:
-    start = product.attrs.get("time_coverage_start")
-    return (date.fromisoformat(start[:10]),) * 2 if start else None
+    coverage = time_coverage(product)
+    return coverage.days if coverage else None
 
 
 def load(path: Path) -> xr.Dataset:
@@ -98,7 +99,7 @@ def describe(path: Path) -> dict[str, Any]:
             "format": int(attrs.get(netcdf.FORMAT_ATTRIBUTE, netcdf.FORMAT)),
             **{
                 key: attrs[key]
-                for key in ("title", "time_coverage_start", "simulated")
+                for key in ("title", "time_coverage_start", "time_coverage_end", "simulated")
                 if key in attrs
             },
             "sizes": dict(product.sizes),

@@ -60,6 +60,12 @@ def after_step(product: xr.Dataset, source: xr.Dataset, step: pipeline.Step) -> 
     return product
 
 
+def steps_of(product: xr.Dataset) -> list[str]:
+    """Return the names of the steps that made a product, in order."""
+    document = tomllib.loads(product.attrs.get(PIPELINE, ""))
+    return list(document.get("steps", {}))
+
+
 def _values(config: Config) -> dict[str, Any]:
     values = config.model_dump(mode="json", exclude_none=True)
     return {key: value for key, value in values.items() if value != {}}

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from landlight.base.atomic import check_writable, whole_file
 from landlight.base.errors import LandlightError
 from landlight.reporting.figures import data_uri
+from landlight.reporting.marker import marker
 
 
 @dataclass(frozen=True)
@@ -65,10 +66,11 @@ def check_page(output: Path, *, overwrite: bool) -> None:
     check_writable(output, overwrite=overwrite)
 
 
-def write_page(parts: Iterable[str], output: Path, *, overwrite: bool) -> Path:
-    """Write one self-contained page."""
+def write_page(parts: Iterable[str], output: Path, *, overwrite: bool, sort: str = "page") -> Path:
+    """Write one self-contained page, which is marked as landlight's and as of this `sort`."""
     check_page(output, overwrite=overwrite)
     template = Path(__file__).with_name("page.html").read_text("utf-8")
+    template = template.replace("<!-- marker -->", marker(sort))
     with rc_context({"text.parse_math": False}):  # users' names in figures stay text
         page = template.replace("<!-- body -->", "\n".join(parts))
     with whole_file(output, overwrite=overwrite) as temporary:

@@ -18,6 +18,7 @@ from landlight.formats import product_reader
 from landlight.product import provenance, quality
 from landlight.product.products import KIND
 from landlight.reporting import html
+from landlight.reporting.marker import REPORT
 from landlight.reporting.panels import against_truth, panels
 from landlight.spec import registry
 from landlight.spec.specs import resolve
@@ -43,7 +44,7 @@ def report(
         truth: True values on the same grid, to plot the variables of the same names against.
         overwrite: Whether an existing page may be replaced.
     """
-    return html.write_page(_parts(sources, truth), Path(output), overwrite=overwrite)
+    return html.write_page(_parts(sources, truth), Path(output), overwrite=overwrite, sort=REPORT)
 
 
 def _parts(sources: Source | Iterable[Source], truth: xr.Dataset | None) -> Iterator[str]:

@@ -1,16 +1,17 @@
 """The experiment file, validated whole before anything runs."""
 
+import itertools
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
-from itertools import product as combinations
 from math import prod
 from pathlib import Path
 from typing import Any, Literal, Self
 
 from pydantic import Field, model_validator
 
+from landlight.analysis.experiments.paths import anchored_changes, pipeline_source
 from landlight.base.errors import LandlightError, suggestion
 from landlight.base.text import read_toml
 from landlight.spec import registry
@@ -21,7 +22,7 @@ MAX_VARIANTS = 200
 
 
 class Changes(Config):
-    """What differs from the pipeline."""
+    """The algorithms, settings and sweeps in which a variant differs from the pipeline."""
 
     use: dict[str, str] = Field(default_factory=dict)
     set: dict[str, Any] = Field(default_factory=dict)
@@ -63,8 +64,25 @@ class Design(Changes):
 
     @property
     def choice(self) -> dict[str, Any]:
-        """Which scenes to take."""
+        """The keys that say which scenes to take."""
         return self.model_dump(include={"block", "at", "bbox", "path", "start", "end"})
+
+    @property
+    def reference_paths(self) -> tuple[Path, ...]:
+        """The files and folders of the reference, as the experiment file names them."""
+        return self.reference.path if self.reference else ()
+
+    def baseline_among(self, variants: Sequence["Variant"]) -> str:
+        """Return the name of the reference variant, which by default is the first."""
+        wanted = self.reference.variant if self.reference else None
+        if not wanted:
+            return variants[0].name
+        names = {variant.name.lower(): variant.name for variant in variants}
+        if wanted.lower() not in names:
+            raise LandlightError(
+                f"The reference variant '{wanted}' is not there; {suggestion(wanted, names)}"
+            )
+        return names[wanted.lower()]
 
 
 @dataclass(frozen=True)
@@ -76,7 +94,7 @@ class Variant:
 
 
 def read_design(path: Path) -> Design:
-    """Parse and check the file itself."""
+    """Parse an experiment file and check its keys. Its paths stay as they are written."""
     document = read_toml(path)
     # A lone name is a list of one, even if it holds a comma.
     for table, key in ((document, "inputs"), (document.get("reference"), "path")):
@@ -88,63 +106,83 @@ def read_design(path: Path) -> Design:
         raise LandlightError(f"{path}: {error}") from error
 
 
-def variants_of(design: Design) -> list[Variant]:
-    """Every named variant at every point of its sweeps, each with its pipeline validated."""
+def variants_of(design: Design, folder: Path) -> list[Variant]:
+    """Return every named variant at every point of its sweeps, with its pipeline validated.
+
+    Args:
+        design: The experiment.
+        folder: The absolute folder of the experiment file, which its paths are relative to.
+    """
     variants = []
-    for name, own in (design.variants or {"base": Changes()}).items():
-        for point in _points(dict(_dotted(design.sweep)) | dict(_dotted(own.sweep)), name):
-            label = " ".join([name, *(f"{key}={_text(value)}" for key, value in point.items())])
+    named_changes = design.variants or {"base": Changes()}
+    for name, own in named_changes.items():
+        sweep = _flattened(design.sweep) | _flattened(own.sweep)
+        for point in _points(sweep, name):
+            swept = [f"{key}={_as_text(value)}" for key, value in point.items()]
+            label = " ".join([name, *swept])
             try:
-                variants.append(Variant(label, _pipeline(design, own, point)))
+                variants.append(Variant(label, _pipeline(design, own, point, folder)))
             except LandlightError as error:
-                raise LandlightError(f"Variant '{label}': {error}") from error
-    names = [variant.name.lower() for variant in variants]
-    wanted = design.reference and design.reference.variant
-    if len(variants) > MAX_VARIANTS or len(set(names)) < len(names):
+                # The user knows the pipeline's file by the name that the experiment gives it.
+                cause = str(error).replace(str(folder / design.pipeline), design.pipeline)
+                raise LandlightError(f"Variant '{label}': {cause}") from error
+    distinct_names = {variant.name.lower() for variant in variants}
+    if len(variants) > MAX_VARIANTS or len(distinct_names) < len(variants):
         raise LandlightError(
             f"An experiment can have up to {MAX_VARIANTS} variants, all different."
         )
-    if wanted and wanted.lower() not in names:
-        raise LandlightError(
-            f"The reference variant '{wanted}' is not there; {suggestion(wanted, names)}"
-        )
+    design.baseline_among(variants)  # an unknown one is refused before any search for scenes
     return variants
 
 
-def _pipeline(design: Design, own: Changes, point: Mapping[str, Any]) -> Pipeline:
-    """A variant that swaps an algorithm keeps those shared settings that the new one has."""
-    swapped = own.use | {key: str(value) for key, value in point.items() if "." not in key}
-    private = dict(_dotted(own.set)).keys() | dict(_dotted(own.sweep)).keys()
+def _pipeline(design: Design, own: Changes, point: Mapping[str, Any], folder: Path) -> Pipeline:
+    """Load the pipeline of a variant at one point of its sweeps."""
+    swept_algorithms = {key: str(value) for key, value in point.items() if "." not in key}
+    swept_settings = {key: value for key, value in point.items() if "." in key}
+    swapped = own.use | swept_algorithms
+    own_keys = _flattened(own.set).keys() | _flattened(own.sweep).keys()
+    all_settings = _flattened(design.set) | _flattened(own.set) | swept_settings
     settings = {}
-    for key, value in (dict(_dotted(design.set)) | dict(_dotted(own.set)) | dict(point)).items():
-        step, field = (*key.split("."), "")[:2]
-        if step in swapped and key not in private:
-            if field in registry.installed().algorithms.get(swapped[step]).config.model_fields:
-                settings[key] = value
-        elif field or key not in point:
+    for key, value in all_settings.items():
+        if key in own_keys or _applies_after_swap(key, swapped):
             settings[key] = value
-    return Pipeline.load(
-        design.pipeline, use=design.use | swapped, settings=settings, until=design.until
-    )
+    source = pipeline_source(design.pipeline, folder)
+    use = design.use | swapped
+    settings = anchored_changes(source, use, settings, folder)
+    return Pipeline.load(source, use=use, settings=settings, until=design.until)
 
 
-def _dotted(table: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
-    """TOML reads ``tip.leaf = 1`` as a table in a table, and ``"tip.leaf" = 1`` as one key."""
+def _applies_after_swap(key: str, swapped: Mapping[str, str]) -> bool:
+    """Return False for a shared setting that a swapped step's new algorithm does not have."""
+    step, _dot, rest = key.partition(".")
+    if step not in swapped:
+        return True
+    algorithm = registry.installed().algorithms.get(swapped[step])
+    return rest.split(".")[0] in algorithm.config.model_fields
+
+
+def _flattened(table: Mapping[str, Any]) -> dict[str, Any]:
+    """Join nested keys with dots, since TOML reads ``step.key = 1`` as a table in a table."""
+    flat = {}
     for key, value in table.items():
         if isinstance(value, dict) and value:
-            yield from ((f"{key}.{inner}", item) for inner, item in _dotted(value))
+            for inner_key, item in _flattened(value).items():
+                flat[f"{key}.{inner_key}"] = item
         else:
-            yield key, value
+            flat[key] = value
+    return flat
 
 
-def _points(sweep: Mapping[str, Any], name: str) -> list[dict[str, Any]]:
+def _points(sweep: Mapping[str, Any], name: str) -> Iterator[dict[str, Any]]:
+    """Yield every combination of the swept values of the variant `name`."""
     for key, values in sweep.items():
         if not isinstance(values, list) or not values:
             raise LandlightError(f"Variant '{name}': the sweep of {key} must be a list of values.")
     if prod(map(len, sweep.values())) > MAX_VARIANTS:
         raise LandlightError(f"Variant '{name}' sweeps more than {MAX_VARIANTS} points.")
-    return [dict(zip(sweep, point, strict=True)) for point in combinations(*sweep.values())]
+    for values in itertools.product(*sweep.values()):
+        yield dict(zip(sweep, values, strict=True))
 
 
-def _text(value: Any) -> str:
+def _as_text(value: Any) -> str:
     return value if isinstance(value, str) else json.dumps(value, default=str)
