@@ -39,9 +39,7 @@ PathOption = Annotated[
 ]
 StartOption = Annotated[
     str | None,
-    Option(
-        "--start", "--from", metavar="DATE", help="Start with this day, month or year."
-    ),
+    Option("--start", "--from", metavar="DATE", help="Start with this day, month or year."),
 ]
 EndOption = Annotated[
     str | None,

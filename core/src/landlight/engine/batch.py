@@ -110,7 +110,10 @@ class Batch:
             return [_in_memory(inputs, pipeline)]
         damaged: dict[str, LandlightError] = {}
         to_file = output is not None and self._folder is None
-        with setting(errors.failures, None if to_file else damaged), progress.task("find the scenes"):
+        with (
+            setting(errors.failures, None if to_file else damaged),
+            progress.task("find the scenes"),
+        ):
             discovered = scenes.find(inputs, request, pipeline.input, skip=output)
         for name, error in damaged.items():
             self._set_failure(name, name, error)
