@@ -63,7 +63,7 @@ def _landlight(
         bool, typer.Option("--version", help="Show the version.", callback=_print_version)
     ] = False,
 ) -> None:
-    """From satellite measurements to land-surface products."""
+    """Turn satellite measurements into land-surface products."""
 
 
 def build() -> typer.Typer:

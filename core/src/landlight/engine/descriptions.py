@@ -6,15 +6,17 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, Literal, get_args, get_origin
 
+from pydantic.fields import FieldInfo
+
 from landlight.spec import pipeline, registry
 from landlight.spec.config import Config, nested_config
-from landlight.spec.specs import Algorithm, Command, Kind, Reader
+from landlight.spec.specs import Algorithm, Command, Kind, Reader, Variable
 
 _BOUNDS = {"gt": ">", "ge": ">=", "lt": "<", "le": "<="}
 
 
 def describe(name: str) -> dict[str, dict[str, Any]]:
-    """Facts about everything that has this name."""
+    """Return facts about everything that has this name, by headings such as ``reader table``."""
     name = name.lower()
     return {
         f"{shelf.noun} {name}": {"plugin": shelf.plugins[name], **_facts(shelf.items[name])}
@@ -46,11 +48,7 @@ def _facts(item: Any) -> dict[str, Any]:
             settings = {f"{pipeline.INPUT}.{k}": s for k, s in settings_of(item.config).items()}
             return {"summary": item.summary, "settings": settings, "flags": dict(item.flags)}
         case Kind():
-            variables = {
-                v.name: f"({', '.join([*v.dims, *'yx' * v.spatial])}), units {v.units}"
-                + ("" if v.required else ", optional")
-                for v in item.variables
-            }
+            variables = {variable.name: _layout(variable) for variable in item.variables}
             return {"summary": item.summary, "variables": variables}
         case Command():
             return {
@@ -60,48 +58,72 @@ def _facts(item: Any) -> dict[str, Any]:
     return {"summary": item.summary, "suffixes": item.suffixes}
 
 
+def _layout(variable: Variable) -> str:
+    """Return the dimensions and units of a kind's variable, as text."""
+    dims = list(variable.dims)
+    if variable.spatial:
+        dims += ["y", "x"]
+    text = f"({', '.join(dims)}), units {variable.units}"
+    return text if variable.required else f"{text}, optional"
+
+
 def settings_of(config: type[Config], values: Mapping[str, Any] | None = None) -> dict[str, Any]:
-    """Every setting by its dotted key: its value or default, description and range."""
+    """Return the value, description and allowed range of every setting, by its dotted key.
+
+    Args:
+        config: The class of the settings.
+        values: The values that differ from the defaults.
+    """
     settings = {}
     for key, field in config.model_fields.items():
         default = None if field.is_required() else field.get_default(call_default_factory=True)
         value = (values or {}).get(key, default)
-        value = value.model_dump() if isinstance(value, Config) else value
+        if isinstance(value, Config):
+            value = value.model_dump()
         if inner := nested_config(field.annotation):
             for inner_key, setting in settings_of(inner, value).items():
                 about = f"{field.description}: {setting['description']}"
                 settings[f"{key}.{inner_key}"] = setting | {"description": about}
             continue
-        allowed = [
-            f"{sign} {getattr(bound, name):g}"
-            for bound in field.metadata
-            for name, sign in _BOUNDS.items()
-            if hasattr(bound, name)
-        ]
-        if get_origin(field.annotation) is Literal:
-            allowed = [" | ".join(map(str, get_args(field.annotation)))]
-        settings[key] = {"value": value, "description": field.description or "", "allowed": allowed}
+        description = field.description or ""
+        settings[key] = {"value": value, "description": description, "allowed": _allowed(field)}
     return settings
 
 
+def _allowed(field: FieldInfo) -> list[str]:
+    """Return the choices or the bounds of a setting, as text."""
+    if get_origin(field.annotation) is Literal:
+        choices = map(str, get_args(field.annotation))
+        return [" | ".join(choices)]
+    bounds = []
+    for constraint in field.metadata:
+        for name, sign in _BOUNDS.items():
+            if hasattr(constraint, name):
+                bounds.append(f"{sign} {getattr(constraint, name):g}")
+    return bounds
+
+
 def default_text(setting: Mapping[str, Any]) -> str:
-    """A setting's value as TOML, or a word for none."""
+    """Return a setting's value as TOML, or a word if it has none."""
     return "unset" if setting["value"] is None else _toml(setting["value"])
 
 
 def explain(setting: Mapping[str, Any]) -> str:
-    """A setting's description and range."""
+    """Return a setting's description and range."""
     allowed = ", ".join(setting["allowed"])
     return f"{setting['description']} [{allowed}]" if allowed else str(setting["description"])
 
 
 def commented_toml(chosen: pipeline.Pipeline) -> str:
-    """A pipeline file that spells out and explains every setting."""
+    """Return a pipeline file that spells out and explains every setting."""
     lines = [
         f"format = {pipeline.FORMAT}",
         f"description = {_toml(chosen.description)}",
         f"writer = {_toml(chosen.writer)}",
-        *([] if chosen.keep is None else [f"keep = {_toml(list(chosen.keep))}"]),
+    ]
+    if chosen.keep is not None:
+        lines.append(f"keep = {_toml(chosen.keep)}")
+    lines += [
         "",
         "# Settings of the reader; 'landlight describe READER' lists them.",
         f"[{pipeline.INPUT}]",
@@ -123,7 +145,10 @@ def commented_toml(chosen: pipeline.Pipeline) -> str:
 def _settings(config: type[Config], values: Mapping[str, Any]) -> Iterator[str]:
     for key, setting in settings_of(config, values).items():
         yield from _comment(explain(setting))
-        yield f"# {key} =" if setting["value"] is None else f"{key} = {_toml(setting['value'])}"
+        if setting["value"] is None:
+            yield f"# {key} ="
+        else:
+            yield f"{key} = {_toml(setting['value'])}"
 
 
 def _comment(text: str) -> Iterator[str]:
@@ -131,13 +156,15 @@ def _comment(text: str) -> Iterator[str]:
 
 
 def _key(name: str) -> str:
-    return name if name.isascii() and name.replace("-", "_").isidentifier() else _toml(name)
+    is_bare_key = name.isascii() and name.replace("-", "_").isidentifier()
+    return name if is_bare_key else _toml(name)
 
 
 def _toml(value: Any) -> str:
-    """A value on one line, which TOML writers do not offer for tables and arrays."""
+    """Return a value on one line, which TOML writers do not offer for tables and arrays."""
     if isinstance(value, Mapping):
-        return "{" + ", ".join(f"{_key(k)} = {_toml(v)}" for k, v in value.items()) + "}"
+        pairs = [f"{_key(key)} = {_toml(item)}" for key, item in value.items()]
+        return "{" + ", ".join(pairs) + "}"
     if isinstance(value, list | tuple):
         return "[" + ", ".join(map(_toml, value)) + "]"
     return json.dumps(value, ensure_ascii=False, default=str)
