@@ -76,8 +76,8 @@ def step_recipes(job: Job, digest: Digests) -> dict[str, str]:
         elif source := job.source_of(step):
             earlier = recipes[source.name]
         algorithm = step.algorithm
-        plugin_version = installed.versions[installed.algorithms.plugins[algorithm.name]]
-        code = (algorithm.name, algorithm.version, plugin_version)
+        plugin = installed.algorithms.plugins.get(algorithm.name, registry.CORE)
+        code = (algorithm.name, algorithm.version, installed.versions[plugin])
         recipes[step.name] = digest(reading, earlier, step.name, *code, step.config)
     return recipes
 
