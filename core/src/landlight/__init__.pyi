@@ -27,6 +27,7 @@ from .engine.results import Result as Result
 from .engine.scenes import find_scenes as find_scenes
 from .engine.scenes import open as open
 from .formats.saving import save as save
+from .product.blocks import block_mean as block_mean
 from .product.grid import axis_of as axis_of
 from .product.grid import check_grid_size as check_grid_size
 from .product.grid import covers as covers
@@ -36,6 +37,7 @@ from .product.grid import map_crs as map_crs
 from .product.grid import overlaps as overlaps
 from .product.lazy import in_memory as in_memory
 from .product.lazy import lazy_images as lazy_images
+from .product.metrics import error_statistics as error_statistics
 from .product.products import GEOMETRY as GEOMETRY
 from .product.products import Display as Display
 from .product.products import Field as Field

@@ -16,6 +16,7 @@ from landlight.base.files import PathLike, some_of
 from landlight.base.times import parse_times
 from landlight.formats.table.delimited import Column, key_of, read_table
 from landlight.formats.table.values import measurements, reflectance
+from landlight.product.metrics import error_statistics
 
 _DATES = ("date", "time", "datetime", "date_time", "timestamp", "day")
 _FRACTIONS = ("bhr", "dhr", "fapar", "reflectance", "surface_brf", "toa_brf")
@@ -99,7 +100,7 @@ def match_ups(
             result.statistics.append(
                 {"site": site, "variable": column}
                 | ({"source": source} if source else {})
-                | _agreement(series[name].values[rows][own], sigma[own], nearest[own])
+                | error_statistics(series[name].values[rows][own], nearest[own], sigma[own])
             )
     return result
 
@@ -173,23 +174,3 @@ def _closest(
     return np.where(
         gaps.min(axis=0) <= max_days, means[np.where(gaps[0] <= gaps[1], *sides)], np.nan
     )
-
-
-def _agreement(ours: NDArray[Any], sigma: NDArray[Any], theirs: NDArray[Any]) -> dict[str, Any]:
-    both = np.isfinite(ours + theirs)
-    ours, sigma, theirs = ours[both], sigma[both], theirs[both]
-    found = {"count": len(ours)} | dict.fromkeys(
-        ("bias", "mae", "rmse", "r", "within_sigma"), np.nan
-    )
-    if len(error := ours - theirs):
-        found |= {
-            "bias": error.mean(),
-            "mae": np.abs(error).mean(),
-            "rmse": np.sqrt(np.mean(error**2)),
-        }
-        found["within_sigma"] = (
-            np.mean(np.abs(error) <= sigma) if np.isfinite(sigma).all() else np.nan
-        )
-    if len(error) > 2 and np.ptp(ours) and np.ptp(theirs):
-        found["r"] = np.corrcoef(ours, theirs)[0, 1]
-    return found

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from landlight.analysis.mosaic import fill_of
 from landlight.base.errors import LandlightError
 from landlight.base.strips import map_in_order
+from landlight.product.blocks import block_mean
 from landlight.product.grid import (
     Box,
     axis_of,
@@ -140,7 +141,7 @@ def _window(
         for name in names:
             image, is_float = product.variables[name], product[name].dtype.kind == "f"
             if spread and is_float:
-                arrays[name][..., y, x] = _means(spread(image), parts)
+                arrays[name][..., y, x] = block_mean(spread(image), parts, min_valid=0.5)
             else:
                 bilinear = is_float and resampling == "bilinear"
                 arrays[name][..., y, x] = centres(image, bilinear, fill_of(product, name))
@@ -148,13 +149,6 @@ def _window(
     corners = [(top, left) for top in range(0, shape[0], side) for left in range(0, shape[1], side)]
     list(map_in_order(fill, corners))
     return arrays
-
-
-def _means(values: NDArray[Any], n: int) -> NDArray[Any]:
-    """Of cells that are at least half valid."""
-    cells = values.reshape(*values.shape[:-2], -1, n, values.shape[-1] // n, n)
-    count = np.isfinite(cells).sum(axis=(-3, -1))
-    return np.nansum(cells, axis=(-3, -1)) / np.where(2 * count >= n * n, count, np.nan)
 
 
 def _crs(product: xr.Dataset) -> pyproj.CRS:

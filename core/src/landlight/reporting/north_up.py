@@ -7,9 +7,8 @@ import pyproj
 import xarray as xr
 from numpy.typing import NDArray
 
-from landlight.product.grid import axis_of, crs_of
-
-_LATTICE = 65
+from landlight.product.grid import axis_of, crs_of, grid_coordinates
+from landlight.product.regrid import PixelMap
 
 
 class NorthUp:
@@ -39,15 +38,14 @@ class NorthUp:
         self.tallness = (high - low) * self.aspect / (right - left)
         width = max(round(size / max(self.tallness, 1)), 1)
         height = max(round(width * self.tallness), 1)
-        # The mapping is smooth, so a lattice of it does: some projections are slow.
-        column, row = np.meshgrid(
-            np.linspace(left, right, _LATTICE),
-            np.linspace(self.extent[3], self.extent[2], _LATTICE),
-        )
-        if crs is not None:
-            x, y = projection(column, row)
-            column, row = np.nan_to_num([(x - x0) / dx, (y - y0) / dy], posinf=1e9, neginf=-1e9)
-        column, row = (_spread(height) @ lattice @ _spread(width).T for lattice in (column, row))
+        x = _centres(left, right, width)
+        y = _centres(self.extent[3], self.extent[2], height)
+        if crs is None:
+            row, column = y[:, None], x[None]
+        else:
+            picture = xr.Dataset(coords=grid_coordinates(crs.geodetic_crs, x, y))
+            row, column = PixelMap(product, picture).places(slice(0, height), slice(0, width))
+        row, column = np.broadcast_arrays(row, column)
         self._inside = np.ones(row.shape, bool)
         for index, window in ((row, rows), (column, columns)):
             self._inside &= (index > window.start - 0.5) & (index < window.stop - 0.5)
@@ -60,10 +58,9 @@ class NorthUp:
         return np.where(self._inside, image[self._index], np.nan)
 
 
-def _spread(count: int) -> NDArray[np.float64]:
-    """The matrix that interpolates from the lattice to the centres of `count` pixels."""
-    places = (np.arange(count) + 0.5) / count * (_LATTICE - 1)
-    return np.maximum(1 - np.abs(places[:, None] - np.arange(_LATTICE)), 0)
+def _centres(start: float, stop: float, count: int) -> NDArray[np.float64]:
+    """Return the centres of `count` equal pixels between two edges."""
+    return start + (np.arange(count) + 0.5) * (stop - start) / count
 
 
 def around_data(valid: NDArray[np.bool_]) -> tuple[slice, slice]:

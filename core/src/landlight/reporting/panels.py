@@ -8,6 +8,8 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from landlight.base.errors import LandlightError
+from landlight.product.blocks import block_mean
+from landlight.product.metrics import error_statistics
 from landlight.reporting import figures
 from landlight.reporting.html import Panel
 from landlight.reporting.north_up import NorthUp, around_data
@@ -148,10 +150,8 @@ def _before_and_after(product: xr.Dataset, camera: xr.DataArray) -> Iterator[Pan
 
 
 def _averaged(image: NDArray[Any], n: int) -> NDArray[Any]:
-    cells = image.reshape(image.shape[0] // n, n, -1, n)
-    count = np.maximum(np.isfinite(cells).sum((1, 3), keepdims=True), 1)
-    mean = np.nansum(cells, (1, 3), keepdims=True) / count
-    return np.where(np.isfinite(cells), mean, np.nan).reshape(image.shape)
+    means = block_mean(image, n).repeat(n, axis=0).repeat(n, axis=1)
+    return np.where(np.isfinite(image), means, np.nan)
 
 
 def against_truth(product: xr.Dataset, truth: xr.Dataset) -> Iterator[Panel]:
@@ -173,7 +173,7 @@ def against_truth(product: xr.Dataset, truth: xr.Dataset) -> Iterator[Panel]:
         retrieved, true = (v.values.ravel()[::stride] for v in (variable, known))
         both = np.isfinite(retrieved) & np.isfinite(true)
         if both.any():
-            error = (retrieved - true)[both].astype(float)
-            note = f"bias {error.mean():+.2g}, RMSE {np.sqrt(np.mean(error**2)):.2g}"
+            errors = error_statistics(retrieved, true)
+            note = f"bias {errors['bias']:+.2g}, RMSE {errors['rmse']:.2g}"
             title += ", all bands" if "band" in variable.dims else ""
             yield Panel(title, note, figures.scatter(true[both], retrieved[both]))
