@@ -7,9 +7,9 @@ from xarray.backends import BackendEntrypoint
 
 
 class Backend(BackendEntrypoint):
-    """Any registered reader's files as one lazy, stitched, georeferenced dataset."""
+    """Opens any registered reader's files as one lazy, stitched, georeferenced dataset."""
 
-    description = "MISR, MODIS, Landsat, MERIS and whatever else a landlight plugin reads"
+    description = "Satellite scenes of any sensor that a landlight plugin reads"
     open_dataset_parameters = ("filename_or_obj", "drop_variables")
 
     def open_dataset(
@@ -20,6 +20,5 @@ class Backend(BackendEntrypoint):
 
         for decoder in ("decode_times", "decode_timedelta", "decode_coords"):  # nothing to decode
             options.pop(decoder, None)
-        return open_whole(filename_or_obj, **options).drop_vars(
-            drop_variables or (), errors="ignore"
-        )
+        product = open_whole(filename_or_obj, **options)
+        return product.drop_vars(drop_variables or (), errors="ignore")

@@ -13,7 +13,7 @@ from landlight.product import provenance
 from landlight.product.grid import axis_of, crs_of
 from landlight.product.lazy import LazyArray
 from landlight.product.products import GEOMETRY, KIND
-from landlight.product.quality import Quality, meanings
+from landlight.product.quality import Quality, masks_of, meanings, unsigned
 
 NOT_COVERED = {"not_covered": "outside every scene that this image was made from"}
 
@@ -28,7 +28,8 @@ def stitched(pieces: Sequence[xr.Dataset], name: str) -> xr.Dataset:
     labels = [dim for dim in first.dims if dim not in _AXES and dim in first.coords]
     for piece in pieces:
         alike = all(dim not in piece.dims or first[dim].equals(piece[dim]) for dim in labels)
-        if not alike or crs_of(piece) != crs_of(first) or meanings(piece) != meanings(first):
+        same_flags = meanings(piece) == meanings(first) and masks_of(piece) == masks_of(first)
+        if not alike or crs_of(piece) != crs_of(first) or not same_flags:
             raise LandlightError(
                 f"The parts of {name} differ in their projection, bands, cameras or flags; make "
                 "them with the same settings."
@@ -76,7 +77,7 @@ def _with_angle_images(pieces: Sequence[xr.Dataset]) -> list[xr.Dataset]:
 def fill_of(product: xr.Dataset, name: Hashable) -> Any:
     """What a stitched product's variable holds where there is no scene."""
     if name == "quality":
-        return Quality({}, meanings(product)).bit("not_covered")
+        return Quality({}, meanings(product), masks=masks_of(product)).bit("not_covered")
     return np.nan if product[name].dtype.kind == "f" else 0
 
 
@@ -103,7 +104,8 @@ def _variable(
     if name != "quality":
         mosaic = _Mosaic(parts, shape, first.dtype, fill_of(pieces[0], name))
         return xr.Variable(first.dims, mosaic.wrapped(), first.attrs)
-    quality = Quality(dict.fromkeys(first.dims, 0), meanings(pieces[0]) | NOT_COVERED)
+    flags = meanings(pieces[0]) | NOT_COVERED
+    quality = Quality(dict.fromkeys(first.dims, 0), flags, masks=masks_of(pieces[0]))
     mosaic = _Mosaic(parts, shape, quality.values.dtype, quality.bit("not_covered"))
     return quality.variable(mosaic.wrapped())
 
@@ -127,4 +129,6 @@ class _Mosaic(LazyArray):
                 inside = span[places[-1]]
                 own.append(slice(inside.start - first, inside.stop - first, inside.step))
             if all(place.stop > place.start for place in places):
-                result[..., places[0], places[1]] = variable[(*leading, *own)].values
+                values = variable[(*leading, *own)].values
+                is_flags = result.dtype.kind == "u"
+                result[..., places[0], places[1]] = unsigned(values) if is_flags else values

@@ -18,7 +18,7 @@ from landlight.base.progress import task
 from landlight.engine.selection import Choice, make_request
 from landlight.product import products
 from landlight.product.provenance import STEP
-from landlight.product.quality import Quality, meanings
+from landlight.product.quality import Quality, masks_of, meanings, names_in
 from landlight.product.time_coverage import time_coverage
 
 MAX_WINDOW = 255
@@ -175,6 +175,7 @@ def _by_plane(cut: Mapping[str, list[xr.Dataset]], is_window: bool, about: _Abou
             row |= _statistics(own, name, is_window, flags)
             about.variables[name] = parts[0][name].attrs | {"planes": parts[0][name].ndim - 2}
             about.flags |= meanings(parts[0])
+            about.masks = about.masks or masks_of(parts[0])
         yield row | {"quality": flags}
 
 
@@ -193,7 +194,7 @@ def _statistics(parts: list[xr.Dataset], name: str, is_window: bool, flags: set[
     for part in (part for part in parts if "quality" in part):
         counted = np.isfinite(part[name].values) | ~valid.any()
         bits = int(np.bitwise_or.reduce(part["quality"].values[..., counted], axis=None))
-        flags.update(flag for bit, flag in enumerate(meanings(part)) if bits >> bit & 1)
+        flags.update(names_in(bits, masks_of(part)))
     return row
 
 
@@ -201,7 +202,7 @@ def _table(rows: list[Row], about: _About) -> xr.Dataset:
     frame = pd.DataFrame(rows)
     if frame["source"].nunique() == 1:
         del frame["source"]
-    quality = Quality({"row": len(rows)}, about.flags)
+    quality = Quality({"row": len(rows)}, about.flags, masks=about.masks)
     for flag in about.flags:
         quality.set(flag, [flag in row["quality"] for row in rows])
     variables, labels = {}, {}

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from landlight.product.quality import meanings
+from landlight.product.quality import masks_of, names_in
 
 _PLAIN_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 
@@ -49,13 +49,13 @@ def _columns(product: xr.Dataset) -> dict[str, NDArray[Any]]:
     }
     if "quality" in columns:
         columns["quality"] = columns.pop("quality")
-        columns["quality_flags"] = _flag_names(columns["quality"], list(meanings(product)))
+        columns["quality_flags"] = _flag_names(columns["quality"], masks_of(product))
     return columns
 
 
-def _flag_names(quality: NDArray[Any], names: list[str]) -> NDArray[Any]:
+def _flag_names(quality: NDArray[Any], masks: dict[str, int]) -> NDArray[Any]:
     values, index = np.unique(quality, return_inverse=True)
-    spelt = [" ".join(n for bit, n in enumerate(names) if int(v) >> bit & 1) for v in values]
+    spelt = [" ".join(names_in(value, masks)) for value in values]
     return np.array(spelt, object)[index]
 
 

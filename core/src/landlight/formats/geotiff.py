@@ -177,6 +177,8 @@ def _create(
             for key in ("long_name", "units", "flag_meanings")
             if key in plane.attrs
         }
+        if "flag_masks" in plane.attrs:
+            tags["flag_masks"] = " ".join(map(str, np.ravel(plane.attrs["flag_masks"])))
         if "wavelength" in plane.coords and np.isfinite(plane["wavelength"]):
             tags["wavelength"] = plane["wavelength"].item()
         file.update_tags(number, **tags)

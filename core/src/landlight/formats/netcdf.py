@@ -39,7 +39,8 @@ def read(path: Path) -> xr.Dataset:
         if f"{dim}_name" in product.coords:
             labels = product[f"{dim}_name"].variable
             named = named.assign_coords({dim: labels}).drop_vars(f"{dim}_name")
-    named.set_close(product.close if named is not product else product._close)
+    if named is not product:
+        named.set_close(product.close)
     return named
 
 

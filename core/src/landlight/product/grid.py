@@ -12,12 +12,18 @@ from landlight.base.errors import LandlightError
 
 Box = tuple[float, float, float, float]
 
+MAX_SIDE = 200_000
+_MAX_CELLS = 2_000_000_000
+_METRES_PER_DEGREE = 111_320
 
-MAX_SIDE, _MAX_CELLS = 200_000, 2_000_000_000
+
+def spatial_dims(product: xr.Dataset) -> tuple[str, ...]:
+    """Return ``("y", "x")`` for an image and ``("row",)`` for a table."""
+    return ("row",) if "row" in product.dims else ("y", "x")
 
 
 def map_crs(text: str) -> pyproj.CRS:
-    """The CRS that a user names for an output."""
+    """Return the CRS that a user names for an output, such as ``EPSG:32631``, or refuse it."""
     try:
         crs = pyproj.CRS(text)
         pyproj.Transformer.from_crs(crs, 4326)
@@ -41,12 +47,17 @@ def check_grid_size(rows: float, columns: float, crs: pyproj.CRS) -> None:
 
 
 def grid_coordinates(crs: Any, x: ArrayLike, y: ArrayLike) -> dict[str, xr.Variable]:
-    """The coordinates ``x``, ``y`` and ``crs`` of a product.
+    """Return the coordinates ``x``, ``y`` and ``crs`` of a product.
 
     Args:
         crs: Anything that `pyproj.CRS` accepts.
-        x: Pixel centres, in the units of the CRS.
-        y: Likewise.
+        x: The centre of each column, in the units of the CRS.
+        y: The centre of each row, in the same units.
+
+    Examples:
+        >>> grid = xr.Dataset(coords=grid_coordinates("EPSG:32631", x=[15, 45], y=[45, 15]))
+        >>> crs_of(grid).to_epsg(), axis_of(grid, "y")
+        (32631, (45.0, -30.0))
     """
     crs = pyproj.CRS(crs)
     coordinates = {"crs": xr.Variable((), np.int32(0), crs.to_cf())}
@@ -65,7 +76,7 @@ def grid_coordinates(crs: Any, x: ArrayLike, y: ArrayLike) -> dict[str, xr.Varia
 
 
 def crs_of(product: xr.Dataset | xr.DataArray) -> pyproj.CRS | None:
-    """The CRS of a product, if it has one."""
+    """Return the CRS of a product, or None if it has none."""
     return _parsed(product["crs"].attrs["crs_wkt"]) if "crs" in product.coords else None
 
 
@@ -73,43 +84,47 @@ _parsed = lru_cache(maxsize=256)(pyproj.CRS)
 
 
 def metres_per_unit(crs: pyproj.CRS) -> float:
-    """Of its y axis."""
-    return 111_320 if crs.is_geographic else crs.axis_info[0].unit_conversion_factor
+    """Return the length in metres of one unit of the CRS's y axis."""
+    return _METRES_PER_DEGREE if crs.is_geographic else crs.axis_info[0].unit_conversion_factor
 
 
 def is_standard(crs: pyproj.CRS) -> bool:
-    """Whether a GeoTIFF can hold it. MISR's projection is known only to PROJ."""
+    """Tell whether a GeoTIFF can hold a CRS. It cannot if only PROJ knows the projection."""
     operation = crs.coordinate_operation
     return not (operation and operation.method_name.startswith("PROJ "))
 
 
 def crs_name(product: xr.Dataset) -> str | None:
-    """A few words for the CRS of a product."""
+    """Return a few words for the CRS of a product, or None if it has none."""
     if (crs := crs_of(product)) is None:
         return None
-    return (
-        crs.coordinate_operation.method_name
-        if crs.name == "unknown" and crs.coordinate_operation
-        else crs.name
-    )
+    if crs.name == "unknown" and crs.coordinate_operation:
+        return crs.coordinate_operation.method_name
+    return crs.name
 
 
 def axis_of(product: xr.Dataset | xr.DataArray, name: str) -> tuple[float, float]:
-    """The first pixel centre along ``x`` or ``y``, and the step to the next."""
+    """Return the first pixel centre along ``x`` or ``y`` and the step, in the CRS's units."""
     centres = product[name].values
     step = (centres[-1] - centres[0]) / (len(centres) - 1) if len(centres) > 1 else 1.0
     return float(centres[0]), float(step)
 
 
 def covers(product: xr.Dataset, bbox: Box | None) -> bool:
-    """Whether an image meets a box of longitude and latitude, if there is one."""
+    """Tell whether an image meets a box of west, south, east and north in degrees.
+
+    Without a box the answer is yes. An image without a CRS meets no box.
+    """
+    if bbox is None:
+        return True
     crs = crs_of(product)
-    return bbox is None or (crs is not None and overlaps(crs, extent_of(product), bbox))
+    return crs is not None and overlaps(crs, extent_of(product), bbox)
 
 
 def extent_of(product: xr.Dataset) -> Box:
-    """The outer edges of an image: least x, least y, greatest x, greatest y."""
-    (x0, x1), (y0, y1) = (_edges(product[axis].values) for axis in "xy")
+    """Return the outer edges of an image: least x, least y, greatest x, greatest y."""
+    x0, x1 = _edges(product["x"].values)
+    y0, y1 = _edges(product["y"].values)
     return x0, y0, x1, y1
 
 
@@ -119,7 +134,7 @@ def _edges(centres: NDArray[np.float64]) -> tuple[float, float]:
 
 
 def overlaps(crs: Any, extent: Box, bbox: Box) -> bool:
-    """Whether a rectangle of a map grid meets a box of longitude and latitude.
+    """Tell whether a rectangle of a map grid meets a box of longitude and latitude.
 
     Args:
         crs: Anything that `pyproj.CRS` accepts.
@@ -130,6 +145,8 @@ def overlaps(crs: Any, extent: Box, bbox: Box) -> bool:
     x0, y0, x1, y1 = extent
     west, south, east, north = bbox
     width = east - west if east >= west else east - west + 360
+
+    # They meet if the outline of either one enters the other.
     lon, lat = projection(*outline(extent), inverse=True, errcheck=False)
     with np.errstate(invalid="ignore"):
         if np.any(((lon - west) % 360 <= width) & (lat >= south) & (lat <= north)):
@@ -143,9 +160,10 @@ def overlaps(crs: Any, extent: Box, bbox: Box) -> bool:
 
 
 def outline(box: Box) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """Points round the edge of a box."""
+    """Return the x and y of points around the edge of a box."""
     x0, y0, x1, y1 = box
+    corners = range(5)
     along = np.linspace(0, 4, 1025)
-    return np.interp(along, range(5), [x0, x1, x1, x0, x0]), np.interp(
-        along, range(5), [y0, y0, y1, y1, y0]
-    )
+    x = np.interp(along, corners, [x0, x1, x1, x0, x0])
+    y = np.interp(along, corners, [y0, y0, y1, y1, y0])
+    return x, y

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import DTypeLike, NDArray
 from xarray.backends import BackendArray
-from xarray.core import indexing
+from xarray.core import indexing  # as xarray's guide to writing a backend prescribes
 
 from landlight.base import progress
 
@@ -26,13 +26,24 @@ def lazy_images(
     layout: Mapping[str, tuple[tuple[int, ...], DTypeLike]],
     read: ReadWindow,
 ) -> dict[str, Any]:
-    """Arrays for `Field.on` and `Quality.variable` whose pixels come from one function.
+    """Make arrays whose pixels come from one function, when they are asked for.
 
     Args:
         shape: The sizes of y and x.
         layout: For each array, the sizes of its dimensions before those, and its type.
         read: ``(rows, columns) -> arrays by name``, for plain slices of at most `STRIP` rows. The
             same pixel must have the same value in every window.
+
+    Returns:
+        The arrays by name, to be given to `Field.on`, `Quality.variable` or `xarray.Variable`.
+
+    Examples:
+        >>> def read(rows, columns):
+        ...     y, x = np.mgrid[rows, columns]
+        ...     return {"sum": y + x}
+        >>> arrays = lazy_images((100_000, 100_000), {"sum": ((), int)}, read)
+        >>> xr.Variable(("y", "x"), arrays["sum"])[70_000, :3].values
+        array([70000, 70001, 70002])
     """
     source = _Source(read) if len(layout) > 1 else read
     return {
@@ -45,15 +56,19 @@ class _Source:
     """Keeps the last window, since its arrays are asked for one by one."""
 
     def __init__(self, read: ReadWindow) -> None:
-        self._read, self._lock = read, threading.Lock()
+        self._read = read
+        self._lock = threading.Lock()
         self._window: tuple[slice, slice] | None = None
         self._arrays: Mapping[str, NDArray[Any]] = {}
 
     def __call__(self, rows: slice, columns: slice) -> Mapping[str, NDArray[Any]]:
         with self._lock:
             if self._window != (rows, columns):
-                self._window, self._arrays = None, {}
-                self._arrays, self._window = self._read(rows, columns), (rows, columns)
+                # The last window is dropped first, so that two are never held at once.
+                self._window = None
+                self._arrays = {}
+                self._arrays = self._read(rows, columns)
+                self._window = (rows, columns)
             return self._arrays
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -70,7 +85,7 @@ class LazyArray(BackendArray):
     dtype: np.dtype[Any]
 
     def wrapped(self) -> Any:
-        """As the data of a variable."""
+        """Return the image in the form that `xarray.Variable` takes as its data."""
         return indexing.LazilyIndexedArray(self)
 
     def fill(self, result: NDArray[Any], leading: list[slice], rows: range, columns: range) -> None:
@@ -83,19 +98,34 @@ class LazyArray(BackendArray):
         )
 
     def _get(self, key: tuple[Any, ...]) -> NDArray[Any]:
-        picked = [range(size)[k] for size, k in zip(self.shape, key, strict=True)]
-        spans = [range(p, p + 1) if isinstance(p, int) else p for p in picked]
+        """Return the part that one integer or slice for each axis selects."""
+        spans = []
+        kept_sizes = []
+        for size, index in zip(self.shape, key, strict=True):
+            picked = range(size)[index]
+            if isinstance(picked, int):
+                spans.append(range(picked, picked + 1))
+            else:
+                spans.append(picked)
+                kept_sizes.append(len(picked))
         result = np.empty([len(span) for span in spans], self.dtype)
         if result.size:
-            self.fill(result, [slice(s.start, s.stop, s.step) for s in spans[:-2]], *spans[-2:])
-        return result.reshape([len(p) for p in picked if not isinstance(p, int)])
+            *planes, rows, columns = spans
+            leading = [slice(span.start, span.stop, span.step) for span in planes]
+            self.fill(result, leading, rows, columns)
+        return result.reshape(kept_sizes)
 
 
 class _Image(LazyArray):
+    """One of the arrays that a `ReadWindow` function gives."""
+
     def __init__(
         self, source: ReadWindow, name: str, shape: tuple[int, ...], dtype: np.dtype[Any]
     ) -> None:
-        self._source, self._name, self.shape, self.dtype = source, name, shape, dtype
+        self._source = source
+        self._name = name
+        self.shape = shape
+        self.dtype = dtype
 
     def fill(self, result: NDArray[Any], leading: list[slice], rows: range, columns: range) -> None:
         count = max(STRIP // rows.step, 1)
@@ -106,13 +136,37 @@ class _Image(LazyArray):
             result[..., first : first + count, :] = window[self._name][(*leading, *steps)]
 
 
+def is_lazy(variable: xr.Variable) -> bool:
+    """Tell whether an image on (..., y, x) has yet to be read or computed. No pixel is read."""
+    if variable.chunks is not None:
+        return True
+    if not variable.size:
+        return False
+    # Xarray has no public test for this. But an empty slice of an array in memory is a view of
+    # that array, whereas a backend makes a new one each time.
+    try:
+        first = _owner(variable[..., :0, :0].values)
+        return first.size == 0 or first is not _owner(variable[..., :0, :0].values)
+    except Exception:  # only a backend can fail at this, and it will again when it is read
+        return True
+
+
+def _owner(array: NDArray[Any]) -> NDArray[Any]:
+    """Return the array whose memory a view shares."""
+    while isinstance(array.base, np.ndarray):
+        array = array.base
+    return array
+
+
+def image_names(product: xr.Dataset) -> list[str]:
+    """Return the names of a product's variables on (..., y, x)."""
+    variables = product.data_vars.variables
+    return [str(name) for name in variables if variables[name].dims[-2:] == ("y", "x")]
+
+
 def lazy_names(product: xr.Dataset) -> list[str]:
-    """The images of a product that are not in memory."""
-    return [
-        str(name)
-        for name, variable in product.data_vars.variables.items()
-        if variable.dims[-2:] == ("y", "x") and not variable._in_memory
-    ]
+    """Return the names of a product's images that are not in memory."""
+    return [name for name in image_names(product) if is_lazy(product.variables[name])]
 
 
 def window_width(product: xr.Dataset, names: list[str]) -> int:
@@ -128,10 +182,11 @@ def window_width(product: xr.Dataset, names: list[str]) -> int:
 def windows(
     product: xr.Dataset, names: list[str]
 ) -> Iterator[tuple[slice, slice, dict[str, NDArray[Any]]]]:
-    """Some images of a product, by rows and columns of bounded size, with progress."""
+    """Yield the rows, columns and arrays of some images, window by window, showing progress."""
     if not names:
         return
-    height, width = product.sizes["y"], product.sizes["x"]
+    height = product.sizes["y"]
+    width = product.sizes["x"]
     step = window_width(product, names)
     update = progress.current_task()
     for top in range(0, height, STRIP):
@@ -145,7 +200,10 @@ def windows(
 
 
 def in_memory(product: xr.Dataset) -> xr.Dataset:
-    """Like ``product.compute()``, but images that share a source are made in one pass."""
+    """Return a product with all of its images in memory.
+
+    Unlike ``product.compute()``, it makes images that share a source in one pass.
+    """
     names = lazy_names(product)
     whole = {name: np.empty(product[name].shape, product[name].dtype) for name in names}
     for rows, columns, arrays in windows(product, names):

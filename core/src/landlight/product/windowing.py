@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from landlight.product.lazy import lazy_images, lazy_names, window_width
+from landlight.product.lazy import image_names, lazy_images, lazy_names, window_width
 
 PixelFunction = Callable[[xr.Dataset], xr.Dataset]
 
@@ -31,7 +31,9 @@ def map_windows(function: PixelFunction, product: xr.Dataset) -> xr.Dataset:
         return function(product)
     corner = product.isel(y=slice(0, 1), x=slice(0, 1)).compute()
     template = function(corner)
-    layout = {name: (template[name].shape[:-2], template[name].dtype) for name in _images(template)}
+    layout = {
+        name: (template[name].shape[:-2], template[name].dtype) for name in image_names(template)
+    }
     shape = (product.sizes["y"], product.sizes["x"])
     arrays = lazy_images(shape, layout, _WindowedFunction(function, product, template))
 
@@ -43,11 +45,6 @@ def map_windows(function: PixelFunction, product: xr.Dataset) -> xr.Dataset:
         is_spatial = "y" in coordinate.dims or "x" in coordinate.dims
         coords[name] = product.variables[name] if is_spatial else coordinate
     return xr.Dataset(variables, coords, template.attrs)
-
-
-def _images(product: xr.Dataset) -> list[str]:
-    variables = product.data_vars.variables
-    return [str(name) for name in variables if variables[name].dims[-2:] == ("y", "x")]
 
 
 class _WindowedFunction:
@@ -64,9 +61,10 @@ class _WindowedFunction:
         return _WindowedFunction, (self._function, self._source, self._template)
 
     def __call__(self, rows: slice, columns: slice) -> dict[str, NDArray[Any]]:
-        names = _images(self._template)
+        names = image_names(self._template)
         width = min(
-            window_width(self._source, _images(self._source)), window_width(self._template, names)
+            window_width(self._source, image_names(self._source)),
+            window_width(self._template, names),
         )
         if columns.stop - columns.start <= width:
             result = self._function(self._read(rows, columns))
@@ -89,7 +87,7 @@ class _WindowedFunction:
         Many files are stored in whole rows. So if the full width is small, it is read once
         and kept.
         """
-        if window_width(self._source, _images(self._source)) < self._source.sizes["x"]:
+        if window_width(self._source, image_names(self._source)) < self._source.sizes["x"]:
             return self._source.isel(y=rows, x=columns).compute()
         with self._lock:
             if self._strip is None or self._strip[0] != rows:

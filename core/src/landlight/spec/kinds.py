@@ -4,10 +4,14 @@ from dataclasses import replace
 
 from landlight.spec.specs import Kind, Variable
 
+# Noise takes a reflectance below 0, and snow or glint above 1.
+_FRACTION = (-0.5, 2)
+
+_SZA = Variable("sza", ("camera?",), "degree", range=(0, 180), strict=True)
 _ANGLES = (
-    Variable("sza", ("camera?",), "degree"),
-    Variable("vza", ("camera",), "degree"),
-    Variable("raa", ("camera",), "degree"),
+    _SZA,
+    Variable("vza", ("camera",), "degree", range=(0, 90), strict=True),
+    Variable("raa", ("camera",), "degree", range=(-360, 360), strict=True),
 )
 
 ANY = "any"
@@ -19,39 +23,39 @@ KINDS = (
         name="toa_brf",
         summary="Multi-angle reflectance at the top of the atmosphere",
         variables=(
-            Variable("toa_brf", ("camera", "band")),
+            Variable("toa_brf", ("camera", "band"), range=_FRACTION),
             *(replace(angle, required=False) for angle in _ANGLES),
         ),
     ),
     Kind(
         name="surface_brf",
         summary="Multi-angle reflectance at the surface",
-        variables=(Variable("surface_brf", ("camera", "band")), *_ANGLES),
+        variables=(Variable("surface_brf", ("camera", "band"), range=_FRACTION), *_ANGLES),
     ),
     Kind(
         name="brdf",
         summary="Parameters of a reflectance model, named by the attribute brdf_model",
-        variables=(Variable("cost", ("band",)), Variable("sza", (), "degree")),
+        variables=(Variable("cost", ("band",)), replace(_SZA, dims=())),
     ),
     Kind(
         name="albedo",
         summary="Broadband white-sky albedo, perhaps with spectral albedos and a snow flag",
         variables=(
-            Variable("bhr_vis"),
-            Variable("bhr_nir"),
-            Variable("bhr_shortwave", required=False),
-            Variable("bhr", ("band",), required=False),
-            Variable("dhr", ("band",), required=False),
+            Variable("bhr_vis", range=_FRACTION),
+            Variable("bhr_nir", range=_FRACTION),
+            Variable("bhr_shortwave", required=False, range=_FRACTION),
+            Variable("bhr", ("band",), required=False, range=_FRACTION),
+            Variable("dhr", ("band",), required=False, range=_FRACTION),
         ),
     ),
     Kind(
         name="reflectance",
         summary="A surface reflectance image from one direction",
-        variables=(Variable("reflectance", ("band",)),),
+        variables=(Variable("reflectance", ("band",), range=_FRACTION, may_be_plain=True),),
     ),
     Kind(
         name="canopy",
         summary="Leaf area index and absorbed radiation",
-        variables=(Variable("lai"), Variable("fapar")),
+        variables=(Variable("lai", range=(-0.5, 20)), Variable("fapar", range=_FRACTION)),
     ),
 )

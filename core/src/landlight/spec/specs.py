@@ -40,6 +40,10 @@ class Variable:
         units: As CF spells them.
         required: Whether every product of the kind has it.
         spatial: False if `dims` are all its dimensions.
+        range: The least and the greatest plausible value. A product is refused if most values lie
+            outside, or if one that does is infinite or a usual fill value. None checks nothing.
+        strict: Whether any one value outside `range` is enough to refuse the product.
+        may_be_plain: Whether `range` is waived for a raster that was read as plain numbers.
     """
 
     name: str
@@ -47,6 +51,9 @@ class Variable:
     units: str = "1"
     required: bool = True
     spatial: bool = True
+    range: tuple[float, float] | None = None
+    strict: bool = False
+    may_be_plain: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -87,7 +87,7 @@ class Taps:
             leading = image.shape[:-2]
             planes = values[first : first + prod(leading)]
             if name in _FROM_COUNTS and method != "nearest":
-                _COUNTS.on(("band", "cell"), planes)  # rounds in place
+                _COUNTS.on(("band", "cell"), planes, in_place=True)
             result[name] = planes[:, : found.size].reshape(*leading, *found.shape)
             first += len(planes)
         for name, image in stepped.items():

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from landlight.formats import geotiff_reader
 from landlight.product.lazy import lazy_images
 from landlight.product.products import GEOMETRY
-from landlight.product.quality import Quality, meanings
+from landlight.product.quality import Quality, masks_of, meanings
 
 
 def companion_files(path: Path) -> list[Path]:
@@ -48,8 +48,8 @@ def _joined_quality(saved: xr.Dataset, image: xr.Dataset) -> xr.Variable:
     flags = meanings(saved)
     for name, meaning in meanings(image).items():
         flags.setdefault(name, meaning)
-    joined = Quality({"y": 0, "x": 0}, flags)
-    of_reader = Quality({}, meanings(image))
+    joined = Quality({"y": 0, "x": 0}, flags, masks=masks_of(saved))
+    of_reader = Quality({}, meanings(image), masks=masks_of(image))
 
     def read(rows: slice, columns: slice) -> dict[str, NDArray[Any]]:
         quality = joined.on(saved["quality"].variable[rows, columns].values)

@@ -23,6 +23,7 @@ from landlight.formats.raster.companions import companion_files, with_companions
 from landlight.formats.raster.parts import Storage, open_raster, raster_grid, reflectance_product
 from landlight.product.grid import covers, crs_name
 from landlight.product.quality import Quality
+from landlight.product.values import ANY_VALUES
 from landlight.spec.specs import Request, Scene
 
 _NOT_PIXELS = {
@@ -48,7 +49,7 @@ _UNDECLARED_FILLS = (0, -999, 9999)
 _DATE = re.compile(r"(?<!\d)(?:19|20)\d\d(?:[-_.]\d\d[-_.]\d\d|\d{3,4})(?!\d)")
 _TIME_OF_DAY = re.compile(r"\d[T ]+\d\d?:?\d\d")
 _MIDNIGHT = re.compile(r"\d[T ]+00:?00(:?00(\.0+)?)?(?![\d:.])")
-_ZERO_OF_OFFSET_DATA = 6500  # Landsat Collection 2, for one, stores a reflectance of 0 as 7273
+_ZERO_OF_OFFSET_DATA = 6500  # data with an offset of -0.2 store a reflectance of 0 near 7000
 
 
 def _driver(path: Path) -> str | None:
@@ -235,6 +236,8 @@ def _load(
     if doubt:
         warn(f"{doubt} It is taken as plain numbers.")
     image = reflectance_product(shape, read, coords, RASTER_FLAGS, storage, start)
+    if not check_range:
+        image.attrs[ANY_VALUES] = "the values need not be reflectance"
     if is_ours:
         return with_companions(image, path)
     return image
