@@ -130,7 +130,7 @@ def test_plain_numbers_pass_as_a_raster_and_as_a_saved_product(tmp_path):
     transform = rasterio.Affine(30, 0, 0, 0, -30, 0)
     with rasterio.open(tmp_path / "dem.tif", "w", transform=transform, **profile) as file:
         file.write(np.full((1, 12, 12), 812, np.float32))
-    image = landlight.open(tmp_path / "dem.tif", any_values=True)
+    image = landlight.open(tmp_path / "dem.tif", settings={"any_values": True})
     del image.attrs["landlight_any_values"]  # as in a file of the first release
     again = landlight.open(landlight.save(image, tmp_path / "dem.nc"))
     assert (again["reflectance"] == 812).all()
@@ -199,7 +199,7 @@ def test_masks_are_honoured_by_files_and_series(tmp_path):
     written = pd.read_csv(landlight.save(table, tmp_path / "a.csv"), keep_default_na=False)
     assert written["quality_flags"].tolist() == ["", "fill", "cloud", "snow"]
 
-    series = landlight.series(tmp_path / "a.nc", at=(1, 2))
+    series = landlight.series(tmp_path / "a.nc", (1, 2))
     assert series["quality"].values.tolist() == [4]
     assert flagged(series, "cloud").all()
 

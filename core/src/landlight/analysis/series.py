@@ -95,6 +95,7 @@ class _About:
         self.select = select
         self.variables: dict[str, dict[str, Any]] = {}
         self.flags: dict[str, str] = {}
+        self.masks: dict[str, int] = {}
         self.attrs: dict[str, Any] = {}
 
 

@@ -3,7 +3,6 @@
 import json
 import re
 from contextlib import ExitStack
-from itertools import product as combinations
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +18,7 @@ from landlight.base.errors import LandlightError, reason
 from landlight.base.strips import thread_count
 from landlight.formats.raster.parts import Storage, gdal_session
 from landlight.product.grid import axis_of, crs_of, is_standard
-from landlight.product.lazy import STRIP, windows
+from landlight.product.lazy import STRIP, image_names, windows
 from landlight.product.products import GEOMETRY
 
 LAYOUT = "landlight_layout"
@@ -29,43 +28,53 @@ _ERROR_CORRELATIONS = ("camera_correlation", "band_correlation")  # kept with th
 
 
 def _groups(product: xr.Dataset) -> dict[str, list[str]]:
-    """The images of the main file (under ``""``) and of each companion."""
+    """Return the names of the images in the main file (under ``""``) and in each companion."""
     groups: dict[str, list[str]] = {}
-    for name in (str(name) for name, v in product.data_vars.items() if v.dims[-2:] == ("y", "x")):
-        if product[name].dtype.kind != "f":
-            part = re.sub(r"\W", "_", name)
-        else:
-            is_error = name.endswith("_sigma") or name in _ERROR_CORRELATIONS
-            part = "sigma" if is_error else "geometry" if name in GEOMETRY else ""
-        groups.setdefault(part, []).append(name)
+    for name in image_names(product):
+        groups.setdefault(_part_for(name, product[name].dtype), []).append(name)
     return groups
 
 
+def _part_for(name: str, dtype: np.dtype[Any]) -> str:
+    """Return the companion that holds an image, or an empty string for the main file."""
+    if dtype.kind != "f":
+        return re.sub(r"\W", "_", name)
+    if name.endswith("_sigma") or name in _ERROR_CORRELATIONS:
+        return "sigma"
+    return "geometry" if name in GEOMETRY else ""
+
+
 def _layout(product: xr.Dataset, groups: dict[str, list[str]]) -> str:
-    """All that the product holds but its pixels and its grid."""
-    images = {
-        name: {"part": part, "dims": product[name].dims, "shape": product[name].shape[:-2]}
-        | {"dtype": product[name].dtype.name, "attrs": product[name].attrs}
-        for part, names in groups.items()
-        for name in names
-    }
-    coords = {
-        name: {"dims": c.dims, "data": c.values, "attrs": c.attrs}
-        for name, c in product.coords.items()
-        if name != "crs" and not {"y", "x"} & set(c.dims)
-    }
+    """Return, as JSON, all that the product holds but its pixels and its grid."""
+    images = {}
+    for part, names in groups.items():
+        for name in names:
+            image = product.variables[name]
+            images[name] = {
+                "part": part,
+                "dims": image.dims,
+                "shape": image.shape[:-2],
+                "dtype": image.dtype.name,
+                "attrs": image.attrs,
+            }
+    coords = {}
+    for key, labels in product.coords.items():
+        if key != "crs" and not {"y", "x"} & set(labels.dims):
+            coords[key] = {"dims": labels.dims, "data": labels.values, "attrs": labels.attrs}
     layout = {"format": 1, "images": images, "coords": coords, "attrs": product.attrs}
     return json.dumps(layout, default=lambda value: np.asarray(value).tolist())
 
 
 def companions(product: xr.Dataset) -> list[str]:
-    """The further files that a product needs."""
+    """Return the names of the further files that a product needs, such as ``sigma``."""
     return [part for part in _groups(product) if part]
 
 
 def write(product: xr.Dataset, path: Path, **beside: Path) -> None:
     """Write all images in one pass over the product."""
-    groups, paths, crs = _groups(product), {"": path, **beside}, crs_of(product)
+    groups = _groups(product)
+    paths = {"": path, **beside}
+    crs = crs_of(product)
     if "" not in groups:
         raise LandlightError(
             "A GeoTIFF cannot hold this product, which is no image; name a .csv or .nc file."
@@ -115,16 +124,16 @@ def _write_drafts(
         for rows, columns, arrays in windows(product, images):
             window = Window.from_slices(rows, columns)
             for part, names in groups.items():
-                planes = (
-                    plane for n in names for plane in arrays[n].reshape(-1, *arrays[n].shape[-2:])
-                )
+                planes: list[Any] = []
+                for name in names:
+                    planes.extend(arrays[name].reshape(-1, *arrays[name].shape[-2:]))
                 storage = storages[part]
                 for index, plane in enumerate(planes, 1):
                     files[part].write(storage.encode(plane) if storage else plane, index, window)
 
 
 def _storage(product: xr.Dataset, names: list[str]) -> Storage | None:
-    """None keeps the integers of flags as they are."""
+    """Return how a file stores these images, or None for integers that are kept as they are."""
     if product[names[0]].dtype.kind != "f":
         return None
     return Storage.of(product[names[0]].attrs) if len(names) == 1 else Storage()
@@ -133,14 +142,12 @@ def _storage(product: xr.Dataset, names: list[str]) -> Storage | None:
 def _create(
     path: Path, product: xr.Dataset, names: list[str], storage: Storage | None, part: str
 ) -> Any:
-    bands = [
-        (name, index)
-        for name in names
-        for index in combinations(*map(range, product[name].shape[:-2]))
-    ]
+    """Open a draft for writing, with one described band for each plane of the named images."""
+    bands = [(name, index) for name in names for index in np.ndindex(product[name].shape[:-2])]
     profile: dict[str, Any] = {"dtype": storage.dtype if storage else product[names[0]].dtype}
     if crs := crs_of(product):
-        (y_0, dy), (x_0, dx) = axis_of(product, "y"), axis_of(product, "x")
+        y_0, dy = axis_of(product, "y")
+        x_0, dx = axis_of(product, "x")
         profile |= {
             "crs": crs.to_wkt(),
             "transform": rasterio.Affine(dx, 0, x_0 - dx / 2, 0, dy, y_0 - dy / 2),
@@ -161,26 +168,29 @@ def _create(
         bigtiff="IF_SAFER",
         **profile,
     )
-    file.update_tags(
-        **product.attrs, **({"landlight_companion_of": "the file of the same stem"} if part else {})
-    )
+    marks = {"landlight_companion_of": "the file of the same stem"} if part else {}
+    file.update_tags(**product.attrs, **marks)
     if storage:
-        file.scales, file.offsets = [storage.scale] * len(bands), [storage.offset] * len(bands)
+        file.scales = [storage.scale] * len(bands)
+        file.offsets = [storage.offset] * len(bands)
     for number, (name, index) in enumerate(bands, 1):
         plane = product[name][index]
         labels = [str(plane[dim].item()) for dim in product[name].dims[:-2] if dim in plane.coords]
-        file.set_band_description(
-            number, "_".join(labels if labels and len(names) == 1 else [name, *labels])
-        )
-        tags = {
-            key: plane.attrs[key]
-            for key in ("long_name", "units", "flag_meanings")
-            if key in plane.attrs
-        }
-        if "flag_masks" in plane.attrs:
-            tags["flag_masks"] = " ".join(map(str, np.ravel(plane.attrs["flag_masks"])))
-        if "wavelength" in plane.coords and np.isfinite(plane["wavelength"]):
-            tags["wavelength"] = plane["wavelength"].item()
+        if len(names) > 1 or not labels:
+            labels.insert(0, name)
+        file.set_band_description(number, "_".join(labels))
+        tags = _band_tags(plane)
         file.update_tags(number, **tags)
         file.set_band_unit(number, tags.get("units", ""))
     return file
+
+
+def _band_tags(plane: xr.DataArray) -> dict[str, Any]:
+    """Return what a GIS should show about one band."""
+    keys = ("long_name", "units", "flag_meanings")
+    tags = {key: plane.attrs[key] for key in keys if key in plane.attrs}
+    if "flag_masks" in plane.attrs:
+        tags["flag_masks"] = " ".join(map(str, np.ravel(plane.attrs["flag_masks"])))
+    if "wavelength" in plane.coords and np.isfinite(plane["wavelength"]):
+        tags["wavelength"] = plane["wavelength"].item()
+    return tags

@@ -21,13 +21,13 @@ _TIFF_MARKS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 
 
 def is_tiff(path: Path) -> bool:
-    """Whether it starts as one, and is no file of overviews."""
+    """Tell whether a file starts as a TIFF does, and is no file of overviews."""
     with path.open("rb") as file:
         return file.read(4) in _TIFF_MARKS and path.suffix.lower() != ".ovr"
 
 
 def tags_of(path: Path) -> dict[str, str]:
-    """Its metadata."""
+    """Return the metadata of a GeoTIFF."""
     with open_raster(path) as raster:
         return dict(raster.tags())
 
@@ -35,29 +35,35 @@ def tags_of(path: Path) -> dict[str, str]:
 def is_cut(path: Path) -> bool:
     """Whether the file ends before its pixels do. None of them is read."""
     with open_raster(path) as raster:
-        ends = [
-            sum(
-                int(raster.get_tag_item(f"BLOCK_{item}_{x}_{y}", "TIFF", raster.count) or 0)
-                for item in ("OFFSET", "SIZE")
-            )
-            for (y, x), _ in raster.block_windows(raster.count)
-        ]
+        last_band = raster.count
+        ends = []
+        for (y, x), _ in raster.block_windows(last_band):
+            offset = raster.get_tag_item(f"BLOCK_OFFSET_{x}_{y}", "TIFF", last_band)
+            size = raster.get_tag_item(f"BLOCK_SIZE_{x}_{y}", "TIFF", last_band)
+            ends.append(int(offset or 0) + int(size or 0))
     return not 0 < max(ends) <= path.stat().st_size
 
 
 def files_of(path: Path) -> list[Path]:
-    """A main file, and the companions that it should have."""
-    images = _layout(path, tags)["images"] if LAYOUT in (tags := tags_of(path)) else {}
+    """Return a main file and the companions that it should have."""
+    tags = tags_of(path)
+    if LAYOUT not in tags:
+        return [path]
+    images = _layout(path, tags)["images"]
     parts = {image["part"] for image in images.values()} - {""}
     return [path, *(path.with_stem(f"{path.stem}_{part}") for part in sorted(parts))]
 
 
 def recognises(path: Path, *, reflectance: bool = False) -> bool:
-    """Whether this is a main file that is as we wrote it. Reflectance is the raster reader's."""
+    """Tell whether this is the main file of a product, still as landlight wrote it.
+
+    Unless `reflectance` is set, a reflectance image is left to the raster reader.
+    """
     if not is_tiff(path):
         return False
     with open_raster(path) as raster:
-        tags, count = raster.tags(), raster.count
+        tags = raster.tags()
+        count = raster.count
     if LAYOUT not in tags or (tags.get(KIND, "reflectance") == "reflectance" and not reflectance):
         return False
     # GIS programs copy the tags when they pick bands.
@@ -81,10 +87,12 @@ def read(path: Path, *, dispensable: Collection[str] = ()) -> xr.Dataset:
     A variable whose file is missing is left out, with a warning unless it is `dispensable`.
     """
     with open_raster(path) as raster:
-        layout, grid = _layout(path, raster.tags()), raster_grid(raster)
-        shape, transform = raster.shape, raster.transform
+        layout = _layout(path, raster.tags())
+        grid = raster_grid(raster)
+        shape = raster.shape
+        transform = raster.transform
     variables = {}
-    taken: dict[str, int] = {}
+    taken: dict[str, int] = {}  # how many bands of each file earlier variables have used
     for name, image in layout["images"].items():
         part = image["part"]
         file = path.with_stem(f"{path.stem}_{part}") if part else path

@@ -1,9 +1,9 @@
 """CF NetCDF-4. Chunks are deflated on all cores, and empty ones take no room."""
 
 import io
+import itertools
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import product as combinations
 from pathlib import Path
 from typing import Any
 
@@ -45,7 +45,7 @@ def read(path: Path) -> xr.Dataset:
 
 
 def header(path: Path, *, grid: bool = False) -> xr.Dataset:
-    """What `product_reader.header` gives, a hundred times faster than `read`."""
+    """Return what `product_reader.header` describes, a hundred times faster than `read` could."""
     try:
         with h5py.File(path) as file:
             attrs = _decoded(file.attrs)
@@ -73,22 +73,16 @@ def _check_sizes(path: Path, file: Any) -> None:
 
 
 def window(path: Path, names: Sequence[str], rows: slice, columns: slice) -> xr.Dataset:
-    """A few pixels of some variables, without the cost of opening all of them."""
-    variables, labels = {}, {}
+    """Read a few pixels of some variables, without the cost of opening all of them."""
+    variables = {}
+    labels = {}
     try:
         with h5py.File(path) as file:
             for name in names:
-                dims = [(d[0].name if len(d) else name).lstrip("/") for d in file[name].dims]
-                values = file[name][(..., rows, columns) if dims[-2:] == ["y", "x"] else ()]
-                attrs = _decoded(file[name].attrs) | {
-                    "_FillValue": file[name].attrs.get("_FillValue", [None])[0]
-                }
-                attrs.pop("coordinates", None)
-                variables[name] = xr.Variable(
-                    dims, values, {k: v for k, v in attrs.items() if v is not None}
-                )
-                for key, dim in ((f"{d}_name", d) for d in dims[:-2] if f"{d}_name" in file):
-                    labels[dim] = dim, file[key].asstr()[:]
+                variables[name] = _window_of(file[name], name, rows, columns)
+                for dim in variables[name].dims[:-2]:
+                    if f"{dim}_name" in file:
+                        labels[dim] = dim, file[f"{dim}_name"].asstr()[:]
             if "band" in labels and "role" in file:
                 labels["role"] = "band", file["role"].asstr()[:]
     except (OSError, KeyError) as error:
@@ -96,13 +90,31 @@ def window(path: Path, names: Sequence[str], rows: slice, columns: slice) -> xr.
     return xr.decode_cf(xr.Dataset(variables, labels)).load()
 
 
+def _window_of(dataset: Any, name: str, rows: slice, columns: slice) -> xr.Variable:
+    """Read a window of an HDF5 dataset that is an image, or the whole of any other."""
+    dims = []
+    for scales in dataset.dims:
+        # A coordinate is its own dimension, and has no scale attached.
+        dims.append(scales[0].name.lstrip("/") if len(scales) else name)
+    is_image = dims[-2:] == ["y", "x"]
+    values = dataset[..., rows, columns] if is_image else dataset[()]
+    attrs = _decoded(dataset.attrs)
+    attrs.pop("coordinates", None)
+    if "_FillValue" in dataset.attrs:
+        attrs["_FillValue"] = dataset.attrs["_FillValue"][0]
+    return xr.Variable(dims, values, attrs)
+
+
 def _decoded(attrs: Mapping[str, Any]) -> dict[str, Any]:
-    plain = (key for key in attrs if key[0] != "_" and key != "DIMENSION_LIST")
-    arrays = {key: np.asarray(attrs[key]) for key in plain}
-    values = {key: array.item() if array.size == 1 else array for key, array in arrays.items()}
-    return {
-        key: v.decode(errors="replace") if isinstance(v, bytes) else v for key, v in values.items()
-    }
+    """Return HDF5 attributes as Python values, without those of NetCDF's own bookkeeping."""
+    decoded = {}
+    for key in attrs:
+        if key.startswith("_") or key == "DIMENSION_LIST":
+            continue
+        array = np.asarray(attrs[key])
+        value = array.item() if array.size == 1 else array
+        decoded[key] = value.decode(errors="replace") if isinstance(value, bytes) else value
+    return decoded
 
 
 class TooNewError(LandlightError):
@@ -110,13 +122,14 @@ class TooNewError(LandlightError):
 
 
 def too_new(path: Path) -> TooNewError:
-    """The error for such a file."""
+    """Return the error for a file whose format is newer than this release."""
     return TooNewError(f"{path} was written by a newer landlight; upgrade to read it.")
 
 
 def write(product: xr.Dataset, path: Path) -> None:
-    """Write a product."""
-    product, outline = _without_booleans(_with_numbered_dims(product)), io.BytesIO()
+    """Write a product. Its lazy images are read or computed window by window."""
+    product = _without_booleans(_with_numbered_dims(product))
+    outline = io.BytesIO()
     with h5netcdf.File(outline, "w") as file:
         _define(file, product)
     path.write_bytes(outline.getvalue())
@@ -178,7 +191,8 @@ def _define(file: Any, product: xr.Dataset) -> None:
     file.attrs[FORMAT_ATTRIBUTE] = np.int32(FORMAT)
     file.dimensions = dict(product.sizes)
     for name in [*product.coords, *product.data_vars]:
-        variable, attrs = product.variables[name], dict(product[name].attrs)
+        variable = product.variables[name]
+        attrs = dict(variable.attrs)
         options: dict[str, Any] = {"dtype": variable.dtype}
         if name in product.data_vars:
             attrs |= _links(product, product[name])
@@ -189,20 +203,21 @@ def _define(file: Any, product: xr.Dataset) -> None:
         elif not _is_image(variable):
             options["data"] = variable.values
         else:
-            shape = (*[1] * (variable.ndim - 2), *(min(STRIP, n) for n in variable.shape[-2:]))
-            options |= {"chunks": shape, "compression": "gzip", "compression_opts": 1}
-            options["shuffle"] = True
+            planes = [1] * (variable.ndim - 2)
+            sides = [min(STRIP, size) for size in variable.shape[-2:]]
+            options["chunks"] = (*planes, *sides)
+            options |= {"compression": "gzip", "compression_opts": 1, "shuffle": True}
         file.create_variable(name, variable.dims, **options).attrs.update(_attributes(attrs))
 
 
 def _is_image(variable: xr.Variable) -> bool:
-    """Anything else would fall into chunks too small to be worth deflating."""
+    """Tell whether a variable falls into chunks that are large enough to be worth deflating."""
     large = variable.ndim >= 2 and variable.shape[-2] * variable.shape[-1] >= 1024
     return variable.dims[-2:] == ("y", "x") or (large and "row" not in variable.dims)
 
 
 def _links(product: xr.Dataset, variable: xr.DataArray) -> dict[str, str]:
-    """The CF attributes that tie a variable to its coordinates, grid and uncertainty."""
+    """Return the CF attributes that tie a variable to its coordinates, grid and uncertainty."""
     links: dict[str, list[Any]] = {
         "coordinates": [c for c in variable.coords if c not in variable.dims and c != "crs"],
         "grid_mapping": ["crs"] if "crs" in product.coords and "x" in variable.dims else [],
@@ -211,7 +226,7 @@ def _links(product: xr.Dataset, variable: xr.DataArray) -> dict[str, str]:
 
 
 def _attributes(attrs: dict[Any, Any]) -> dict[Any, Any]:
-    """Plain text as NetCDF characters, which more tools read than its strings."""
+    """Turn plain text into NetCDF characters, which more tools read than its strings."""
     return {
         key: np.bytes_(value) if isinstance(value, str) and value.isascii() else value
         for key, value in attrs.items()
@@ -220,16 +235,19 @@ def _attributes(attrs: dict[Any, Any]) -> dict[Any, Any]:
 
 
 def _fill(file: Any, product: xr.Dataset, stream: _Unfailing) -> None:
+    """Write the pixels of all images: first those in memory, and then the lazy ones."""
     datasets = {str(name): file[name] for name in product.variables if file[name].chunks}
     shapes = {name: dataset.chunks[-2:] for name, dataset in datasets.items()}
 
     def put(arrays: Mapping[str, NDArray[Any]], top: int, left: int) -> Iterator[float]:
+        """Write arrays whose first pixel is at (top, left), and yield the share that is done."""
+
         def compress(chunk: tuple[str, tuple[int, ...]]) -> bytes | None:
             name, (*leading, y, x) = chunk
             plane = arrays[name][tuple(leading)]
             return _deflate(plane[y : y + STRIP, x : x + STRIP], shapes[name])
 
-        chunks = [(name, start) for name, a in arrays.items() for start in _chunk_starts(a.shape)]
+        chunks = [(name, start) for name in arrays for start in _chunk_starts(arrays[name].shape)]
         for index, packed in enumerate(map_in_order(compress, chunks)):
             name, (*leading, y, x) = chunks[index]
             if packed is not None:
@@ -237,22 +255,29 @@ def _fill(file: Any, product: xr.Dataset, stream: _Unfailing) -> None:
             stream.check()
             yield (index + 1) / len(chunks)
 
-    waiting, update = lazy_names(product), current_task()
-    for done in put({name: product[name].values for name in datasets if name not in waiting}, 0, 0):
+    lazy = lazy_names(product)
+    loaded = {name: product[name].values for name in datasets if name not in lazy}
+    update = current_task()
+    for done in put(loaded, 0, 0):
         update(done)
-    for rows, columns, arrays in windows(product, waiting):
+    for rows, columns, arrays in windows(product, lazy):
         list(put(arrays, rows.start, columns.start))
 
 
 def _chunk_starts(shape: tuple[int, ...]) -> Iterator[tuple[int, ...]]:
-    return combinations(*map(range, shape[:-2]), *(range(0, n, STRIP) for n in shape[-2:]))
+    """Yield the index of the first value of each chunk of an image."""
+    planes = [range(size) for size in shape[:-2]]
+    corners = [range(0, size, STRIP) for size in shape[-2:]]
+    return itertools.product(*planes, *corners)
 
 
 def _deflate(values: NDArray[Any], shape: tuple[int, ...]) -> bytes | None:
-    """What HDF5's shuffle and deflate filters would store; None if nothing need be."""
+    """Return what HDF5's shuffle and deflate filters would store, or None for an empty chunk."""
     if values.dtype.kind == "f" and np.isnan(values.flat[0]) and np.isnan(values).all():
         return None
+    height, width = values.shape
     chunk = np.zeros(shape, values.dtype)
-    chunk[tuple(slice(n) for n in values.shape)] = values
-    shuffled = np.ascontiguousarray(chunk.reshape(-1, 1).view(np.uint8).T)
+    chunk[:height, :width] = values
+    bytes_by_value = chunk.reshape(-1, 1).view(np.uint8)
+    shuffled = np.ascontiguousarray(bytes_by_value.T)
     return isal_zlib.compress(shuffled.data, 2)

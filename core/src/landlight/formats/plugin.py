@@ -34,7 +34,7 @@ class RasterConfig(Config):
         None, description="The fill value, if the file does not declare it"
     )
     any_values: bool = Field(
-        False, description="For what may be no reflectance: guess no scale, and check no range"
+        False, description="Take the values as plain numbers, without guessing a scale or a range"
     )
     bands: tuple[str, ...] = Field(
         (), description="The bands in the file's order, such as green,red,nir"

@@ -39,21 +39,24 @@ def read(path: Path) -> xr.Dataset:
 
 
 def header(path: Path, *, grid: bool = False) -> xr.Dataset:
-    """The attributes, the names under ``dims`` and ``variables``, and perhaps the grid."""
+    """Return a product's attributes without its variables, and its grid if that is asked for.
+
+    The attributes ``dims`` and ``variables`` list the names of those.
+    """
     if h5py.is_hdf5(path):
         return netcdf.header(path, grid=grid)
     return header_of(geotiff_reader.read(path))
 
 
 def header_of(product: xr.Dataset) -> xr.Dataset:
-    """The same, of an open product."""
+    """Return the `header` of a product that is already open."""
     grid = {name: product[name].variable for name in ("x", "y", "crs") if name in product.coords}
     facts = {"dims": tuple(product.dims), "variables": tuple(product.data_vars)}
     return xr.Dataset(coords=grid, attrs=product.attrs | facts)
 
 
 def scenes(paths: Sequence[Path], request: Request, config: Config) -> Iterator[Scene]:
-    """One scene for each product that the request covers."""
+    """Yield one scene for each product that the request covers."""
     for path in paths:
         with set_aside(path):
             product = header(path, grid=request.bbox is not None)
@@ -91,7 +94,7 @@ def load(path: Path) -> xr.Dataset:
 
 
 def describe(path: Path) -> dict[str, Any]:
-    """What a product holds and how it was made."""
+    """Return what a product holds and how it was made."""
     with read(path) as product:
         attrs = product.attrs
         return {

@@ -1,4 +1,4 @@
-"""From products to files."""
+"""Saving a product with the writer that a file's ending selects."""
 
 from contextlib import ExitStack
 from pathlib import Path
@@ -23,13 +23,13 @@ def is_file(output: Path) -> bool:
 
 
 def writer_for(path: Path) -> Writer | None:
-    """The writer that a file's ending selects."""
+    """Return the writer that a file's ending selects, or None if there is none."""
     writers = registry.installed().writers.items.values()
     return next((writer for writer in writers if path.suffix.lower() in writer.suffixes), None)
 
 
 def check_format(path: Path, is_table: bool) -> Writer:
-    """The writer for `path`, which must be able to hold the product."""
+    """Return the writer for `path`, which must be able to hold the product."""
     writer = writer_for(path)
     if writer is None:
         known = [s for w in registry.installed().writers.items.values() for s in w.suffixes]
@@ -40,14 +40,24 @@ def check_format(path: Path, is_table: bool) -> Writer:
 
 
 def companions(product: xr.Dataset, path: Path) -> dict[str, Path]:
-    """The further files that saving a product to `path` would write."""
+    """Return the further files that saving a product to `path` would write."""
     writer = check_format(path, "row" in product.dims)
     names = resolve(writer.companions)(product) if writer.companions else ()
     return {name: path.with_stem(f"{path.stem}_{name}") for name in names}
 
 
 def save(product: xr.Dataset, path: PathLike, *, overwrite: bool = False) -> Path:
-    """Write a product in the format that the ending of `path` selects."""
+    """Write a product in the format that the ending of `path` selects.
+
+    Args:
+        product: An image or a table. Lazy images are written window by window.
+        path: The file to write, such as ``lai.nc``, ``lai.tif`` or, for a table, ``lai.csv``. It
+            appears only when it is whole.
+        overwrite: Replace a file that is already there.
+
+    Returns:
+        The path of the main file.
+    """
     path = Path(path)
     writer = check_format(path, "row" in product.dims)
     with ExitStack() as stack:  # the main file gets its name last

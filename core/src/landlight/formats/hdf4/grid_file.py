@@ -33,17 +33,18 @@ def open_grid_file(path: Path) -> Iterator["GridFile"]:
 
 
 class GridFile:
-    """An open file; see `open_grid_file`."""
+    """An open HDF-EOS2 grid file; see `open_grid_file`."""
 
     def __init__(self, path: Path, helper: hdf4_process.Helper) -> None:
-        self.path, self._ask = path, helper
+        self.path = path
+        self._ask = helper
 
     def attribute(self, name: str) -> Any:
-        """A file attribute, or None. Text comes without its padding."""
+        """Return a file attribute, or None. Text comes without its padding."""
         return self._ask("attribute", name)
 
     def inventory(self, name: str) -> str | None:
-        """The value of an object in the granule's core metadata, such as ``LOCALGRANULEID``."""
+        """Return the value of an object in the core metadata, such as ``LOCALGRANULEID``."""
         pattern = rf"\bOBJECT\s*=\s*{name}\s(?:(?!END_OBJECT).)*?\bVALUE\s*=\s*(\"[^\"]*\"|\S+)"
         match = re.search(pattern, self._core_metadata, re.DOTALL)
         return re.sub(r"\n\s*", "", match[1]).strip('"') if match else None
@@ -59,11 +60,12 @@ class GridFile:
         return self._ask("shapes")
 
     def read(self, field: str, *window: slice) -> NDArray[Any]:
-        """A field, cut along its first axes by slices that have a start and a stop."""
+        """Read a field, cut along its first axes by slices that have a start and a stop."""
         if field not in self.shapes:
             raise LandlightError(f"{self.path} has no field '{field}'; get the whole product.")
         spans = [*window, *(slice(0, size) for size in self.shapes[field][len(window) :])]
-        start, count = [int(s.start) for s in spans], [int(s.stop - s.start) for s in spans]
+        start = [int(span.start) for span in spans]
+        count = [int(span.stop - span.start) for span in spans]
         return self._ask("read", field, start, count)
 
     def written(self, field: str, places: Iterable[int]) -> dict[int, Hashable]:
@@ -101,7 +103,7 @@ class GridFile:
         return hdf4_index.Index(self.path)
 
     def corners(self, field: str) -> tuple[float, float, float, float]:
-        """The outer edges of a field's grid in metres: left, top, right, bottom."""
+        """Return the outer edges of a field's grid in metres: left, top, right, bottom."""
         for grid in str(self.attribute("StructMetadata.0")).split("GridName=")[1:]:
             found = re.findall(r"(?:UpperLeftPoint|LowerRight)Mtrs=\(([-\d.]+),([-\d.]+)\)", grid)
             if f'DataFieldName="{field}"' in grid and len(found) == 2:
@@ -112,11 +114,11 @@ class GridFile:
         )
 
     def grid_attribute(self, grid: str, name: str) -> Any:
-        """An attribute of one grid. Grids may each have their own under the same name."""
+        """Return an attribute of one grid. Grids may each have their own under the same name."""
         if (value := self._ask("grid_attribute", grid, name)) is None:
             raise LandlightError(f"{self.path} has no '{name}' in '{grid}'; get the whole product.")
         return value
 
     def records(self, name: str) -> list[list[Any]]:
-        """The records of a table (a Vdata); none if there is no such table."""
+        """Return the records of a table (a Vdata), or none if there is no such table."""
         return self._ask("records", name)

@@ -17,27 +17,28 @@ _idle: dict[int, list["Helper"]] = {}  # by process, since a fork must not share
 
 
 class LibraryError(Exception):
-    """What the library could not do, or that it died."""
+    """The HDF4 library could not do something, or died of it."""
 
 
 class Helper:
-    """One process, with at most one open file."""
+    """A process that runs the HDF4 library, with at most one open file."""
 
     def __init__(self) -> None:
         if not find_spec("pyhdf"):
             raise LandlightError("HDF4 files need pyhdf; run: pip install pyhdf")
+        search_path = os.pathsep.join(filter(None, sys.path))
         self.process = subprocess.Popen(
             [sys.executable, "-P", Path(__file__).with_name("_helper.py")],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,
-            env=os.environ
-            | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path)), "OPENBLAS_NUM_THREADS": "1"},
+            env=os.environ | {"PYTHONPATH": search_path, "OPENBLAS_NUM_THREADS": "1"},
         )
 
     def __call__(self, method: str, *arguments: Any) -> Any:
-        """Have it do one thing."""
-        requests, answers = self.process.stdin, self.process.stdout
+        """Have the process call one of its methods, and return the result."""
+        requests = self.process.stdin
+        answers = self.process.stdout
         assert requests is not None
         assert answers is not None
         try:
@@ -58,7 +59,7 @@ class Helper:
 
 @contextmanager
 def opened(path: Path) -> Iterator[Helper]:
-    """A helper that has the file open. One that has met an error is not trusted again."""
+    """Lend a helper that has the file open. One that has met an error is not trusted again."""
     idle = _idle.setdefault(os.getpid(), [])
     try:
         helper = idle.pop()

@@ -39,7 +39,7 @@ _REMOTE_DRIVERS = {
 
 @contextmanager
 def gdal_session() -> Iterator[None]:
-    """GDAL with a small cache, and content with an image that has no place on Earth."""
+    """Give GDAL a small cache, and silence its warning about images without a CRS."""
     with (
         warnings.catch_warnings(),
         rasterio.Env(GDAL_CACHEMAX=64 << 20, CPL_VSIL_GZIP_WRITE_PROPERTIES=False),
@@ -91,7 +91,7 @@ def _check_local(path: Path, seen: set[Path]) -> None:
 
 
 def raster_grid(raster: Any) -> dict[str, xr.Variable]:
-    """The coordinates of an open raster; none if it is not georeferenced."""
+    """Return the coordinates of an open raster, or none if it is not georeferenced."""
     transform = raster.transform
     if (
         not raster.crs
@@ -120,16 +120,17 @@ class Storage:
 
     @property
     def attrs(self) -> dict[str, Any]:
-        """As attributes of a variable."""
+        """The attributes in which a variable records this storage."""
         return {f"stored_{key}": value for key, value in asdict(self).items()}
 
     @classmethod
     def of(cls, attrs: Mapping[Any, Any]) -> Self:
-        """From the attributes of a variable; plain float32 if they say nothing."""
-        return cls(**{k.removeprefix("stored_"): v for k, v in attrs.items() if k in cls().attrs})
+        """Return the storage that a variable's attributes record; by default, plain float32."""
+        recorded = cls().attrs.keys() & attrs.keys()
+        return cls(**{key.removeprefix("stored_"): attrs[key] for key in recorded})
 
     def decode(self, numbers: NDArray[Any]) -> NDArray[np.float32]:
-        """Stored numbers to values, NaN for the fill."""
+        """Convert stored numbers to values, with NaN for the fill."""
         values = numbers.astype(np.float32)
         if self.scale != 1 or self.offset:
             values /= np.float32(1 / self.scale)  # dividing by 10000 is exact where 0.0001 is not
@@ -138,7 +139,7 @@ class Storage:
         return values
 
     def encode(self, values: NDArray[Any]) -> NDArray[Any]:
-        """Values to stored numbers. No valid value becomes the fill."""
+        """Convert values to stored numbers. No valid value becomes the fill."""
         if self == Storage():
             return values.astype(np.float32, copy=False)
         numbers = (values - self.offset) * (1 / self.scale)
@@ -176,13 +177,13 @@ def reflectance_product(
     storage: Storage,
     day: date | str | None,
 ) -> xr.Dataset:
-    """A lazy product of the kind ``reflectance``.
+    """Make a lazy product of the kind ``reflectance``.
 
     Args:
         shape: The sizes of y and x.
         read: Gives a window's ``reflectance`` (band, y, x) and ``quality`` (y, x); see
             `landlight.lazy_images`.
-        coords: Of the bands, of the grid if there is one, and any scalar angles.
+        coords: The coordinates of the bands, of the grid if there is one, and any scalar angles.
         flags: The names and meanings of the quality bits.
         storage: How the numbers were stored.
         day: When the image was taken, if known.

@@ -21,6 +21,7 @@ from landlight.formats.plugin import RASTER_FLAGS, RasterConfig
 from landlight.formats.raster.bands import bands_of
 from landlight.formats.raster.companions import companion_files, with_companions
 from landlight.formats.raster.parts import Storage, open_raster, raster_grid, reflectance_product
+from landlight.formats.raster.scaling import storage_of
 from landlight.product.grid import covers, crs_name
 from landlight.product.quality import Quality
 from landlight.product.values import ANY_VALUES
@@ -49,34 +50,43 @@ _UNDECLARED_FILLS = (0, -999, 9999)
 _DATE = re.compile(r"(?<!\d)(?:19|20)\d\d(?:[-_.]\d\d[-_.]\d\d|\d{3,4})(?!\d)")
 _TIME_OF_DAY = re.compile(r"\d[T ]+\d\d?:?\d\d")
 _MIDNIGHT = re.compile(r"\d[T ]+00:?00(:?00(\.0+)?)?(?![\d:.])")
-_ZERO_OF_OFFSET_DATA = 6500  # data with an offset of -0.2 store a reflectance of 0 near 7000
 
 
 def _driver(path: Path) -> str | None:
-    return "GTiff" if is_tiff(path) else "ENVI" if _headers(path) else None
+    """Return the name of the GDAL driver for a file, or None if it is not for this reader."""
+    if is_tiff(path):
+        return "GTiff"
+    return "ENVI" if _headers(path) else None
 
 
 def _headers(path: Path) -> list[Path]:
-    names = (f"{stem}.{end}" for stem in (path, path.with_suffix("")) for end in ("hdr", "HDR"))
-    is_image = path.suffix.lower() not in _NOT_PIXELS
-    return [header for header in map(Path, names) if is_image and header.is_file()][:1]
+    """Return the ENVI header of a file in a list, which is empty if there is none."""
+    if path.suffix.lower() in _NOT_PIXELS:
+        return []
+    for stem in (path, path.with_suffix("")):
+        for ending in ("hdr", "HDR"):
+            header = Path(f"{stem}.{ending}")
+            if header.is_file():
+                return [header]
+    return []
 
 
 def recognises(path: Path) -> bool:
-    """A TIFF, or a file with an ENVI header beside it."""
+    """Tell whether a file is a TIFF or has an ENVI header beside it."""
     return _driver(path) is not None
 
 
 def scenes(paths: Sequence[Path], request: Request, config: RasterConfig) -> Iterator[Scene]:
-    """One scene for each file, but for the files that accompany our own GeoTIFFs."""
+    """Yield one scene for each file, except for those that accompany our own GeoTIFFs."""
     for path in paths:
         with set_aside(path):
             with open_raster(path, str(_driver(path))) as raster:
                 if "landlight_companion_of" in raster.tags() and len(paths) > 1:
                     continue
                 _check_size(path, raster)
-                grid, day = xr.Dataset(coords=raster_grid(raster)), _date(path, raster)
-                storage, doubt = _storage(path, raster, config)
+                grid = xr.Dataset(coords=raster_grid(raster))
+                day = _date(path, raster)
+                storage, doubt = storage_of(path, raster, config)
                 start = _time(raster) or day
                 beside = companion_files(path) if _is_ours(raster) else _headers(path)
             if covers(grid, request.bbox):
@@ -91,10 +101,10 @@ def scenes(paths: Sequence[Path], request: Request, config: RasterConfig) -> Ite
 
 
 def describe(path: Path) -> dict[str, Any]:
-    """Size, type, place and how the values are understood."""
+    """Return a file's size, type and place, and how its values are understood."""
     with open_raster(path, str(_driver(path))) as raster:
         _check_size(path, raster)
-        storage, doubt = _storage(path, raster, RasterConfig())
+        storage, doubt = storage_of(path, raster, RasterConfig())
         return {
             "format": raster.driver,
             "sizes": {"band": raster.count, "y": raster.height, "x": raster.width},
@@ -143,64 +153,25 @@ def _time(raster: Any) -> str | None:
 
 
 def _date(path: Path, raster: Any) -> date | None:
-    """From the metadata, or else the first date in the name."""
+    """Return the date in the metadata, or else the first one in the file's name."""
     for text in (_time_tag(raster), path.name):
         for spelt in _DATE.findall(text):
             digits = re.sub(r"\D", "", spelt)
             with suppress(ValueError):
-                return datetime.strptime(digits, "%Y%j" if len(digits) == 7 else "%Y%m%d").date()
+                pattern = "%Y%j" if len(digits) == 7 else "%Y%m%d"
+                return datetime.strptime(digits, pattern).date()
     return None
-
-
-def _storage(path: Path, raster: Any, config: RasterConfig) -> tuple[Storage, str | None]:
-    """How the numbers give reflectance; and why that cannot be told, if so."""
-    dtype = np.dtype(raster.dtypes[0])
-    if dtype.kind not in "iuf":
-        raise LandlightError(f"{path} holds {dtype} numbers, which are no reflectance.")
-    usual = (
-        np.nan
-        if dtype.kind == "f"
-        else (-9999 if dtype.kind == "i" and dtype.itemsize > 1 else np.iinfo(dtype).max)
-    )
-    usual = (
-        np.nan if config.scale == 1 or config.any_values else usual
-    )  # plain numbers, such as a mask's 255
-    fill = next(value for value in (config.nodata, raster.nodata, usual) if value is not None)
-    if len(set(raster.scales)) > 1 or len(set(raster.offsets)) > 1:
-        raise LandlightError(f"The bands of {path} have different scales; save them as floats.")
-    declared = float(raster.tags(ns="ENVI").get("reflectance_scale_factor", raster.scales[0])) or 1
-    if config.scale is not None or declared != 1 or config.any_values:
-        # Some formats state the divisor where others state the factor.
-        scale = config.scale or min(declared, 1 / declared)
-        return Storage(
-            dtype.name, scale, config.offset if config.scale else raster.offsets[0], fill
-        ), None
-    rows = np.unique(np.linspace(0, raster.height - 1, 24).astype(int))
-    sample = np.concatenate(
-        [raster.read(window=Window(0, row, raster.width, 1)).ravel() for row in rows]
-    )
-    sample = sample[(sample > 0) & (sample < 30_000) & (sample != fill) & (sample != 9999)]
-    bright = np.percentile(sample, 95) if sample.size else None
-    if dtype.kind == "f" and (bright is None or bright <= 2):
-        return Storage(dtype.name, fill=fill), None
-    offset = dtype == np.uint16 and bright and np.percentile(sample, 1) > _ZERO_OF_OFFSET_DATA
-    if dtype.itemsize > 1 and not offset and (bright is None or 120 < bright <= 16_000):
-        return Storage(dtype.name, 1e-4, fill=fill), None
-    doubt = (
-        f"The values of {path} run from about {sample.min(initial=bright or 0):g} to "
-        f"{bright or 0:g}, which is neither "
-        "reflectance on 0..1 nor on 0..10000; give its reader the settings scale and offset."
-    )
-    return Storage(dtype.name, fill=fill), doubt
 
 
 def _load(
     path: Path, storage: Storage, start: date | str | None, config: RasterConfig, doubt: str | None
 ) -> xr.Dataset:
+    """Open a raster as a lazy product. `doubt` says why its scale is not known, if it is not."""
     driver = str(_driver(path))
     check_range = not (doubt or config.scale == 1 or config.any_values)
     with open_raster(path, driver) as raster:
-        coords, shape = raster_grid(raster) | bands_of(path, raster, config), raster.shape
+        coords = raster_grid(raster) | bands_of(path, raster, config)
+        shape = raster.shape
         # Without a declared fill, a usual one in all bands at once counts as such.
         guess_fills = check_range and raster.nodata is None and config.nodata is None
         check_range &= raster.tags().get("landlight_kind", "reflectance") == "reflectance"
@@ -218,9 +189,10 @@ def _load(
                 values[:, (numbers == fill).all(axis=0)] = np.nan
         quality = Quality(dict(zip("yx", values.shape[1:], strict=True)), RASTER_FLAGS)
         quality.set("fill", np.isnan(values).any(axis=0))
-        outside = (
-            (values < _PLAUSIBLE[0]) | (values > _PLAUSIBLE[1]) if check_range else np.isinf(values)
-        )
+        if check_range:
+            outside = (values < _PLAUSIBLE[0]) | (values > _PLAUSIBLE[1])
+        else:
+            outside = np.isinf(values)
         values[outside] = np.nan
         quality.set("out_of_range", outside.any(axis=0))
         return {"reflectance": values, "quality": quality.values}
@@ -230,7 +202,8 @@ def _load(
     def read(rows: slice, columns: slice) -> dict[str, NDArray[Any]]:
         if shape[0] * shape[1] * coords["band"].size > _SMALL:
             return window(rows, columns)
-        whole.update(whole or window(slice(0, shape[0]), slice(0, shape[1])))
+        if not whole:
+            whole.update(window(slice(0, shape[0]), slice(0, shape[1])))
         return {name: values[..., rows, columns] for name, values in whole.items()}
 
     if doubt:
