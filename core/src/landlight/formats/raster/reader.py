@@ -163,6 +163,11 @@ def _date(path: Path, raster: Any) -> date | None:
     return None
 
 
+def _is_implausible(values: NDArray[Any]) -> NDArray[np.bool_]:
+    low, high = _PLAUSIBLE
+    return (values < low) | (values > high)
+
+
 def _load(
     path: Path, storage: Storage, start: date | str | None, config: RasterConfig, doubt: str | None
 ) -> xr.Dataset:
@@ -184,15 +189,11 @@ def _load(
             values = storage.decode(numbers)
             if any(flag.name == "per_dataset" for flag in raster.mask_flag_enums[0]):
                 values[:, raster.read_masks(1, window=part) == 0] = np.nan
-        if guess_fills:
-            for fill in _UNDECLARED_FILLS:
-                values[:, (numbers == fill).all(axis=0)] = np.nan
+        for fill in _UNDECLARED_FILLS if guess_fills else ():
+            values[:, (numbers == fill).all(axis=0)] = np.nan
         quality = Quality(dict(zip("yx", values.shape[1:], strict=True)), RASTER_FLAGS)
         quality.set("fill", np.isnan(values).any(axis=0))
-        if check_range:
-            outside = (values < _PLAUSIBLE[0]) | (values > _PLAUSIBLE[1])
-        else:
-            outside = np.isinf(values)
+        outside = _is_implausible(values) if check_range else np.isinf(values)
         values[outside] = np.nan
         quality.set("out_of_range", outside.any(axis=0))
         return {"reflectance": values, "quality": quality.values}
