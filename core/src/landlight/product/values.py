@@ -139,7 +139,7 @@ def _read(window: xr.Variable) -> Sample:
     try:
         with progress.unreported():
             return _without_nan(window.values)
-    except OSError:
+    except (OSError, LandlightError):
         return np.empty(0)  # whatever needs these pixels reports the damage
 
 
