@@ -177,11 +177,11 @@ def layout_fault(product: xr.Dataset) -> str | None:
         return "the flag_meanings of 'quality' are no text; join the names with spaces"
     if not names:
         return None
-    if "flag_values" in attrs and not np.array_equal(attrs["flag_values"], attrs.get("flag_masks")):
+    masks = np.ravel(attrs.get("flag_masks", []))
+    if "flag_values" in attrs and not np.array_equal(np.ravel(attrs["flag_values"]), masks):
         return "'quality' has flag_values, which are classes; give each a bit in flag_masks instead"
     if "flag_masks" not in attrs:
         return None
-    masks = np.ravel(attrs["flag_masks"])
     if masks.size != len(names.split()) or masks.dtype.kind not in "iuf":
         return (
             f"'quality' has the flag_masks {masks.tolist()} for the flag_meanings '{names}'; give "

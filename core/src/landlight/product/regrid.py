@@ -64,7 +64,8 @@ class PixelMap:
         y = y_0 + dy * rows[:, None]
         x = x_0 + dx * columns[None]
         if self._transformer is not None:
-            source_x, source_y = self._transformer.transform(*np.broadcast_arrays(x, y))
+            x, y = np.broadcast_arrays(x, y)
+            source_x, source_y = self._transformer.transform(x, y)
             # Far from its centre a projection may give nonsense, which the way back shows.
             _, y_again = self._transformer.transform(source_x, source_y, direction="INVERSE")
             is_sound = np.abs(y_again - y) < abs(dy)

@@ -29,8 +29,8 @@ _WINDOW_PLACES = (1 / 2, 1 / 6, 5 / 6)  # along the diagonal of an image
 _FEW = 100  # values; so few may all be doubtful without being on another scale
 _SHORTEST_WAVELENGTH = 100  # nm; no band is shorter, and none is as long in micrometres
 
-_USUAL_FILLS = (-99999, -32768, -32767, -28672, -9999, -999.9, -999, -99, -1)
-_USUAL_FILLS += (255, 999, 9999, 32767, 65535, 99999)
+_NEGATIVE_FILLS = (-99999, -32768, -32767, -28672, -9999, -999.9, -999, -99, -1)
+_POSITIVE_FILLS = (255, 999, 9999, 32767, 65535, 99999)
 _SCALED_FILLS = (-3.2768, -2.8672, -0.9999, 3.2767, 6.5535)  # after a factor of 0.0001
 _HUGE = 1e20  # beyond lie fills such as NetCDF's 9.97e36
 
@@ -122,7 +122,7 @@ def _thinned(variable: xr.Variable) -> Sample:
     if stride % 2 == 0:
         stride += 1  # an odd stride favours no place in coarse cells
     every = [slice(None, None, stride)] * axes
-    return variable.values[(..., *every)]
+    return variable[(..., *every)].values
 
 
 def _windows(product: xr.Dataset) -> Iterator[tuple[slice, slice]]:
@@ -176,7 +176,8 @@ def _is_fill(value: float, sample: Sample, expected: Variable) -> bool:
     if abs(value) > _HUGE:
         return True
     # The tolerance allows for the rounding of `Field.on`.
-    if not np.isclose(value, (*_USUAL_FILLS, *_SCALED_FILLS), rtol=2e-5).any():
+    fills = (*_NEGATIVE_FILLS, *_POSITIVE_FILLS, *_SCALED_FILLS)
+    if not np.isclose(value, fills, rtol=2e-5).any():
         return False
     if abs(value) >= 99:
         return True

@@ -41,9 +41,9 @@ def map_windows(function: PixelFunction, product: xr.Dataset) -> xr.Dataset:
     for name, array in arrays.items():
         variables[name] = xr.Variable(template[name].dims, array, template[name].attrs)
     coords: dict[Hashable, xr.Variable] = {}
-    for name, coordinate in template.coords.variables.items():
+    for key, coordinate in template.coords.variables.items():
         is_spatial = "y" in coordinate.dims or "x" in coordinate.dims
-        coords[name] = product.variables[name] if is_spatial else coordinate
+        coords[key] = product.variables[key] if is_spatial else coordinate
     return xr.Dataset(variables, coords, template.attrs)
 
 
