@@ -43,10 +43,10 @@ def fault(product: xr.Dataset, kind: Kind) -> str | None:
     samples = _samples(product, ranged)
     for expected in ranged:
         sample = samples[expected.name]
-        found = _single_value_fault(sample, expected)
-        if not found and not _is_few_and_flagged(product, expected):
-            found = _scale_fault(sample, expected)
-        if found:
+        if found := _single_value_fault(sample, expected):
+            return found
+        found = _scale_fault(sample, expected)
+        if found and not _is_few_and_flagged(product, expected):
             return found
     if any("band" in expected.dims for expected in ranged) and (found := _micrometres(product)):
         return found
