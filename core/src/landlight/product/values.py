@@ -108,8 +108,7 @@ def _samples(product: xr.Dataset, ranged: list[Variable]) -> dict[str, Sample]:
             window = _read(product.variables[expected.name][..., rows, columns])
             samples[expected.name] = np.concatenate([samples[expected.name], window])
         # One window with values shows a scale, but a sign may change across the image.
-        if all(samples[expected.name].size and not expected.strict for expected in lazy):
-            break
+        lazy = [item for item in lazy if item.strict or not samples[item.name].size]
     return samples
 
 
