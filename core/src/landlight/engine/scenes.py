@@ -49,7 +49,7 @@ class DiscoveredScene:
         scene = self.scene
         kind = registry.installed().kinds.get(scene.kind)
         load = scene.load_lazily if lazily and scene.load_lazily else scene.load
-        product = products.check(load(), kind, self.label)
+        product = products.check(load(), kind, self.label, sample_lazy=not lazily)
         product = with_time_coverage(product, scene)
         return provenance.after_reading(product, scene, self.reader, self.config)
 

@@ -11,7 +11,7 @@ KIND = "landlight_kind"
 """The attribute that names a product's kind."""
 
 
-def check(product: object, kind: Kind, origin: str) -> xr.Dataset:
+def check(product: object, kind: Kind, origin: str, *, sample_lazy: bool = True) -> xr.Dataset:
     """Make sure that something is a product of a kind, and return it labelled so.
 
     Its variables must have the dimensions and units that the kind declares, and values that fit
@@ -21,6 +21,7 @@ def check(product: object, kind: Kind, origin: str) -> xr.Dataset:
         product: What a reader, a file, a user or an algorithm gave.
         kind: The kind that it should be.
         origin: What messages call it, such as the name of a file.
+        sample_lazy: If False, no pixel of a lazy image is read, and its values go unchecked.
 
     Raises:
         LandlightError: It names the origin, the variable, the cause and the remedy.
@@ -31,7 +32,7 @@ def check(product: object, kind: Kind, origin: str) -> xr.Dataset:
     for expected in kind.variables:
         if fault := _layout_fault(product, expected):
             raise LandlightError(f"{complaint}: {fault}.")
-    if fault := quality.layout_fault(product) or values.fault(product, kind):
+    if fault := quality.layout_fault(product) or values.fault(product, kind, sample_lazy):
         raise LandlightError(f"{complaint}: {fault}.")
     return values.checked_when_computed(product, kind, complaint).assign_attrs({KIND: kind.name})
 

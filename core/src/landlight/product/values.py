@@ -37,10 +37,10 @@ _HUGE = 1e20  # beyond lie fills such as NetCDF's 9.97e36
 Sample = NDArray[Any]
 
 
-def fault(product: xr.Dataset, kind: Kind) -> str | None:
+def fault(product: xr.Dataset, kind: Kind, sample_lazy: bool) -> str | None:
     """Return the first fault of a product's values with its remedy, or None if there is none."""
     ranged = _ranged_variables(product, kind)
-    samples = _samples(product, ranged)
+    samples = _samples(product, ranged, sample_lazy)
     for expected in ranged:
         sample = samples[expected.name]
         if found := _single_value_fault(sample, expected):
@@ -88,7 +88,7 @@ def _may_be_plain_numbers(product: xr.Dataset, name: str) -> bool:
     return ANY_VALUES in product.attrs or (is_from_raster and provenance.PIPELINE in product.attrs)
 
 
-def _samples(product: xr.Dataset, ranged: list[Variable]) -> dict[str, Sample]:
+def _samples(product: xr.Dataset, ranged: list[Variable], sample_lazy: bool) -> dict[str, Sample]:
     """Return a flat sample of each variable, without NaN."""
     samples = {}
     lazy = []
@@ -99,7 +99,7 @@ def _samples(product: xr.Dataset, ranged: list[Variable]) -> dict[str, Sample]:
             continue
         if variable.dims[-2:] != ("y", "x") or not is_lazy(variable):
             samples[expected.name] = _without_nan(_thinned(variable))
-        elif expected.required:  # an optional image is read only if something uses it
+        elif sample_lazy and expected.required:  # an optional image is read only if it is used
             lazy.append(expected)
 
     # Lazy images often share a source that keeps one window, so each window is read for all.
