@@ -13,6 +13,8 @@ NAMES = (
     "tip",
     "regression",
     "block",
+    "chains",
+    "vegetation",
     "startup",
     "fusion",
     "scene",
@@ -33,6 +35,9 @@ def main() -> None:
     parser.add_argument("--starfm", type=Path, help="the STARFM C program, version 1.2")
     parser.add_argument("--boreas", type=Path, help="the folder of the BOREAS sample: tm0524, ...")
     parser.add_argument("--fine-image", type=Path, help="at least 3200 x 1300 pixels, for shifts")
+    parser.add_argument(
+        "--earlier-python", type=Path, help="a Python with an earlier landlight, for chains"
+    )
     options = parser.parse_args()
     if unknown := set(options.names) - set(NAMES):
         parser.error(f"no benchmark is called {', '.join(unknown)}")

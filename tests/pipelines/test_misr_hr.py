@@ -1,6 +1,7 @@
 """The whole chain, on the simulated block and on the synthetic orbit."""
 
 import json
+import re
 
 import numpy as np
 import pandas as pd
@@ -37,8 +38,13 @@ def test_the_demo(cli, refused, simulated, tmp_path):
         "fapar_sigma",
         "against true",
         "no_reference",
+        "by misr-hr<",
+        "by misr-hr-plus<",
     ):
         assert words in text
+    assert text.count("Retrieved against true values") == 2
+    paper, plus = map(float, re.findall(r"simulated block is (0\.\d+)", err))
+    assert plus < 0.05 < paper
     truth = simulated[1]
     limits = {"toa_brf": 0.003, "surface_brf": 0.003, "bhr": 0.006, "fapar": 0.07}
     for file, name in zip(files, MAIN.values(), strict=True):

@@ -1,4 +1,4 @@
-"""Run the last steps of misr-hr on two pixels, so that their kernels are compiled and cached.
+"""Run the last steps of both chains on two pixels, so that their kernels are compiled and cached.
 
 The demo starts this on a second core while it simulates, which takes a third off a first run.
 """
@@ -29,6 +29,7 @@ def rehearse() -> None:
         {"landlight_kind": "surface_brf"},
     )
     landlight.run("misr-hr", product)
+    landlight.run("misr-hr-plus", product)
 
 
 if __name__ == "__main__":

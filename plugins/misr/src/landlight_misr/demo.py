@@ -6,12 +6,15 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 import landlight
 from landlight.cli import OverwriteOption
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 
 def demo(
@@ -20,18 +23,36 @@ def demo(
     ),
     overwrite: OverwriteOption = False,
 ) -> None:
-    """Run the MISR-HR chain on a simulated block, and write a report."""
+    """Run misr-hr and misr-hr-plus on a simulated block, and report on both against the truth."""
     from landlight_misr.simulation import simulate
 
-    pipeline, page = landlight.Pipeline.load("misr-hr"), output / "report.html"
+    pipeline = landlight.Pipeline.load("misr-hr")
+    page = output / "report.html"
     landlight.check_writable(page, overwrite=overwrite)
     with _rehearsal(), tempfile.TemporaryDirectory(prefix="landlight-") as archive:
         with landlight.task("simulate a block"):
             truth = simulate(archive)
-        results = landlight.run(pipeline, archive, output, overwrite=overwrite)
-    landlight.report(results, page, truth=truth, overwrite=overwrite)
-    for file in [*results[0].files.values(), page]:
+        (paper,) = landlight.run(pipeline, archive, output, overwrite=overwrite)
+        (plus,) = landlight.run("misr-hr-plus", archive, keep=["albedo"])
+        chains = {"misr-hr": paper, "misr-hr-plus": plus}
+        products = [
+            _labelled(product, name) for name in chains for product in chains[name].values()
+        ]
+    landlight.report(products, page, truth=truth, overwrite=overwrite)
+    for name, result in chains.items():
+        error = result["tip"]["fapar"] - truth["fapar"].values
+        rmse = float((error**2).mean()) ** 0.5
+        typer.echo(f"{name}: the RMSE of FAPAR on the simulated block is {rmse:.3f}.", err=True)
+    for file in [*paper.files.values(), page]:
         typer.echo(file)
+
+
+def _labelled(product: "xr.Dataset", chain: str) -> "xr.Dataset":
+    """Rename a product's scene, so that the report gives each chain a section of its own."""
+    scene = product.attrs["landlight_scene"]
+    label = f"{scene} by {chain}"
+    title = product.attrs.get("title", "").replace(scene, label)
+    return product.assign_attrs(landlight_scene=label, title=title)
 
 
 @contextmanager

@@ -53,6 +53,8 @@ class Solution(NamedTuple):
 
 def fit_rpv(product: xr.Dataset, config: RpvConfig) -> xr.Dataset:
     """Invert RPV in each band. With a `RangeConfig`, also find the range of k."""
+    if config.parameters == 3 and config.rho_c != RpvConfig().rho_c:
+        warn("The settings of rho_c have no effect unless you also set parameters=4.")
     priors = [getattr(config, name) for name in RPV.parameters]
     return _fit(product, RPV, [(prior.min, prior.max) for prior in priors], config)
 
@@ -70,19 +72,16 @@ def fit_ross_li(product: xr.Dataset, config: FitConfig) -> xr.Dataset:
 def _fit(
     product: xr.Dataset, model: Model, bounds: Sequence[tuple[float, float]], config: FitConfig
 ) -> xr.Dataset:
+    warn_of_idle_settings(product, config)
     views = views_of(product, config)
     solution = solve(product, views, model, config, lambda some, _: some.fit(model.invert, config))
     fit = solution.fit
-    quality = assess(product, solution, BRDF_FLAGS, config)
+    quality = assess(product, solution, model, BRDF_FLAGS, config)
     is_fitted = np.isfinite(fit.cost)
     quality.set("too_dark", (fit.views >= config.min_views) & ~is_fitted)
     for (low, high), value in zip(bounds, fit.parameters, strict=False):
         quality.set("brdf_at_bound", (value <= low) | (value >= high))
     quality.set("brdf_not_converged", is_fitted & ~fit.converged)
-    max_sigma: Any = config.max_k_sigma
-    if model is ROSS_LI:  # f_vol / f_iso shapes the bowl, as k does in the others
-        max_sigma = 4 * config.max_k_sigma * fit.parameters[0]
-    quality.set("brdf_unconstrained", fit.sigmas[1] > max_sigma)
 
     k_range = {}
     if isinstance(config, RangeConfig):
@@ -95,32 +94,56 @@ def _fit(
     return derive(product, variables, quality).assign_attrs(brdf_model=model.name)
 
 
+def warn_of_idle_settings(product: xr.Dataset, config: FitConfig) -> None:
+    """Warn of the settings that the user has changed, but that this input gives nothing to do."""
+    scene = product.attrs.get("landlight_scene", "The input")
+    has_sigmas = "surface_brf_sigma" in product or "reflectance_sigma" in product
+    if config.weights == "sigma" and not has_sigmas:
+        warn(f"{scene} has no sigmas, so weights=sigma has no effect.")
+    is_changed = config.min_views_kept != type(config)().min_views_kept
+    if is_changed and not _rejects_outliers(product, config):
+        warn("The setting min_views_kept has no effect here unless you also set outliers=reject.")
+
+
+def _rejects_outliers(product: xr.Dataset, config: FitConfig) -> bool:
+    if config.outliers == "auto":
+        return "row" in product.dims
+    return config.outliers == "reject"
+
+
 def solve(
     product: xr.Dataset, views: Views, model: Model, config: FitConfig, fit_some: FitSome
 ) -> Solution:
     """Fit the model, and fit it again without outlying views if the settings ask for that."""
-    is_table = "row" in product.dims
     fit = views.fit(model.invert, config)
     rejected = None
-    if config.outliers == "reject" or (config.outliers == "auto" and is_table):
+    if _rejects_outliers(product, config):
         suspect = _fits_poorly(fit).any(axis=0)
         outliers = find_outliers(views, suspect, fit_some, model.forward, config)
         rejected = outliers.sum(axis=0, dtype=np.int32)
         if outliers.any():
             views = views.without(outliers)
             fit = views.fit(model.invert, config)
-    if is_table:
+    if "row" in product.dims:
         _doubt_azimuths(fit, model)
     return Solution(fit, views, rejected)
 
 
 def assess(
-    product: xr.Dataset, solution: Solution, flags: Mapping[str, str], config: FitConfig
+    product: xr.Dataset,
+    solution: Solution,
+    model: Model,
+    flags: Mapping[str, str],
+    config: FitConfig,
 ) -> Quality:
     """Set the flags that all models have."""
     quality = Quality.inherit(product, ("band", *spatial_dims(product)), flags)
     quality.set("too_few_views", solution.fit.views < config.min_views)
     quality.set("brdf_poor_fit", _fits_poorly(solution.fit))
+    max_sigma: Any = config.max_k_sigma
+    if model.name == ROSS_LI.name:  # f_vol / f_iso shapes the bowl, as k does in the others
+        max_sigma = 4 * config.max_k_sigma * solution.fit.parameters[0]
+    quality.set("brdf_unconstrained", solution.fit.sigmas[1] > max_sigma)
     if solution.rejected is not None:
         quality.set("views_rejected", solution.rejected > 0)
     return quality

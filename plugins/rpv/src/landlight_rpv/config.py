@@ -1,4 +1,4 @@
-"""Settings and flags."""
+"""The settings and quality flags of this plugin's algorithms."""
 
 from pathlib import Path
 from typing import Annotated, Literal, Self
@@ -19,6 +19,7 @@ BRDF_FLAGS = {
 SHAPE_PRIOR_FLAGS = {
     "too_few_views": BRDF_FLAGS["too_few_views"],
     "brdf_poor_fit": BRDF_FLAGS["brdf_poor_fit"],
+    "brdf_unconstrained": BRDF_FLAGS["brdf_unconstrained"],
     "views_rejected": BRDF_FLAGS["views_rejected"],
     "no_prior_shape": "shape_from has no usable shape here, so the typical one was used",
 }
@@ -38,10 +39,10 @@ Zenith = Annotated[float, Field(ge=0, le=85)]
 class Parameter(Config):
     """The Gaussian prior and the bounds of one parameter."""
 
-    mean: float = Field(description="prior mean")
-    sigma: float = Field(100.0, ge=1e-6, le=1e4, description="prior standard deviation")
-    min: float = Field(description="lower bound")
-    max: float = Field(description="upper bound")
+    mean: float = Field(description="The mean of the prior")
+    sigma: float = Field(100.0, ge=1e-6, le=1e4, description="The standard deviation of the prior")
+    min: float = Field(description="The lower bound")
+    max: float = Field(description="The upper bound")
 
     @model_validator(mode="after")
     def _bounds_in_order(self) -> Self:
@@ -53,42 +54,42 @@ class Parameter(Config):
 class Rho0(Parameter):
     """Beyond these bounds lie false minima: a mirror image below 0, another branch above 2."""
 
-    mean: float = Field(0.01, description="prior mean")
-    min: float = Field(1e-6, gt=0, description="lower bound")
-    max: float = Field(2.0, le=2, description="upper bound")
+    mean: float = Field(0.01, description="The mean of the prior")
+    min: float = Field(1e-6, gt=0, description="The lower bound")
+    max: float = Field(2.0, le=2, description="The upper bound")
 
 
 class K(Parameter):
     """The bounds are those of the albedo tables."""
 
-    mean: float = Field(1.0, description="prior mean")
-    min: float = Field(0.0, ge=0, description="lower bound")
-    max: float = Field(3.0, le=3, description="upper bound")
+    mean: float = Field(1.0, description="The mean of the prior")
+    min: float = Field(0.0, ge=0, description="The lower bound")
+    max: float = Field(3.0, le=3, description="The upper bound")
 
 
 class Theta(Parameter):
     """The phase function is singular at -1 and 1, and mirrors itself beyond."""
 
-    mean: float = Field(0.0, description="prior mean")
-    min: float = Field(-0.99, ge=-0.99, description="lower bound")
-    max: float = Field(0.99, le=0.99, description="upper bound")
+    mean: float = Field(0.0, description="The mean of the prior")
+    min: float = Field(-0.99, ge=-0.99, description="The lower bound")
+    max: float = Field(0.99, le=0.99, description="The upper bound")
 
 
 class RhoC(Parameter):
     """Above 2 the BRF turns negative at the hot spot."""
 
-    mean: float = Field(0.01, description="prior mean")
-    min: float = Field(-2.0, description="lower bound")
-    max: float = Field(2.0, le=2, description="upper bound")
+    mean: float = Field(0.01, description="The mean of the prior")
+    min: float = Field(-2.0, description="The lower bound")
+    max: float = Field(2.0, le=2, description="The upper bound")
 
 
 class FitConfig(Config):
     """Settings that all the reflectance models have."""
 
     relative_sigma: float = Field(
-        0.05, ge=1e-6, le=1, description="Noise of a BRF, as a fraction of its band's mean BRF"
+        0.05, ge=1e-6, le=1, description="The noise of a BRF, as a fraction of its band's mean BRF"
     )
-    min_sigma: float = Field(1e-4, ge=1e-9, le=1, description="Least noise of a BRF")
+    min_sigma: float = Field(1e-4, ge=1e-9, le=1, description="The least noise of a BRF")
     noise_floor: float | None = Field(
         None,
         ge=0,
@@ -109,9 +110,12 @@ class FitConfig(Config):
     min_views_kept: int = Field(
         7, ge=5, description="No view is rejected if that would leave fewer than these"
     )
-    min_views: int = Field(3, ge=1, description="Fewest valid views for a fit")
+    min_views: int = Field(3, ge=1, description="The fewest valid views that are fitted")
     max_k_sigma: float = Field(
-        0.25, gt=0, description="A less certain k is flagged; for ross-li, f_vol / (4 f_iso)"
+        0.25,
+        gt=0,
+        description="A k with a larger sigma is flagged. For the kernel models, the sigma of "
+        "f_vol / (4 f_iso) is judged",
     )
     cross_validate: bool = Field(
         False, description="Also predict each view from the others, and give held_out_rmse"
@@ -121,25 +125,35 @@ class FitConfig(Config):
 class RpvConfig(FitConfig):
     """Settings of the inversion. The default priors are so wide as to be no constraint."""
 
-    parameters: Literal[3, 4] = Field(3, description="3 ties rho_c to rho_0; 4 frees it")
-    rho_0: Rho0 = Field(Rho0(), description="Amplitude")
-    k: K = Field(K(), description="Minnaert exponent")
-    theta: Theta = Field(Theta(), description="Asymmetry")
-    rho_c: RhoC = Field(RhoC(), description="Hot spot, if free")
+    parameters: Literal[3, 4] = Field(
+        3, description="With 3 parameters rho_c equals rho_0, and with 4 it is fitted too"
+    )
+    rho_0: Rho0 = Field(Rho0(), description="The prior and bounds of the amplitude")
+    k: K = Field(K(), description="The prior and bounds of the Minnaert exponent")
+    theta: Theta = Field(Theta(), description="The prior and bounds of the asymmetry")
+    rho_c: RhoC = Field(RhoC(), description="The prior and bounds of the hot spot, if it is fitted")
 
 
 class RangeConfig(RpvConfig):
     """Settings of the inversion with the range of k."""
 
     confidence: float = Field(
-        0.95, gt=0, le=0.9999, description="Of the range, under the assumed noise"
+        0.95,
+        gt=0,
+        le=0.9999,
+        description="The confidence level of the range, under the assumed noise",
     )
 
 
 class ShapePriorConfig(FitConfig):
     """Settings of the fit that leans on a prior shape."""
 
-    min_views: int = Field(1, ge=1, description="Fewest valid views for a fit")
+    weights: Literal["auto", "equal", "sigma"] = Field(
+        "auto",
+        description="Whether the input's own sigmas weigh the views, or only decide the sigmas of "
+        "the result. With auto they weigh the views",
+    )
+    min_views: int = Field(1, ge=1, description="The fewest valid views that are fitted")
     min_views_kept: int = Field(
         6, ge=5, description="No view is rejected if that would leave fewer than these"
     )
@@ -189,42 +203,52 @@ class HeterogeneityConfig(Config):
 class CanopyConfig(Config):
     """The canopy study. The defaults are Tables I to III of Pinty et al. 2002; lengths are in m."""
 
-    leaf_reflectance: float = Field(0.0546, gt=0, lt=1, description="Bi-Lambertian")
-    leaf_transmittance: float = Field(0.0149, ge=0, lt=1, description="Bi-Lambertian")
+    leaf_reflectance: float = Field(
+        0.0546, gt=0, lt=1, description="The reflectance of a bi-Lambertian leaf"
+    )
+    leaf_transmittance: float = Field(
+        0.0149, ge=0, lt=1, description="The transmittance of a bi-Lambertian leaf"
+    )
     soils: tuple[Annotated[float, Field(ge=0, le=1)], ...] = Field(
-        (0.055, 0.127, 0.242), min_length=1, max_length=8, description="Lambertian albedos"
+        (0.055, 0.127, 0.242),
+        min_length=1,
+        max_length=8,
+        description="The albedos of the Lambertian soils",
     )
     lai: tuple[Annotated[float, Field(ge=0.001, le=15)], ...] = Field(
         (0.05, 0.5, 1, 1.5, 2, 2.5, 3, 3.5, 4, 4.5, 5),
         min_length=1,
         max_length=50,
-        description="Of the whole scene",
+        description="The leaf area indices of the whole scene",
     )
     suns: tuple[Zenith, ...] = Field(
-        (0, 30, 60), min_length=1, max_length=8, description="Solar zeniths, degrees"
+        (0, 30, 60), min_length=1, max_length=8, description="The solar zeniths in degrees"
     )
     view_zeniths: tuple[Zenith, ...] = Field(
         (0, 26.1, 45.6, 60, 70.5),
         min_length=2,
         max_length=20,
-        description="Each is seen fore and aft in both planes",
+        description="The view zeniths in degrees. Each is seen fore and aft in both planes",
     )
     layer_lai: float = Field(
-        5.0, gt=0, le=15, description="Of the covered part of a quasi-1-D scene"
+        5.0, gt=0, le=15, description="The leaf area index of the covered part of a quasi-1-D scene"
     )
-    height: float = Field(15.0, gt=0, description="Of that layer")
-    sphere_diameter: float = Field(5.0, ge=0.01, description="Of a clump")
+    height: float = Field(15.0, gt=0, description="The height of a quasi-1-D scene's leaf layer")
+    sphere_diameter: float = Field(5.0, ge=0.01, description="The diameter of a clump")
     sphere_lai: float = Field(5.0, gt=0, le=50, description="A clump's leaf area over its shadow's")
-    min_height: float = Field(4.0, ge=0, description="Of the clumps' lowest leaves")
-    max_height: float = Field(16.0, gt=0, description="Of their highest")
-    photons: int = Field(100_000, ge=100, le=100_000_000, description="For each scene and sun")
-    seed: int = Field(0, ge=0, description="Of the clumps and the photons")
+    min_height: float = Field(4.0, ge=0, description="The height of the clumps' lowest leaves")
+    max_height: float = Field(16.0, gt=0, description="The height of the clumps' highest leaves")
+    photons: int = Field(
+        100_000, ge=100, le=100_000_000, description="The number of photons for each scene and sun"
+    )
+    seed: int = Field(0, ge=0, description="The random seed of the clumps and the photons")
 
     @model_validator(mode="after")
     def _is_possible(self) -> Self:
         if self.leaf_reflectance + self.leaf_transmittance >= 1:
             raise ValueError("a leaf must absorb some light")
-        if not 1 <= (self.max_height - self.min_height) / self.sphere_diameter <= 100:
+        depth_in_diameters = (self.max_height - self.min_height) / self.sphere_diameter
+        if not 1 <= depth_in_diameters <= 100:
             raise ValueError("max_height must be 1 to 100 sphere diameters above min_height")
         if not any(self.view_zeniths):
             raise ValueError("view_zeniths needs an oblique view")
@@ -237,15 +261,22 @@ class AlbedoConfig(Config):
     """Settings of the albedo step."""
 
     dhr_sza: float | None = Field(
-        None, ge=0, le=88, description="Solar zenith of the DHR in degrees; if unset, the observed"
+        None,
+        ge=0,
+        le=88,
+        description="The solar zenith of the DHR in degrees. If unset, it is the observed one",
     )
     vis: dict[str, float] | None = Field(
         None,
         description="Weights by band, and 'offset', for the visible albedo. If unset, they are "
         "Liang's for MISR and MODIS, and derived from the wavelengths for other bands",
     )
-    nir: dict[str, float] | None = Field(None, description="The same for the near infrared")
-    shortwave: dict[str, float] | None = Field(None, description="The same for the shortwave")
+    nir: dict[str, float] | None = Field(
+        None, description="Weights like those of vis, for the near-infrared albedo"
+    )
+    shortwave: dict[str, float] | None = Field(
+        None, description="Weights like those of vis, for the shortwave albedo"
+    )
     diffuse_fraction: float = Field(
         0.2, ge=0, le=1, description="The diffuse share of the light, for the blue-sky albedo"
     )
@@ -253,11 +284,17 @@ class AlbedoConfig(Config):
         None,
         ge=0,
         le=88,
-        description="Solar zenith of the predicted BRF in degrees; if unset, the observed",
+        description="The solar zenith of the predicted BRF in degrees. If unset, it is the "
+        "observed one",
     )
-    brf_vza: float = Field(0.0, ge=0, le=88, description="View zenith of that BRF in degrees")
+    brf_vza: float = Field(
+        0.0, ge=0, le=88, description="The view zenith of the predicted BRF in degrees"
+    )
     brf_raa: float = Field(
-        0.0, ge=-360, le=360, description="Its relative azimuth in degrees; 0 is backscatter"
+        0.0,
+        ge=-360,
+        le=360,
+        description="The relative azimuth of the predicted BRF in degrees; 0 is backscatter",
     )
     model_error: float = Field(
         0.036,

@@ -20,6 +20,9 @@ BOWL, TRANSITION, BELL = -1, 0, 1
 
 _ROLE_CENTRES = {"blue": 446, "green": 558, "red": 670, "nir": 866}  # nm; as in the paper
 
+_SHAPE = Field("-1 bowl, 0 transition, 1 bell", display=Display("RdBu", (-1.3, 1.3)))
+_PROBABILITY = Field("probability that k exceeds 1", bits=10, display=Display("RdBu", (0, 1)))
+
 
 def band_index(product: xr.Dataset, wanted: str) -> int:
     """Find the band that has this name, or else the most typical band that has this role."""
@@ -39,35 +42,36 @@ def band_index(product: xr.Dataset, wanted: str) -> int:
 
 
 def classify(product: xr.Dataset, config: HeterogeneityConfig) -> xr.Dataset:
-    """Bowl, transition or bell, with the probability that k exceeds 1."""
+    """Class each pixel as a bowl, a transition or a bell, by the probability that k exceeds 1."""
     if "k" not in product:
         raise LandlightError(
             f"The model '{product.attrs.get('brdf_model')}' has no k; use rpv or mrpv."
         )
-    index, dims = band_index(product, config.band), spatial_dims(product)
-    own = product.isel(band=index, drop=True)
-    k, sigma = own["k"].values.copy(), own["k_sigma"].values.copy()
-    bell = ndtr((k - 1) / sigma)
-    shape = np.select(
-        [bell >= config.confidence, bell <= 1 - config.confidence, bell == bell],
-        [BELL, BOWL, TRANSITION],
-        np.nan,
-    )
-    quality = Quality.inherit(own, dims, HETEROGENEITY_FLAGS)
-    quality.set("low_sun", (own["sza"].values > config.max_sza) & (shape < BELL))
-    if "plane_angle" in own:
-        quality.set(
-            "cross_plane", (own["plane_angle"].values > config.max_plane_angle) & (shape == shape)
-        )
+    index = band_index(product, config.band)
+    one_band = product.isel(band=index, drop=True)
+    # These are copies, because making a variable rounds its array in place.
+    k = one_band["k"].values.copy()
+    k_sigma = one_band["k_sigma"].values.copy()
+    bell_probability = ndtr((k - 1) / k_sigma)
+    is_classified = ~np.isnan(bell_probability)
+    is_bell = bell_probability >= config.confidence
+    is_bowl = bell_probability <= 1 - config.confidence
+    shape = np.select([is_bell, is_bowl, is_classified], [BELL, BOWL, TRANSITION], np.nan)
+
+    dims = spatial_dims(product)
+    quality = Quality.inherit(one_band, dims, HETEROGENEITY_FLAGS)
+    is_sun_low = one_band["sza"].values > config.max_sza
+    quality.set("low_sun", is_sun_low & is_classified & ~is_bell)
+    if "plane_angle" in one_band:
+        is_across = one_band["plane_angle"].values > config.max_plane_angle
+        quality.set("cross_plane", is_across & is_classified)
     quality.set("not_reciprocal", k > 1)
+
     variables = {
-        "shape": Field("-1 bowl, 0 transition, 1 bell", display=Display("RdBu", (-1.3, 1.3))).on(
-            dims, shape.astype(k.dtype)
-        ),
-        "bell_probability": Field(
-            "probability that k exceeds 1", bits=10, display=Display("RdBu", (0, 1))
-        ).on(dims, bell),
+        "shape": _SHAPE.on(dims, shape.astype(k.dtype)),
+        "bell_probability": _PROBABILITY.on(dims, bell_probability),
         "k": FIELDS["k"].on(dims, k),
-        "k_sigma": FIELDS["k"].sigma().on(dims, sigma),
+        "k_sigma": FIELDS["k"].sigma().on(dims, k_sigma),
     }
-    return derive(own, variables, quality).assign_attrs(band=str(product["band"].values[index]))
+    band_name = str(product["band"].values[index])
+    return derive(one_band, variables, quality).assign_attrs(band=band_name)

@@ -1,4 +1,4 @@
-"""Registration."""
+"""What this plugin registers."""
 
 from collections.abc import Iterable
 from functools import partial
@@ -12,7 +12,7 @@ _PINTY = "Pinty et al. 2002, IEEE TGRS 40, 1560"
 
 @hookimpl
 def landlight_kinds() -> Iterable[Kind]:
-    """What the classification gives."""
+    """Register the kind of product that the classification gives."""
     yield Kind(
         name="heterogeneity",
         summary="Whether the anisotropy is a bowl or a bell",
@@ -22,39 +22,39 @@ def landlight_kinds() -> Iterable[Kind]:
 
 @hookimpl
 def landlight_algorithms() -> Iterable[Algorithm]:
-    """The reflectance models, the albedo and the heterogeneity."""
-    model = partial(
+    """Register the reflectance models, the albedo and the heterogeneity."""
+    reflectance_model = partial(
         Algorithm, takes="surface_brf", gives="brdf", flags=config.BRDF_FLAGS, version=2
     )
-    yield model(
+    yield reflectance_model(
         name="rpv",
         summary="Bayesian inversion of the RPV model in each band",
         run="landlight_rpv.brdf_step:fit_rpv",
         config=config.RpvConfig,
         citation="Rahman et al. 1993, JGR 98, 20791; Lavergne et al. 2007, RSE 107, 362",
     )
-    yield model(
+    yield reflectance_model(
         name="rpv-range",
         summary="The RPV inversion, with the range of k that gives an acceptable fit",
         run="landlight_rpv.brdf_step:fit_rpv",
         config=config.RangeConfig,
         citation=f"{_PINTY}, Figs. 3-5",
     )
-    yield model(
+    yield reflectance_model(
         name="mrpv",
         summary="MISR's modified RPV model, fitted to the logarithms",
         run="landlight_rpv.brdf_step:fit_mrpv",
         config=config.FitConfig,
         citation="Martonchik et al. 1998, IEEE TGRS 36, 1266",
     )
-    yield model(
+    yield reflectance_model(
         name="ross-li",
         summary="The RossThick and LiSparse kernels of MODIS",
         run="landlight_rpv.brdf_step:fit_ross_li",
         config=config.FitConfig,
         citation="Lucht et al. 2000, IEEE TGRS 38, 977",
     )
-    yield model(
+    yield reflectance_model(
         name="shape-prior",
         summary="The kernels of MODIS, leaning on a prior shape, for one view or many",
         also_takes=("reflectance",),
@@ -92,12 +92,13 @@ def landlight_algorithms() -> Iterable[Algorithm]:
 
 @hookimpl
 def landlight_pipelines() -> Iterable[Path]:
-    """From surface BRF to albedo, and to heterogeneity."""
-    return [Path(__file__).with_name(f"{name}.toml") for name in ("brdf", "heterogeneity")]
+    """Register the pipelines from surface BRF to albedo, and to heterogeneity."""
+    for name in ("brdf", "heterogeneity"):
+        yield Path(__file__).with_name(f"{name}.toml")
 
 
 @hookimpl
 def landlight_commands() -> Iterable[Command]:
-    """The paper's two studies."""
+    """Register the two studies of Pinty et al. 2002."""
     yield Command(name="scale-study", run=commands.scale_study)
     yield Command(name="canopy", run=commands.canopy, config=config.CanopyConfig)

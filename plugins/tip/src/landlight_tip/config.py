@@ -1,4 +1,4 @@
-"""Settings and flags."""
+"""The settings and quality flags of the two canopy retrievals."""
 
 from typing import Literal, Self
 
@@ -26,49 +26,70 @@ SPECTRAL_FLAGS = {
 class Gaussian(Config):
     """A change to the prior of one parameter."""
 
-    mean: float | None = Field(None, ge=0, le=20, description="prior mean, if not the published")
-    sigma: float | None = Field(None, ge=1e-6, le=1e3, description="prior sigma, likewise")
+    mean: float | None = Field(
+        None, ge=0, le=20, description="The mean of the prior. If unset, it is the published one"
+    )
+    sigma: float | None = Field(
+        None,
+        ge=1e-6,
+        le=1e3,
+        description="The sigma of the prior. If unset, it is the published one",
+    )
 
 
 class TipConfig(Config):
     """Settings of the inversion."""
 
     leaf: Literal["green", "standard"] = Field(
-        "green", description="Leaf prior: tight and green, or wide. It moves LAI and FAPAR a lot"
+        "green",
+        description="The prior of the leaves: green is tight, and standard is wide. It moves LAI "
+        "and FAPAR a lot",
     )
     background: Literal["auto", "soil", "snow"] = Field(
-        "auto", description="Background prior; auto is soil except where the input's snow flag is 1"
+        "auto",
+        description="The prior of the background. With auto it is soil, except where the "
+        "input's snow flag is 1",
     )
     solver: Literal["auto", "exact", "table"] = Field(
-        "auto", description="Solve each pixel, or interpolate; auto interpolates for images only"
+        "auto",
+        description="Whether each pixel is solved, or interpolated in a table. With auto, only "
+        "images are interpolated",
     )
     table_nodes: int = Field(
-        1000, ge=50, le=2000, description="Steps of the table between albedos 0 and 1"
+        1000, ge=50, le=2000, description="The number of steps of the table between albedos 0 and 1"
     )
     relative_sigma: float = Field(
-        0.05, ge=1e-4, le=1, description="Uncertainty of an albedo, as a fraction of it"
+        0.05, ge=1e-4, le=1, description="The uncertainty of an albedo, as a fraction of it"
     )
-    min_sigma: float = Field(0.0025, ge=1e-5, le=1, description="Least uncertainty of an albedo")
+    min_sigma: float = Field(
+        0.0025, ge=1e-5, le=1, description="The least uncertainty of an albedo"
+    )
     use_albedo_sigma: bool | None = Field(
         None,
         description="Whether the albedos' own sigmas replace those two settings. Every pixel is "
         "then solved exactly, which is slow. If unset, a table's sigmas draw a warning",
     )
     max_cost: float = Field(3.0, gt=0, description="A higher cost is flagged")
-    lai: Gaussian = Field(Gaussian(), description="Effective leaf area index")
-    omega_vis: Gaussian = Field(Gaussian(), description="Visible leaf albedo")
-    d_vis: Gaussian = Field(Gaussian(), description="Visible leaf reflectance over transmittance")
-    rg_vis: Gaussian = Field(Gaussian(), description="Visible background albedo")
-    omega_nir: Gaussian = Field(Gaussian(), description="Near-infrared leaf albedo")
-    d_nir: Gaussian = Field(
-        Gaussian(), description="Near-infrared leaf reflectance over transmittance"
+    lai: Gaussian = Field(Gaussian(), description="The prior of the effective leaf area index")
+    omega_vis: Gaussian = Field(Gaussian(), description="The prior of the visible leaf albedo")
+    d_vis: Gaussian = Field(
+        Gaussian(), description="The prior of the visible leaf reflectance over transmittance"
     )
-    rg_nir: Gaussian = Field(Gaussian(), description="Near-infrared background albedo")
+    rg_vis: Gaussian = Field(Gaussian(), description="The prior of the visible background albedo")
+    omega_nir: Gaussian = Field(
+        Gaussian(), description="The prior of the near-infrared leaf albedo"
+    )
+    d_nir: Gaussian = Field(
+        Gaussian(), description="The prior of the near-infrared leaf reflectance over transmittance"
+    )
+    rg_nir: Gaussian = Field(
+        Gaussian(), description="The prior of the near-infrared background albedo"
+    )
     rg_correlation: float | None = Field(
         None,
         gt=-1,
         lt=1,
-        description="Prior correlation of rg_vis and rg_nir, if not the published",
+        description="The prior correlation of rg_vis and rg_nir. If unset, it is the published one",
     )
 
     @model_validator(mode="after")

@@ -10,7 +10,7 @@ UPPER = (10.0, 1.0, 20.0, 1.0, 1.0, 20.0, 1.0)
 
 Background = Literal["soil", "snow"]
 
-# (mean, sigma)
+# Each prior is a mean and a sigma.
 _ALWAYS = {"lai": (1.5, 5.0), "d_vis": (1.0, 0.7), "d_nir": (2.0, 1.5)}
 _CASES = {
     "standard": {"omega_vis": (0.17, 0.12), "omega_nir": (0.70, 0.15)},
@@ -22,7 +22,15 @@ _RG_CORRELATION = {"soil": 0.8862, "snow": 0.8670}
 
 
 class Problem(NamedTuple):
-    """All that a solution depends on besides the two albedos."""
+    """All that a solution depends on besides the two albedos.
+
+    Attributes:
+        mean: The prior mean of each of `PARAMETERS`.
+        sigma: Their prior standard deviations.
+        rg_correlation: The prior correlation of the two background albedos.
+        relative_sigma: The uncertainty of an albedo, as a fraction of it.
+        min_sigma: The least uncertainty of an albedo.
+    """
 
     mean: tuple[float, ...]
     sigma: tuple[float, ...]
@@ -32,14 +40,23 @@ class Problem(NamedTuple):
 
 
 def problem_for(config: TipConfig, background: Background) -> Problem:
-    """The problem that some settings pose over one background."""
+    """Return the problem that the settings pose over one background."""
     published = _ALWAYS | _CASES[config.leaf] | _CASES[background]
-    changes = [(getattr(config, name), published[name]) for name in PARAMETERS]
-    correlation = config.rg_correlation
+    means = []
+    sigmas = []
+    for name in PARAMETERS:
+        mean, sigma = published[name]
+        change = getattr(config, name)
+        means.append(_own_or_published(change.mean, mean))
+        sigmas.append(_own_or_published(change.sigma, sigma))
     return Problem(
-        mean=tuple(mean if own.mean is None else own.mean for own, (mean, _) in changes),
-        sigma=tuple(sigma if own.sigma is None else own.sigma for own, (_, sigma) in changes),
-        rg_correlation=_RG_CORRELATION[background] if correlation is None else correlation,
+        mean=tuple(means),
+        sigma=tuple(sigmas),
+        rg_correlation=_own_or_published(config.rg_correlation, _RG_CORRELATION[background]),
         relative_sigma=config.relative_sigma,
         min_sigma=config.min_sigma,
     )
+
+
+def _own_or_published(own: float | None, published: float) -> float:
+    return published if own is None else own

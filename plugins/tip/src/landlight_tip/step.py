@@ -54,7 +54,10 @@ def retrieve(product: xr.Dataset, config: TipConfig) -> xr.Dataset:
     is_table = "row" in product.dims
     _check_sigmas(product, config)
     if config.solver == "auto":
-        config = config.model_copy(update={"solver": "exact" if is_table else "table"})
+        solver = "exact" if is_table or config.use_albedo_sigma else "table"
+        config = config.model_copy(update={"solver": solver})
+    if config.solver == "exact" and config.table_nodes != TipConfig().table_nodes:
+        warn("The setting table_nodes has no effect here unless you also set solver=table.")
     needed = product.drop_vars([name for name in product.data_vars if name not in _INPUTS])
     canopy = map_windows(partial(_retrieve_window, config), needed)
     canopy = canopy.assign_attrs(leaf_prior=config.leaf, priors=_priors(config))

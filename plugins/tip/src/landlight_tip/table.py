@@ -32,15 +32,18 @@ class Table:
     """The nodes solved so far for one problem."""
 
     def __init__(self, problem: Problem, steps: int) -> None:
-        self._problem, self._steps, self._lock = problem, steps, threading.Lock()
-        self._rows = np.full((steps + 1, steps + 1), -1, np.int32)  # node -> row of _values
+        self._problem = problem
+        self._steps = steps
+        self._lock = threading.Lock()
+        # For each node, this is its row in _values, or -1 if it has not been solved.
+        self._rows = np.full((steps + 1, steps + 1), -1, np.int32)
         self._values = np.full((1, _ROW), np.nan, np.float32)
 
     def __len__(self) -> int:
         return len(self._values) - 1
 
     def solve(self, albedos: Albedos) -> NDArray[np.float32]:
-        """From (2, pixel) albedos, within 0..1 or NaN, to (output, pixel)."""
+        """Return the outputs on (output, pixel), for albedos on (2, pixel) in 0..1 or NaN."""
         self._fill(albedos)
         result = np.empty((len(exact.OUTPUTS), albedos.shape[1]), np.float32)
         rough = np.zeros(albedos.shape[1], bool)
@@ -57,6 +60,7 @@ class Table:
         return result
 
     def _fill(self, albedos: Albedos) -> None:
+        """Solve the nodes around these albedos that the table does not hold yet."""
         with self._lock:
             needed = np.zeros(self._rows.shape, bool)
             _mark_corners(albedos, needed)
@@ -64,22 +68,22 @@ class Table:
             if not nodes[0].size:
                 return
             solved = np.zeros((nodes[0].size, _ROW), np.float32)
-            solved[:, : len(exact.OUTPUTS)] = exact.solve(
-                np.array(nodes) / self._steps, self._problem
-            ).T
+            node_albedos = np.array(nodes) / self._steps
+            solved[:, : len(exact.OUTPUTS)] = exact.solve(node_albedos, self._problem).T
+            first_row = len(self._values)
             self._values = np.concatenate([self._values, solved])
-            self._rows[nodes] = np.arange(len(self._values) - len(solved), len(self._values))
+            self._rows[nodes] = np.arange(first_row, len(self._values))
 
 
 @lru_cache(maxsize=4)
 def table_for(problem: Problem, steps: int) -> Table:
-    """The table that this process keeps for a problem."""
+    """Return the table that this process keeps for a problem."""
     return Table(problem, steps)
 
 
 @inline
 def _cell(albedo: float, steps: int) -> tuple[int, float]:
-    """The node below an albedo, and the fraction of a step beyond it."""
+    """Return the node below an albedo, and the fraction of a step beyond it."""
     node = min(int(albedo * steps), steps - 1)
     return node, albedo * steps - node
 
@@ -90,7 +94,8 @@ def _mark_corners(albedos: Albedos, needed: NDArray[np.bool_]) -> None:
         if np.isfinite(albedos[0, pixel] + albedos[1, pixel]):
             i = _cell(albedos[0, pixel], len(needed) - 1)[0]
             j = _cell(albedos[1, pixel], len(needed) - 1)[0]
-            needed[i, j] = needed[i + 1, j] = needed[i, j + 1] = needed[i + 1, j + 1] = True
+            for corner in range(4):
+                needed[i + corner // 2, j + corner % 2] = True
 
 
 @kernel
@@ -104,26 +109,36 @@ def _interpolate(
     result: NDArray[np.float32],
     rough: NDArray[np.bool_],
 ) -> None:
-    # Three short loops over a batch, so that the reads of its nodes overlap in time.
-    corners, fractions = np.empty((WIDTH, 4), np.uint32), np.zeros((WIDTH, 2), np.float32)
-    batch, pixel_starts = np.empty((WIDTH, _ROW), np.float32), load(_PIXEL_STARTS, 0)
+    """Fill `result` for the pixels from `start` to `stop`, and mark those that are `rough`."""
+    # There are three short loops over a batch, so that the reads of its nodes overlap in time.
+    corners = np.empty((WIDTH, 4), np.uint32)
+    fractions = np.zeros((WIDTH, 2), np.float32)
+    batch = np.empty((WIDTH, _ROW), np.float32)
+    pixel_starts = load(_PIXEL_STARTS, 0)
     for first in range(start, stop, WIDTH):
         for p in range(WIDTH):
-            vis, nir = albedos[0, min(first + p, stop - 1)], albedos[1, min(first + p, stop - 1)]
+            pixel = min(first + p, stop - 1)
+            vis = albedos[0, pixel]
+            nir = albedos[1, pixel]
             if np.isfinite(vis + nir):
                 i, fractions[p, 0] = _cell(vis, len(rows) - 1)
                 j, fractions[p, 1] = _cell(nir, len(rows) - 1)
                 for corner in range(4):
                     corners[p, corner] = rows[i + corner // 2, j + corner % 2]
             else:
-                corners[p, 0] = corners[p, 1] = corners[p, 2] = corners[p, 3] = _MISSING
+                for corner in range(4):
+                    corners[p, corner] = _MISSING
         for p in range(WIDTH):  # here the lanes run over a pixel's outputs
-            u, v = fractions[p, 0], fractions[p, 1]
+            along_vis = fractions[p, 0]
+            along_nir = fractions[p, 1]
             for output in range(0, _ROW, WIDTH):
-                a, b = load(values, (corners[p, 0], output)), load(values, (corners[p, 1], output))
-                c, d = load(values, (corners[p, 2], output)), load(values, (corners[p, 3], output))
-                low, high = a + v * (b - a), c + v * (d - c)
-                store(batch, (p, output), low + u * (high - low))
+                a = load(values, (corners[p, 0], output))
+                b = load(values, (corners[p, 1], output))
+                c = load(values, (corners[p, 2], output))
+                d = load(values, (corners[p, 3], output))
+                low = a + along_nir * (b - a)
+                high = c + along_nir * (d - c)
+                store(batch, (p, output), low + along_vis * (high - low))
                 if output == 0:  # past the parameters, max_spread reads as NaN: never exceeded
                     spread = np.maximum(np.abs(a - d), np.abs(b - c))
                     rough[min(first + p, stop - 1)] = np.any(spread > load(max_spread, 0))

@@ -8,7 +8,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from landlight import LandlightError, band_wavelengths, derive, map_windows, spatial_dims
-from landlight_rpv.brdf_step import BAND_CORRELATION, assess, describe, solve
+from landlight_rpv.brdf_step import BAND_CORRELATION, assess, describe, solve, warn_of_idle_settings
 from landlight_rpv.config import SHAPE_PRIOR_FLAGS, ShapePriorConfig
 from landlight_rpv.fitting import ross_li
 from landlight_rpv.fitting.observations import Array, Fit
@@ -28,6 +28,7 @@ _BAND_CORRELATION = 0.7
 def fit(product: xr.Dataset, config: ShapePriorConfig) -> xr.Dataset:
     """Fit the kernels to a ``surface_brf`` product, or to a ``reflectance`` image."""
     _require_wavelengths(product)
+    warn_of_idle_settings(product, config)
     if "surface_brf" not in product:
         product = with_angles(product, config.sza)
     typical = typical_shapes(product, config.shape)
@@ -79,7 +80,7 @@ def _fit_window(
 
     model = replace(ROSS_LI, invert=invert_with(shapes))
     solution = solve(product, views, model, config, fit_some)
-    quality = assess(product, solution, SHAPE_PRIOR_FLAGS, config)
+    quality = assess(product, solution, model, SHAPE_PRIOR_FLAGS, config)
     quality.set("no_prior_shape", lacks_shape & np.isfinite(solution.fit.cost))
     variables = describe(product, solution, model, config)
     if "band_correlation" not in variables:

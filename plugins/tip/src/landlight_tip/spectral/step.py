@@ -48,12 +48,23 @@ def run(product: xr.Dataset, config: SpectralConfig) -> xr.Dataset:
     if np.isnan(wavelengths).any():
         unknown = ", ".join(map(str, product["band"].values[np.isnan(wavelengths)]))
         warn(f"{scene} has bands without a wavelength, which 'spectral' leaves out: {unknown}.")
+    _warn_of_idle_noise(product, config, scene)
     used = product["band"].values[np.sort(np.concatenate(channels.members))]
 
     inputs = ["bhr", "bhr_sigma", "band_correlation", "sza", "snow", "quality"]
     needed = product.drop_vars([name for name in product.data_vars if name not in inputs])
     canopy = map_windows(partial(_retrieve_window, config), needed)
     return canopy.assign_attrs(bands_used=" ".join(map(str, used)))
+
+
+def _warn_of_idle_noise(product: xr.Dataset, config: SpectralConfig, scene: str) -> None:
+    default = SpectralConfig()
+    for name in ("relative_sigma", "min_sigma"):
+        if "bhr_sigma" in product.data_vars and getattr(config, name) != getattr(default, name):
+            warn(
+                f"{scene} has bhr_sigma, so the setting {name} of 'spectral' holds only where that "
+                "is missing; to widen all sigmas, raise model_error."
+            )
 
 
 def _retrieve_window(config: SpectralConfig, product: xr.Dataset) -> xr.Dataset:
