@@ -3,6 +3,7 @@
 from contextlib import suppress
 from dataclasses import replace
 from datetime import date
+from importlib import import_module
 
 import numpy as np
 import pytest
@@ -14,6 +15,7 @@ from landlight.spec.specs import resolve
 from landlight.testing import check_algorithm, check_reader, example
 from landlight_obc import instrument, simulation
 from landlight_obc.config import SimulationConfig
+from tests.rpv.scenes import nadir_image
 
 READERS = {
     "product": "toa.nc",
@@ -30,7 +32,7 @@ READERS = {
 SHARPENERS = ("ratio", "local-regression", "nadir-pattern", "red-pattern", "replicate")
 ON_EXAMPLES = (*SHARPENERS, "regression", "robust-regression", "two-stream")
 MODELS, METHODS = (
-    ("rpv", "rpv-range", "mrpv", "ross-li"),
+    ("rpv", "rpv-range", "mrpv", "ross-li", "shape-prior"),
     ("starfm", "estarfm", "adaptive", "difference"),
 )
 CALIBRATION = ("diode-radiance", "panel-radiance", "diode-transfer", "brf-transfer", "gain-fit")
@@ -54,9 +56,31 @@ def test_algorithms(name):
 @pytest.mark.parametrize("name", MODELS)
 def test_reflectance_models(name):
     brdf = check_algorithm(name)
-    assert check_algorithm("albedo", brdf).bhr_vis.notnull().mean() > 0.9
+    albedo = check_algorithm("albedo", brdf)
+    assert albedo.bhr_vis.notnull().mean() > 0.9
+    assert check_algorithm("spectral", albedo).fapar_direct.notnull().mean() > 0.9
     if "k" in brdf:
         assert check_algorithm("bell-shape", brdf)["shape"].median() == -1
+
+
+def test_the_prior_shape_on_one_view():
+    assert check_algorithm("shape-prior", nadir_image()).f_iso.notnull().mean() > 0.9
+
+
+@pytest.mark.parametrize(
+    ("plugin", "pipeline", "lacking"),
+    [("tip", "vegetation", "rpv"), ("misr", "misr-hr-plus", "misr-sharpen")],
+)
+def test_a_pipeline_names_the_plugin_that_it_lacks(
+    samples, bare_registry, cli, refused, tmp_path, plugin, pipeline, lacking
+):
+    bare_registry.add(import_module(f"landlight_{plugin}.plugin"), f"landlight-{plugin}", "0.1.0")
+    message = refused("run", pipeline, samples / "views.csv", "-o", tmp_path / "a.csv")
+    assert "install" in message
+    assert f"landlight-{lacking}" in message
+    status, out, err = cli("plugins")
+    assert (status, err) == (0, "")
+    assert pipeline in out
 
 
 def test_the_lambertian_correction(samples):
@@ -96,7 +120,7 @@ def test_nothing_is_left_out():
     installed = registry.installed()
     assert installed.readers.items.keys() == {*READERS, "pairs", "obc"}
     swaths = ("ellipsoid", "terrain", "terrain-matched", "inverse-location", "coregister")
-    others = ("albedo", "bell-shape", "lambertian", "preflight", "apply-gains")
+    others = ("albedo", "spectral", "bell-shape", "lambertian", "preflight", "apply-gains")
     assert installed.algorithms.items.keys() == {
         *ON_EXAMPLES,
         *MODELS,

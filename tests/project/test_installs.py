@@ -17,8 +17,11 @@ RUNS = {
     "landsat": ["export landsat -o gis"],
     "misr_sharpen": ["run sharpen toa.nc -o sharp.nc"],
     "atmos_regression": ["run atmosphere.toml toa.nc -o surface.nc"],
-    "rpv": ["run brdf views.csv -o fits.csv"],
-    "tip": ["run tip sites.csv -o canopy.csv"],
+    "rpv": [
+        "run brdf views.csv -o fits.csv",
+        "run brdf views.csv -o few.csv --use brdf=shape-prior",
+    ],
+    "tip": ["run tip sites.csv -o canopy.csv", "plugins"],
     "starfm": ["fuse --pair fine_1.tif coarse_1.tif --target coarse_2.tif -o day.tif"],
     "meris_ortho": ["ortho meris.N1 -o scene.tif"],
     "obc": [
@@ -76,7 +79,7 @@ class Environment:
         return self.call(self.venv / "bin" / program, *line.split(), XDG_CACHE_HOME=str(self.cache))
 
     def check_tip(self):
-        self.run(*RUNS["tip"])
+        self.run(RUNS["tip"][0])
         assert ",0.04,0.25,1.01" in (self.work / "canopy.csv").read_text()
 
 
@@ -141,6 +144,14 @@ def test_each_plugin_alone_with_the_core(environment, wheels, plugin):
     own.install(wheels["core"], wheels[plugin])
     for line in RUNS[plugin]:
         assert "Warning: The plugin" not in own.run(line)
+
+
+@pytest.mark.slow
+def test_vegetation_with_its_two_plugins(environment, wheels):
+    own = environment()
+    own.install(wheels["core"], wheels["rpv"], wheels["tip"])
+    own.run("run vegetation views.csv -o canopy.csv")
+    assert "fapar_direct" in (own.work / "canopy.csv").read_text()
 
 
 @pytest.mark.slow
