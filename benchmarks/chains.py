@@ -14,17 +14,29 @@ _ROUNDS = 3
 
 # This runs in any version of landlight. For each line that it is sent, it prints a CPU time.
 _TIMER = """
-import sys, time
+import contextlib, sys, time
+from unittest.mock import patch
 import landlight
 from landlight_tip.table import table_for
 
-for pipeline in sys.stdin:
+for line in sys.stdin:
+    pipeline, *dropped = line.split()
     table_for.cache_clear()
-    start = time.process_time()
-    with landlight.threads(1):
-        landlight.run(pipeline.strip(), sys.argv[1], sys.argv[2], overwrite=True)
-    print(time.process_time() - start, flush=True)
+    with contextlib.ExitStack() as stack, landlight.threads(1):
+        for function in dropped:
+            stack.enter_context(patch(function, lambda *_, **__: {}))
+        start = time.process_time()
+        landlight.run(pipeline, sys.argv[1], sys.argv[2], overwrite=True)
+        print(time.process_time() - start, flush=True)
 """
+
+# Without these, the first two steps give no sigmas, and the fit has none to carry.
+_SIGMA_FUNCTIONS = (
+    "landlight_misr_sharpen.step.estimate",
+    "landlight_misr_sharpen.sigmas.of_sharpened",
+    "landlight_atmos_regression.misfit.estimate",
+    "landlight_atmos_regression.sigmas.variables",
+)
 
 
 def _start_timer(python: Path, archive: Path, output: Path) -> "subprocess.Popen[str]":
@@ -50,6 +62,7 @@ def measure(options: Namespace) -> Iterator[Row]:
         simulate(archive)
         ours = _start_timer(Path(sys.executable), archive, Path(scratch, "ours"))
         cases = {"paper": (ours, "misr-hr"), "plus": (ours, "misr-hr-plus")}
+        cases["no sigmas"] = (ours, " ".join(["misr-hr", *_SIGMA_FUNCTIONS]))
         if options.earlier_python:
             earlier = _start_timer(options.earlier_python, archive, Path(scratch, "earlier"))
             cases["earlier"] = (earlier, "misr-hr")
@@ -62,6 +75,7 @@ def measure(options: Namespace) -> Iterator[Row]:
 
     paper = min(times["paper"])
     yield _row("`misr-hr-plus`, a block, one core", min(times["plus"]), "`misr-hr`", paper)
+    work = "`misr-hr`, a block, one core"
+    yield _row(work, paper, "without the sigmas of its first two steps", min(times["no sigmas"]))
     if "earlier" in times:
-        baseline = "the version without sigmas of its first two steps"
-        yield _row("`misr-hr`, a block, one core", paper, baseline, min(times["earlier"]))
+        yield _row(work, paper, "an earlier version", min(times["earlier"]))

@@ -63,7 +63,8 @@ def _images(folder):
             corner=(1_170_000 - 2 * MODIS_PIXEL, 5_025_000),
         )
         if n != 2:
-            write_landsat(folder / "landsat", f"2020-06-0{n}", fine.repeat(3, axis=0))
+            sun = {"SUN_ELEVATION": 62, "SUN_AZIMUTH": 140}
+            write_landsat(folder / "landsat", f"2020-06-0{n}", fine.repeat(3, axis=0), **sun)
     (folder / "june").mkdir()
     for shift, name in enumerate(("reference.tif", "image.tif", "june/a.tif", "june/b.tif")):
         row, column = np.mgrid[:120, :120]

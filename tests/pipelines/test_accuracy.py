@@ -81,8 +81,6 @@ def test_the_ground_plots_with_the_priors_chosen_on_other_plots(data):
     )
     held_out = (best[folds], np.arange(len(truth)))
     share = within(errors[held_out], np.array(sigmas)[held_out])
-    print(f"RMSE {rmse(errors[held_out]):.3f}, within one sigma {share:.0%}")
-    print(f"The worst settings give {max(map(rmse, errors)):.3f}")
     assert rmse(errors[held_out]) <= 0.125
     assert 0.60 <= share <= 0.78
 
@@ -106,8 +104,8 @@ def test_real_misr_against_modis_at_mead(shared, data, use):
     (misr,) = landlight.run("vegetation", views, use=use, settings=settings, keep=["albedo"])
     sites = pd.read_csv(data / "mcd43_white_sky_albedo_sites.csv")
     modis = sites.query("site == 'US-Ne1' and snow == 0")
-    modis_days = pd.to_datetime(modis.year * 1000 + modis.doy, format="%Y%j").values
-    misr_days = pd.to_datetime(misr["albedo"].date.values).values
+    modis_days = pd.to_datetime((modis.year * 1000 + modis.doy).astype(str), format="%Y%j").values
+    misr_days = pd.to_datetime(misr["albedo"].first_day.values).values
     gaps = np.abs(misr_days[:, None] - modis_days) / np.timedelta64(1, "D")
     is_paired = (gaps.min(axis=1) <= 4.5) & misr["tip"].fapar.notnull().values
     nearest = modis.iloc[gaps.argmin(axis=1)[is_paired]]

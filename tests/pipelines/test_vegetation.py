@@ -2,13 +2,13 @@
 
 import numpy as np
 import pytest
-import xarray as xr
 
 import landlight
 from landlight import flagged, lazy
 from landlight_tip.spectral.retrieval import retrieve
-from tests.files import UTM, write_landsat, write_mod09ga, write_modis, write_raster
+from tests.files import UTM, read_raster, write_landsat, write_mod09ga, write_modis, write_raster
 from tests.rpv.scenes import nadir_image, step, write_views
+from tests.starfm.test_geometry import fused, landsat
 
 LANDSAT = (480, 560, 655, 865, 1610, 2200)
 FOREST = (0.02, 0.045, 0.022, 0.38, 0.16, 0.06)
@@ -28,6 +28,7 @@ SOILS = {
 OTHERS = {
     "lake": (0.025, 0.03, 0.015, 0.006, 0.003, 0.002),
     "muddy river": (0.06, 0.11, 0.12, 0.05, 0.008, 0.005),
+    "lagoon": (0.13, 0.13, 0.15, 0.085, 0.085, 0.08),
     "snow": (0.85, 0.84, 0.82, 0.74, 0.07, 0.06),
     "cloud": (0.62, 0.61, 0.62, 0.65, 0.48, 0.33),
     "metal roof": (0.36, 0.37, 0.35, 0.32, 0.38, 0.37),
@@ -75,8 +76,6 @@ def test_a_plain_geotiff_is_taken_as_seen_from_nadir(tmp_path):
 
 
 def test_a_fused_image_brings_its_sun_and_its_sigma(tmp_path):
-    from tests.starfm.test_geometry import fused, landsat
-
     fine = {day: landsat(tmp_path, day) for day in ("2020-06-01", "2020-10-01")}
     image = fused(tmp_path, fine, tmp_path / "out" / "day.tif", "adaptive")
     albedo = step("albedo", tmp_path / "out" / "day.tif")
@@ -111,17 +110,21 @@ def test_water_snow_cloud_and_roofs_are_no_canopy_but_soil_is(tmp_path, count):
 
 
 def test_real_cloud_and_water_against_the_flags_of_landsat(shared):
-    from tests.files import read_raster
-
+    """The samples are much reduced, so pixels flagged as water may be mixed with their shores."""
     scenes = shared / "starfm/data/landsat-c2l2"
     shares = {}
-    for folder in scenes.glob("LC08*"):
+    for folder in scenes.iterdir():
         (result,) = landlight.run("vegetation", folder, settings={"input.mask_clouds": False})
         no_canopy = flagged(result["tip"], "no_canopy").values
-        blue = landlight.open(folder, settings={"mask_clouds": False}).reflectance.values[0]
+        image = landlight.open(folder, settings={"mask_clouds": False})
+        blue, _, _, nir, *_ = image.reflectance.values
         (qa,), _ = read_raster(next(folder.glob("*QA_PIXEL.TIF")))
         has_albedo = ~flagged(result["tip"], "no_albedo").values
-        classes = {"land": qa == 21824, "water": qa == 21952, "cloud": (qa & 8 > 0) & (blue > 0.3)}
+        classes = {
+            "land": qa & 0xFF == 0x40,
+            "water": (qa & 0x80 > 0) & (nir < 0.05),
+            "cloud": (qa & 0x08 > 0) & (blue > 0.3),
+        }
         for name, pixels in classes.items():
             shares.setdefault(name, []).extend(no_canopy[pixels & has_albedo])
     print({name: (len(found), np.mean(found)) for name, found in shares.items()})
@@ -142,11 +145,14 @@ def test_real_modis_albedo(shared):
     file = next((shared / "starfm/data/modis").glob("MCD43A3*"))
     albedo = landlight.open(file)
     canopy = landlight.run("vegetation", file)[0]["tip"]
-    rows = np.flatnonzero(canopy.fapar.notnull().any("x"))
+    has_fapar = canopy.fapar.notnull().values
     assert canopy.fapar.count() > 10_000
     assert canopy.fapar.median() < 0.3  # Cape Verde, in the dry season
-    red, nir = (albedo.bhr[albedo.role == role][0, rows] for role in ("red", "nir"))
-    assert xr.corr(canopy.fapar[rows], (nir - red) / (nir + red)) > 0.8
+    red, nir = albedo.bhr.sel(band=["red", "nir"]).values
+    is_sea = nir < 0.8 * red
+    assert is_sea.sum() > 500
+    assert has_fapar[is_sea].mean() < 0.01
+    assert np.median(canopy.fapar.values[has_fapar & (nir > 3 * red)]) > 0.3
 
 
 @pytest.mark.filterwarnings("ignore:No broadband formula")
@@ -182,7 +188,7 @@ def test_the_sun_is_computed_from_time_and_place():
 
 def test_top_of_atmosphere_data_and_broadbands_are_refused(refused, samples, tmp_path):
     level_1 = write_landsat(tmp_path, "2020-06-01", HALVES, level="L1TP")
-    cases = {level_1: "L1TP", samples / "toa.nc": "toa_brf", samples / "sites.csv": "two-stream"}
+    cases = {level_1: "L1TP", samples / "toa.nc": "toa_brf", samples / "sites.csv": "bhr_672"}
     for source, words in cases.items():
         assert words in refused("run", "vegetation", source, "-o", tmp_path / "out")
 

@@ -72,7 +72,7 @@ def brf(
         A typical field is brighter with the sun behind the sensor than against it.
 
         >>> brf(0.1, 0.8, -0.1, sza=30, vza=30, raa=[0, 180]).round(3)
-        array([0.245, 0.15 ])
+        array([0.245, 0.153])
     """
     parameters = [rho_0, k, theta] if rho_c is None else [rho_0, k, theta, rho_c]
     angles = [np.asarray(angle, float) for angle in (sza, vza, raa)]

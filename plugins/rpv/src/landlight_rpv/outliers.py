@@ -43,19 +43,33 @@ def find_outliers(
     places = np.flatnonzero(suspect)
     if not places.size:
         return rejected
-    rest = _with_fixed_noise(_select(views, suspect), config)
-    fit = fit_some(rest, places)
+    examined = _with_fixed_noise(_select(views, suspect), config)
+
+    def refit(some: Views) -> Fit:
+        return fit_some(some, places)
+
+    rest = examined
+    fit = refit(rest)
     count = fit.views.max(axis=0)
     allowed = np.minimum(count - config.min_views_kept, np.maximum(count * _MAX_SHARE, 1))
     removed = np.zeros((len(views.brf), places.size), bool)
+    outliers = np.zeros_like(removed)
+    removals = []
     for done in range(min(int(allowed.max()), _MAX_REJECTED)):
-        worst = _worst_view(rest, fit, lambda some: fit_some(some, places), forward)
+        worst = _worst_view(rest, fit, refit, forward)
         rest = rest.without(worst)
         removed |= worst
-        better = fit_some(rest, places)
+        removals.append(worst)
+        better = refit(rest)
         is_outlier = _is_significant(fit, better, config) & (done + 1 <= allowed)
-        rejected[:, suspect] |= removed & is_outlier
+        outliers |= removed & is_outlier
         fit = better
+
+    # While outliers still bent the fit, a sound view may have looked the worst. It is taken back.
+    clean_cost = refit(examined.without(outliers)).cost
+    for view in removals:
+        rise = 2 * (refit(examined.without(outliers & ~view)).cost - clean_cost)
+        rejected[:, suspect] |= outliers & view & (rise > _LEAST_FALL).any(axis=0)
     return rejected
 
 

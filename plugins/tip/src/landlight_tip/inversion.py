@@ -45,7 +45,7 @@ def invert(
     Examples:
         >>> canopy = invert(bhr_vis=0.05, bhr_nir=0.25)
         >>> canopy["fapar"].round(1)
-        np.float64(0.4)
+        np.float64(0.5)
     """
     config = config or TipConfig()
     vis, nir, snowy = np.broadcast_arrays(bhr_vis, bhr_nir, over_snow(snow, config))

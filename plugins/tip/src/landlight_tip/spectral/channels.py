@@ -71,6 +71,13 @@ class Channels:
         is_valid = np.isfinite(albedo)
         return is_valid[self._is_red].any(axis=0) & is_valid[self._is_near_infrared].any(axis=0)
 
+    def lack_red_edge(self, albedo: Array) -> NDArray[np.bool_]:
+        """Say which pixels of (band, pixel) are darker in the near infrared than in the red."""
+        merged, _ = self.merge(albedo, albedo)
+        red = np.fmin.reduce(merged[self._is_red])
+        near_infrared = np.fmax.reduce(merged[self._is_near_infrared])
+        return np.asarray(near_infrared < red)
+
 
 def _within(wavelengths: Array, limits: tuple[float, float]) -> NDArray[np.bool_]:
     return (wavelengths >= limits[0]) & (wavelengths <= limits[1])

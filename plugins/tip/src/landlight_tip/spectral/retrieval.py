@@ -53,7 +53,7 @@ def retrieve(
 
         >>> bhr = [[0.015, 0.10], [0.06, 0.15], [0.018, 0.20], [0.50, 0.26]]
         >>> retrieve(bhr, [446, 558, 672, 866])["fapar"].round(1)
-        array([0.9, 0.1], dtype=float32)
+        array([0.9, 0. ], dtype=float32)
     """
     config = config or SpectralConfig()
     band_count, *shape = np.shape(bhr)

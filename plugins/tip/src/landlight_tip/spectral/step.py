@@ -53,7 +53,7 @@ def run(product: xr.Dataset, config: SpectralConfig) -> xr.Dataset:
 
     inputs = ["bhr", "bhr_sigma", "band_correlation", "sza", "snow", "quality"]
     needed = product.drop_vars([name for name in product.data_vars if name not in inputs])
-    canopy = map_windows(partial(_retrieve_window, config), needed)
+    canopy = map_windows(partial(_retrieve_window, config, channels), needed)
     return canopy.assign_attrs(bands_used=" ".join(map(str, used)))
 
 
@@ -67,7 +67,7 @@ def _warn_of_idle_noise(product: xr.Dataset, config: SpectralConfig, scene: str)
             )
 
 
-def _retrieve_window(config: SpectralConfig, product: xr.Dataset) -> xr.Dataset:
+def _retrieve_window(config: SpectralConfig, channels: Channels, product: xr.Dataset) -> xr.Dataset:
     def optional(name: str, default: float) -> Any:
         return product[name].values if name in product.data_vars else default
 
@@ -84,6 +84,8 @@ def _retrieve_window(config: SpectralConfig, product: xr.Dataset) -> xr.Dataset:
     is_snow = is_solved & (optional("snow", 0) == 1)
     is_no_canopy = is_snow | (solution["no_canopy_probability"] > _NEARLY_CERTAIN)
     is_doubtful = _fits_poorly(solution) | (solution["no_canopy_probability"] > _LIKELY)
+    # Shallow water and coasts match none of the sketched surfaces, but have no red edge either.
+    is_no_canopy[is_doubtful] |= channels.lack_red_edge(product["bhr"].values[:, is_doubtful])
 
     quality = Quality.inherit(product, dims, SPECTRAL_FLAGS)
     quality.set("no_albedo", ~is_solved)
