@@ -104,7 +104,7 @@ def albedo_product(path: Path, columns: Columns, config: TableConfig) -> xr.Data
         invalid = invalid | np.isnan(spectrum.T)
         sizes = {"band": len(bands), **sizes}
         coords = table_bands.coordinates(bands)
-    variables["quality"] = table_quality(sizes, invalid, masked).variable()
+    variables["quality"] = table_quality(sizes, np.asarray(invalid), masked).variable()
 
     # An algorithm must not take a column of text for one of the numeric variables.
     taken = {*variables, "sza", "bhr_vis_sigma", "bhr_nir_sigma"}

@@ -51,7 +51,7 @@ def brf_product(path: Path, columns: Columns, config: TableConfig) -> xr.Dataset
         sigma = table_bands.sigma_values(usable, list(bands), sigmas, config.scale, brf)
         variables["surface_brf_sigma"] = _BRF.sigma().on(_DIMS, groups.by_view(sigma))
 
-    lacks_angle = np.isnan(list(angles.values())).any(axis=0)
+    lacks_angle = np.asarray(np.isnan(list(angles.values())).any(axis=0))
     invalid = groups.by_view(np.isnan(brf) | lacks_angle[:, None], False)
     masked_views = groups.by_view(masked[:, None], False) if mask else None
     quality = table_quality(variables["surface_brf"].sizes, invalid, masked_views)
