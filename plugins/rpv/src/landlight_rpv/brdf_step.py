@@ -118,7 +118,7 @@ def solve(
     fit = views.fit(model.invert, config)
     rejected = None
     if _rejects_outliers(product, config):
-        suspect = _fits_poorly(fit).any(axis=0)
+        suspect = np.asarray(_fits_poorly(fit).any(axis=0))
         outliers = find_outliers(views, suspect, fit_some, model.forward, config)
         rejected = outliers.sum(axis=0, dtype=np.int32)
         if outliers.any():

@@ -126,7 +126,7 @@ class RpvConfig(FitConfig):
     """Settings of the inversion. The default priors are so wide as to be no constraint."""
 
     parameters: Literal[3, 4] = Field(
-        3, description="With 3 parameters rho_c equals rho_0, and with 4 it is fitted too"
+        3, description="The number of parameters: 3 ties rho_c to rho_0, and 4 frees it"
     )
     rho_0: Rho0 = Field(Rho0(), description="The prior and bounds of the amplitude")
     k: K = Field(K(), description="The prior and bounds of the Minnaert exponent")

@@ -71,8 +71,8 @@ def _response(broadband: str) -> Array:
     """Return the weight of each wavelength of the table in a broadband. They sum to 1."""
     statistics = _statistics()
     is_visible = np.heaviside(_VISIBLE_END - statistics.wavelengths, 0.5)
-    share = {"vis": is_visible, "nir": 1 - is_visible, "shortwave": 1}[broadband]
-    response = statistics.sunlight * share
+    shares = {"vis": is_visible, "nir": 1 - is_visible, "shortwave": np.ones_like(is_visible)}
+    response = statistics.sunlight * shares[broadband]
     return response / response.sum()
 
 

@@ -93,7 +93,8 @@ def _select(views: Views, pixels: Mask) -> Views:
 
 def _with_fixed_noise(views: Views, config: FitConfig) -> Views:
     """Give every view a sigma that depends neither on outliers nor on which views are left."""
-    typical = np.ma.median(np.ma.masked_invalid(views.brf), axis=0).filled(0)
+    is_seen = np.isfinite(views.brf).any(axis=0)
+    typical = np.nanmedian(np.where(is_seen, views.brf, 0), axis=0)
     assumed = np.maximum(config.relative_sigma * typical, config.min_sigma) + views.noise.floor
     given = np.asarray(views.noise.sigma)
     return views._replace(noise=Noise(sigma=np.where(given > 0, given, assumed)))

@@ -122,10 +122,10 @@ def flatten(
     suns = np.broadcast_to(sza, (views, *shape))
     if suns.strides[0] == 0:
         suns = suns[:1]
-    sigma = np.empty((0, bands, pixels))
+    sigma: Array = np.empty((0, bands, pixels))
     if noise.sigma is not None:
         sigma = spread(noise.sigma, views, bands)
-    correlation = np.empty((0, pixels))
+    correlation: Array = np.empty((0, pixels))
     if noise.correlation is not None:
         correlation = spread(noise.correlation, bands)
     return Observations(

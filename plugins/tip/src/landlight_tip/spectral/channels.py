@@ -69,7 +69,9 @@ class Channels:
     def suffice(self, albedo: Array) -> NDArray[np.bool_]:
         """Say which pixels of (channel, pixel) have both a red and a near-infrared albedo."""
         is_valid = np.isfinite(albedo)
-        return is_valid[self._is_red].any(axis=0) & is_valid[self._is_near_infrared].any(axis=0)
+        has_red = is_valid[self._is_red].any(axis=0)
+        has_near_infrared = is_valid[self._is_near_infrared].any(axis=0)
+        return np.asarray(has_red & has_near_infrared)
 
     def lack_red_edge(self, albedo: Array) -> NDArray[np.bool_]:
         """Say which pixels of (band, pixel) are darker in the near infrared than in the red."""
