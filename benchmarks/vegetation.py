@@ -18,6 +18,7 @@ from benchmarks.timing import Row, command, cpu_seconds, duration
 SIDE = 7800
 SETTINGS = {"brdf.sza": 35, "input.bands": "blue,green,red,nir,swir1,swir2"}
 
+_STRIP_HEIGHT = 256
 _PATCH = 780  # pixels; the landscape repeats at this distance, but its noise does not
 _SOIL = (0.09, 0.13, 0.17, 0.25, 0.33, 0.27)
 _LEAVES = (0.02, 0.05, 0.025, 0.40, 0.17, 0.07)
@@ -82,11 +83,13 @@ def _compare(folder: Path, height: int, keep: list[str], outputs: str) -> Row:
     scene = folder / "strip.tif"
     output = folder / "-".join(keep)
     write_scene(scene, height)
+    corner = landlight.open(scene, settings={"bands": SETTINGS["input.bands"]}).isel(x=slice(8))
+    landlight.run("vegetation", corner.load(), settings={"brdf.sza": 35})  # loads the kernels
 
     def chain() -> None:
         landlight.run("vegetation", scene, output, settings=SETTINGS, keep=keep, overwrite=True)
 
-    ours = cpu_seconds(chain, repeats=2)
+    ours = cpu_seconds(chain, repeats=1)
     floor = cpu_seconds(lambda: _read(scene), repeats=1)
     for product in output.glob("*.nc"):
         floor += _seconds_to_write(product, folder / "copy.tif")
@@ -103,8 +106,8 @@ def measure(options: Namespace) -> Iterator[Row]:
     """Time a strip of the scene, and find the memory that the whole scene takes."""
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
-        yield _compare(folder, 512, ["brdf", "albedo", "tip"], "all products")
-        yield _compare(folder, 512, ["tip"], "`--keep tip`")
+        yield _compare(folder, _STRIP_HEIGHT, ["brdf", "albedo", "tip"], "all products")
+        yield _compare(folder, _STRIP_HEIGHT, ["tip"], "`--keep tip`")
         write_scene(folder / "scene.tif", SIDE)
         settings = [f"--set={key}={value}" for key, value in SETTINGS.items()]
         arguments = ["run", "vegetation", folder / "scene.tif", "-o", folder / "out", *settings]

@@ -127,7 +127,6 @@ def test_real_cloud_and_water_against_the_flags_of_landsat(shared):
         }
         for name, pixels in classes.items():
             shares.setdefault(name, []).extend(no_canopy[pixels & has_albedo])
-    print({name: (len(found), np.mean(found)) for name, found in shares.items()})
     assert np.mean(shares["land"]) < 0.01
     assert np.mean(shares["water"]) > 0.8
     assert np.mean(shares["cloud"]) > 0.8
