@@ -110,16 +110,16 @@ def test_real_misr_against_modis_at_mead(shared, data, use, medians):
     modis_days = pd.to_datetime((modis.year * 1000 + modis.doy).astype(str), format="%Y%j").values
     misr_days = pd.to_datetime(misr["albedo"].first_day.values).values
     gaps = np.abs(misr_days[:, None] - modis_days) / np.timedelta64(1, "D")
-    is_paired = (gaps.min(axis=1) <= 4.5) & misr["tip"].fapar.notnull().values
+    is_paired = (gaps.min(axis=1) <= 4.5) & misr["albedo"].bhr_vis.notnull().values
     nearest = modis.iloc[gaps.argmin(axis=1)[is_paired]]
     fapar = invert(nearest.bhr_vis.values, nearest.bhr_nir.values)["fapar"]
     vis_ratio = misr["albedo"].bhr_vis.values[is_paired] / nearest.bhr_vis
     nir_ratio = misr["albedo"].bhr_nir.values[is_paired] / nearest.bhr_nir
     difference = misr["tip"].fapar.values[is_paired] - fapar
-    found = np.median([vis_ratio, nir_ratio, difference], axis=1)
-    assert found == pytest.approx(medians, abs=0.02)
+    found = np.nanmedian([vis_ratio, nir_ratio, difference], axis=1)
+    assert found == pytest.approx(medians, abs=0.01)
     if not use:
-        assert np.corrcoef(misr["tip"].fapar[is_paired], fapar)[0, 1] > 0.8
+        assert pd.Series(fapar + difference).corr(pd.Series(fapar)) > 0.8
 
 
 @pytest.fixture(scope="module")

@@ -38,10 +38,9 @@ def test_the_demo(cli, refused, simulated, tmp_path):
         "fapar_sigma",
         "against true",
         "no_reference",
-        "by misr-hr<",
-        "by misr-hr-plus<",
     ):
         assert words in text
+    assert re.findall(r"<h2>\w[\w-]* by ([\w-]+)", text) == ["misr-hr", "misr-hr-plus"]
     assert text.count("Retrieved against true values") == 2
     paper, plus = map(float, re.findall(r"simulated block is (0\.\d+)", err))
     assert plus < 0.05 < paper

@@ -42,7 +42,7 @@ def best_weights(broadband: str, wavelengths: Array) -> Array:
     sampling = _sampling(wavelengths)
     among_bands = sampling @ moments @ sampling.T + _BAND_SIGMA**2 * np.eye(len(wavelengths))
     with_broadband = sampling @ moments @ _response(broadband)
-    return np.linalg.solve(among_bands, with_broadband)
+    return np.asarray(np.linalg.solve(among_bands, with_broadband), float)
 
 
 def relative_error(broadband: str, wavelengths: Array, weights: Array, offset: float) -> float:
