@@ -165,7 +165,7 @@ def test_a_read_only_install_of_all_wheels(environment, wheels, version):
     own.run("run sharpen toa.nc -o out --workers 1")
     own.run(*RUNS["misr"])
     assert set(own.venv.rglob("*")) == before
-    assert list(own.cache.glob("landlight/kernels/**/*.nbi"))
+    assert list(own.cache.glob("landlight/kernels/*.kernel"))
     own.call("chmod", "-R", "u+w", own.venv)
 
 

@@ -33,7 +33,7 @@ def check_writable(path: Path, *, overwrite: bool) -> None:
 
 
 def check_apart(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:
-    """Inputs are never replaced, whatever the user allows."""
+    """Raise an error if an output is also an input. Not even ``--overwrite`` allows that."""
     taken = {file.resolve() for file in set(inputs)}
     for file in outputs:
         if file.resolve() in taken:
@@ -42,7 +42,23 @@ def check_apart(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:
 
 @contextmanager
 def whole_file(path: Path, *, overwrite: bool = False) -> Iterator[Path]:
-    """Yield a temporary path to write to, which becomes `path` if all goes well."""
+    """Yield a temporary path to write to, which becomes `path` if all goes well.
+
+    Args:
+        path: The file to make. Its folder is made if need be.
+        overwrite: Whether an existing file may be replaced.
+
+    Examples:
+        >>> import tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     path = Path(folder, "notes.txt")
+        ...     with whole_file(path) as temporary:
+        ...         _ = temporary.write_text("All or nothing.")
+        ...         print(path.exists())
+        ...     print(path.exists())
+        False
+        True
+    """
     check_writable(path, overwrite=overwrite)
     temporary = _temporary_name(path)
     try:
@@ -60,12 +76,15 @@ def whole_file(path: Path, *, overwrite: bool = False) -> Iterator[Path]:
 
 def _temporary_name(path: Path) -> Path:
     folder = staging.get()
-    folder = folder if folder and folder.parent == path.parent else path.parent
+    if folder is None or folder.parent != path.parent:
+        folder = path.parent
     return folder / f".{path.name[:60]}.{secrets.token_hex(4)}.part"
 
 
 def unwritable(path: Path, error: OSError) -> LandlightError:
-    """The error for a place that cannot be written."""
+    """Return the error to raise for a place that cannot be written."""
     cause = os.strerror(error.errno) if error.errno else reason(error)
-    kind = OutOfSpaceError if error.errno in (errno.ENOSPC, errno.EDQUOT) else LandlightError
-    return kind(f"Cannot write {path}: {cause}; choose another place for the output.")
+    message = f"Cannot write {path}: {cause}; choose another place for the output."
+    if error.errno in (errno.ENOSPC, errno.EDQUOT):
+        return OutOfSpaceError(message)
+    return LandlightError(message)

@@ -6,5 +6,5 @@ import platformdirs
 
 
 def cache_folder(part: str) -> Path:
-    """A subfolder, which may not exist yet."""
+    """Return the path of a subfolder of the cache, which may not exist yet."""
     return platformdirs.user_cache_path("landlight", appauthor=False) / part

@@ -10,7 +10,7 @@ Value = TypeVar("Value")
 
 @contextmanager
 def setting(variable: ContextVar[Value], value: Value) -> Iterator[Value]:
-    """Give a variable a value within."""
+    """Give a context variable a value for the length of a ``with`` block."""
     token = variable.set(value)
     try:
         yield value

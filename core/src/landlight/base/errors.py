@@ -7,10 +7,12 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 
 held_warnings: ContextVar[list[str] | None] = ContextVar("held_warnings", default=None)
-"""Where a worker keeps its warnings, to send them to the user."""
+"""The list in which a worker keeps its warnings until it can send them to the user."""
 
 failures: ContextVar[dict[str, "LandlightError"] | None] = ContextVar("failures", default=None)
-"""Where a run that is looking for scenes keeps what `set_aside` catches."""
+"""The errors that `set_aside` has caught while a run looks for scenes, by file or scene."""
+
+_ORIGIN_NOTE = "It happened in "
 
 
 class LandlightError(Exception):
@@ -33,8 +35,9 @@ class LandlightWarning(UserWarning):
 
 
 def warn(message: str) -> None:
-    """Issue a `LandlightWarning`."""
-    if (held := held_warnings.get()) is not None:
+    """Tell the user of a doubt with a `LandlightWarning`. This works on a remote worker too."""
+    held = held_warnings.get()
+    if held is not None:
         held.append(message)
     else:
         warnings.warn(message, LandlightWarning, stacklevel=2)
@@ -42,17 +45,22 @@ def warn(message: str) -> None:
 
 @contextmanager
 def set_aside(name: object) -> Iterator[None]:
-    """For a reader's work on one file or scene: in a run, an error within fails `name` alone."""
+    """Let a run go on with its other files if the work on this one fails.
+
+    A reader wraps its work on each file or scene in this. During a run, an error is recorded under
+    `name` and reported at the end. Outside a run, as in `landlight.open`, it is raised at once.
+    """
     try:
         yield
     except Exception as error:
-        if (found := failures.get()) is None:
+        recorded = failures.get()
+        if recorded is None:
             raise
-        found[str(name)] = as_landlight_error(error, name)
+        recorded[str(name)] = as_landlight_error(error, name)
 
 
 def as_landlight_error(error: Exception, name: object) -> LandlightError:
-    """The error itself, or one that names what it happened to."""
+    """Return a `LandlightError` as it is, and wrap any other error in one that names `name`."""
     if isinstance(error, LandlightError):
         return error
     wrapped = LandlightError(f"{name}: {explained(error)}")
@@ -61,27 +69,62 @@ def as_landlight_error(error: Exception, name: object) -> LandlightError:
 
 
 def damaged(file: object, cause: Exception | str) -> LandlightError:
-    """The error to raise for a file that cannot be read to its end."""
-    cause = cause if isinstance(cause, str) else reason(cause)
+    """Return the error to raise for a file that cannot be read to its end.
+
+    Examples:
+        >>> print(damaged("scene.hdf", "it ends in the header"))
+        scene.hdf is truncated or damaged (it ends in the header); get it again.
+    """
+    if not isinstance(cause, str):
+        cause = reason(cause)
     return DamagedError(f"{file} is truncated or damaged ({cause[:200]}); get it again.")
 
 
 def suggestion(given: str, known: Iterable[str]) -> str:
-    """End a sentence with the nearest known name, or else with all of them."""
+    """Return the end of a sentence, which offers the nearest known name or else all of them.
+
+    Examples:
+        >>> suggestion("gren", ["green", "red"])
+        "did you mean 'green'?"
+        >>> suggestion("swir", ["green", "red"])
+        'choose from green, red.'
+    """
     names = list(known)
     if nearest := difflib.get_close_matches(given.lower(), names, n=1):
         return f"did you mean '{nearest[0]}'?"
-    return f"choose from {', '.join(names)}." if names else "there are none."
+    if not names:
+        return "there are none."
+    return f"choose from {', '.join(names)}."
 
 
 def reason(error: BaseException) -> str:
-    """The cause of a library's error, on one line."""
-    text = error.strerror if isinstance(error, OSError) and error.strerror else str(error)
+    """Return the cause of a library's error, on one line."""
+    text = str(error)
+    if isinstance(error, OSError) and error.strerror:
+        text = error.strerror
     return " ".join(text.split()) or type(error).__name__
 
 
+def note_origin(error: BaseException, origin: str) -> None:
+    """Record in whose code an error happened, unless that is known already.
+
+    The note shows in a traceback and in `explained`, and travels with the error from a worker.
+    """
+    if not origin_of(error):
+        error.add_note(f"{_ORIGIN_NOTE}{origin}.")
+
+
+def origin_of(error: BaseException) -> str:
+    """Return the sentence that `note_origin` added to an error, or an empty text."""
+    for note in getattr(error, "__notes__", ()):
+        if note.startswith(_ORIGIN_NOTE):
+            return note
+    return ""
+
+
 def explained(error: BaseException) -> str:
-    """Any error as a sentence for the user."""
+    """Return any error as a message for the user."""
     if isinstance(error, LandlightError):
         return str(error)
-    return f"Unexpected {type(error).__name__}: {reason(error)}."
+    message = f"Unexpected {type(error).__name__}: {reason(error)}."
+    return f"{message} {origin_of(error)}".rstrip()

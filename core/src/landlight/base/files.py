@@ -9,24 +9,43 @@ Inputs = PathLike | Iterable[PathLike]
 
 
 def as_paths(inputs: Inputs) -> list[Path]:
-    """One path or several, as a list."""
-    return [Path(inputs)] if isinstance(inputs, str | os.PathLike) else [Path(p) for p in inputs]
+    """Return one path, or several, as a list."""
+    if isinstance(inputs, str | os.PathLike):
+        return [Path(inputs)]
+    return [Path(path) for path in inputs]
 
 
 def walk(folder: Path, skip: Path | None = None) -> Iterator[Path]:
-    """The files and broken links at any depth, but for hidden ones and the subfolder `skip`."""
-    seen = {skip and skip.resolve()}
-    for parent, folders, files in os.walk(folder, followlinks=True):
-        seen.add(Path(parent).resolve())
-        folders[:] = sorted(
-            f for f in folders if f[0] != "." and Path(parent, f).resolve() not in seen
-        )
-        for path in (Path(parent, name) for name in sorted(files) if name[0] != "."):
+    """Yield the files and broken links in a folder, at any depth and in a fixed order.
+
+    Hidden files and folders are left out, and so is the subfolder `skip`. Links to folders are
+    followed, but never in a circle.
+    """
+    visited = {skip.resolve()} if skip else set()
+    for parent, folder_names, file_names in os.walk(folder, followlinks=True):
+        visited.add(Path(parent).resolve())
+        # os.walk descends into the folders that are left in its list.
+        folder_names[:] = [
+            name for name in _visible(folder_names) if Path(parent, name).resolve() not in visited
+        ]
+        for name in _visible(file_names):
+            path = Path(parent, name)
             if path.is_file() or not path.exists():
                 yield path
 
 
+def _visible(names: Iterable[str]) -> list[str]:
+    return sorted(name for name in names if not name.startswith("."))
+
+
 def some_of(items: Sequence[object]) -> str:
-    """The first three, for a message."""
-    more = f" and {len(items) - 3} more" if len(items) > 3 else ""
-    return ", ".join(map(str, items[:3])) + more
+    """Return the first three items as text for a message, with a count of the rest.
+
+    Examples:
+        >>> some_of(["a", "b", "c", "d", "e"])
+        'a, b, c and 2 more'
+    """
+    text = ", ".join(map(str, items[:3]))
+    if len(items) > 3:
+        text += f" and {len(items) - 3} more"
+    return text

@@ -7,12 +7,13 @@ from typing import Any
 
 
 def as_json(facts: Any) -> str:
-    """With null for NaN, lists for arrays, and text for whatever else is no number."""
+    """Return facts as JSON. NaN becomes null, an array a list, and any other object its text."""
     return json.dumps(_plain(facts), indent=2)
 
 
 def _plain(value: Any) -> Any:
-    value = value.tolist() if hasattr(value, "tolist") else value
+    if hasattr(value, "tolist"):  # a NumPy array or number
+        value = value.tolist()
     if isinstance(value, Mapping):
         return {str(key): _plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):

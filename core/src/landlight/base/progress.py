@@ -12,13 +12,13 @@ Count = Callable[[str], None]
 
 
 class Listener(Protocol):
-    """What draws progress."""
+    """A front end that draws progress."""
 
     def task(self, label: str) -> AbstractContextManager[Update]:
-        """Some work, with the fraction done."""
+        """Show some work, and yield a function that takes the fraction done."""
 
     def tally(self, total: int) -> AbstractContextManager[Count]:
-        """Many scenes, with a few words on each as it ends."""
+        """Show a count of scenes, and yield a function that takes a few words on each."""
 
 
 _listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
@@ -27,11 +27,12 @@ _current: ContextVar[Update] = ContextVar("current", default=lambda fraction: No
 
 @contextmanager
 def task(label: str) -> Iterator[Update]:
-    """Announce some work. Yields a function to call with the fraction done.
+    """Announce some work, and yield a function to call with the fraction done, from 0 to 1.
 
     `for_strips` reports to the innermost task by itself.
     """
-    if (listener := _listener.get()) is None:
+    listener = _listener.get()
+    if listener is None:
         yield _current.get()
         return
     with listener.task(label) as update, setting(_current, update):
@@ -40,8 +41,9 @@ def task(label: str) -> Iterator[Update]:
 
 @contextmanager
 def tally(total: int) -> Iterator[Count]:
-    """Announce some scenes. Yields a function to call as each ends."""
-    if (listener := _listener.get()) is None or total < 2:
+    """Announce `total` scenes, and yield a function to call with a few words as each ends."""
+    listener = _listener.get()
+    if listener is None or total < 2:
         yield lambda words: None
         return
     with listener.tally(total) as count:
@@ -49,7 +51,7 @@ def tally(total: int) -> Iterator[Count]:
 
 
 def current_task() -> Update:
-    """The update function of the innermost task."""
+    """Return the update function of the innermost task."""
     return _current.get()
 
 

@@ -19,14 +19,20 @@ Job = TypeVar("Job")
 Outcome = TypeVar("Outcome")
 
 ONE_THREAD_EACH = dict.fromkeys(("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"), "1")
-"""For processes that we start: libraries' own threads would only fight with ours."""
+"""The environment of processes that we start. Libraries' own threads would compete with ours."""
 
 _threads: ContextVar[int | None] = ContextVar("threads", default=None)
 
 
 @contextmanager
 def threads(count: int | None) -> Iterator[None]:
-    """Use `count` threads within. None changes nothing; the default is one per core."""
+    """Use `count` threads within a ``with`` block. None keeps the number, at first one per core.
+
+    Examples:
+        >>> with threads(3):
+        ...     thread_count()
+        3
+    """
     if count is not None and count < 1:
         raise LandlightError(f"The number of threads must be at least 1, not {count}.")
     with setting(_threads, count or _threads.get()):
@@ -34,9 +40,12 @@ def threads(count: int | None) -> Iterator[None]:
 
 
 def thread_count() -> int:
-    """How many threads to use here."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return _threads.get() or cores or 1
+    """Return the number of threads to use here."""
+    if chosen := _threads.get():
+        return chosen
+    if hasattr(os, "sched_getaffinity"):  # it heeds the cores that a batch system has granted
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
 
 
 def _start_thread(held: list[str] | None) -> None:
@@ -45,7 +54,7 @@ def _start_thread(held: list[str] | None) -> None:
 
 
 def map_in_order(work: Callable[[Job], Outcome], jobs: Iterable[Job]) -> Iterator[Outcome]:
-    """Like `map`, on the thread pool, running only a few jobs ahead to bound memory."""
+    """Do as `map` does, on several threads. Only a few jobs run ahead, which bounds the memory."""
     count = thread_count()
     if count == 1:
         yield from map(work, jobs)
@@ -68,8 +77,17 @@ def for_strips(length: int, work: Callable[[slice], object], size: int = 1) -> N
 
     Args:
         length: The number of rows, pixels or channels.
-        work: Writes its own part of the result. It should release the GIL, as kernels do.
-        size: Items in a strip. The strips are the same for any number of threads.
+        work: A function that writes its own part of the result. It should release the GIL, as
+            kernels do.
+        size: The number of items in a strip. The strips are the same for any number of threads.
+
+    Examples:
+        >>> import numpy as np
+        >>> values = np.arange(5.0)
+        >>> squares = np.empty(5)
+        >>> for_strips(5, lambda strip: np.square(values[strip], out=squares[strip]), size=2)
+        >>> squares.tolist()
+        [0.0, 1.0, 4.0, 9.0, 16.0]
     """
     strips = [slice(start, min(start + size, length)) for start in range(0, length, size)]
     if len(strips) == 1:

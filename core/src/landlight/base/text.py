@@ -27,9 +27,13 @@ _TOML_SLIPS = {
 
 
 def read_text(path: Path, *, limit: int, encoding: str | None = None) -> str:
-    """Decode a file of at most `limit` bytes, and give it plain line ends.
+    """Return the text of a file, with plain line ends.
 
-    Unicode is recognised. Anything else is taken as `encoding`, or as cp1252 with a warning.
+    Args:
+        path: The file.
+        limit: The greatest size to accept, in bytes.
+        encoding: The encoding to assume if the file is not Unicode, which is recognised by itself.
+            The default is cp1252, with a warning.
     """
     try:
         with path.open("rb") as file:
@@ -61,15 +65,25 @@ def is_unicode(path: Path) -> bool:
 
 
 def read_toml(path: Path) -> dict[str, Any]:
-    """A TOML file of at most 1 MB, with its keys in lower case."""
+    """Return the contents of a TOML file of at most 1 MB, with all keys in lower case."""
     text = read_text(path, limit=1 << 20)
     try:
         return _lower_keys(tomllib.loads(text), path)
     except tomllib.TOMLDecodeError as error:
-        at = re.search(r"at line (\d+)", str(error))
-        line = (text if at else text.rstrip()).split("\n")[int(at[1]) - 1 if at else -1]
-        hint = next((f"; {h}" for slip, h in _TOML_SLIPS.items() if re.search(slip, line)), "")
+        hint = _toml_hint(text, error)
         raise LandlightError(f"{path} is not valid TOML: {error}{hint}.") from error
+
+
+def _toml_hint(text: str, error: tomllib.TOMLDecodeError) -> str:
+    """Return advice on the line at fault if it shows a usual slip, and else an empty text."""
+    if place := re.search(r"at line (\d+)", str(error)):
+        line = text.split("\n")[int(place[1]) - 1]
+    else:  # the fault is at the end of the document
+        line = text.rstrip().split("\n")[-1]
+    for slip, advice in _TOML_SLIPS.items():
+        if re.search(slip, line):
+            return f"; {advice}"
+    return ""
 
 
 def _lower_keys(value: Any, path: Path) -> Any:
@@ -84,6 +98,7 @@ def _lower_keys(value: Any, path: Path) -> Any:
 
 
 def _wide_or_marked_encoding(data: bytes) -> str | None:
+    """Return the encoding that a byte-order mark, or the zero bytes of UTF-16, give away."""
     for mark, marked in _MARKS.items():
         if data.startswith(mark):
             return marked

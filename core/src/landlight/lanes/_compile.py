@@ -1,52 +1,42 @@
-"""The compiler options that all kernels share, and their cache."""
+"""The decorators that compile kernels and their helpers."""
 
-import hashlib
-import sys
-import threading
+import os
 from collections.abc import Callable
-from functools import cache
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.extending import register_jitable
 
-from landlight.base.cache import cache_folder
+from landlight.lanes._cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_CONFIG = threading.Lock()
+UNCOMPILED = os.environ.get("LANDLIGHT_UNCOMPILED", "0") not in ("", "0") or bool(
+    numba.config.DISABLE_JIT
+)
+"""Whether kernels run as plain Python, for debugging."""
 
 
 def kernel(function: Function) -> Function:
-    """Compile on first use and cache on disk. The result releases the GIL and honours NaN."""
-    options = {"nogil": True, "error_model": "numpy"}
-    with _CONFIG:  # numba reads its folder from a global, and only now
-        usual = numba.config.CACHE_DIR
-        package = _digest(function.__module__.partition(".")[0])
-        numba.config.CACHE_DIR = str(Path(usual or cache_folder("kernels"), package))
-        try:
-            return cast(Function, numba.njit(cache=True, **options)(function))
-        except RuntimeError:  # nowhere to write
-            return cast(Function, numba.njit(**options)(function))
-        finally:
-            numba.config.CACHE_DIR = usual
+    """Compile a function on its first call, and keep the machine code on disk.
 
-
-@cache
-def _digest(package: str) -> str:
-    """Numba notices a change to a kernel's own file, but not to the helpers compiled into it."""
-    folders = getattr(sys.modules.get(package), "__path__", ())
-    sources = [
-        file.read_bytes() for folder in folders for file in sorted(Path(folder).rglob("*.py"))
-    ]
-    own = [file.read_bytes() for file in sorted(Path(__file__).parent.glob("*.py"))]
-    helpers = [source for source in sources if b"@inline" in source]
-    return hashlib.sha256(b"".join(own + helpers)).hexdigest()[:16]
+    The compiled function releases the GIL, honours NaN, and gives infinity for a division by zero.
+    It takes arrays, numbers and tuples of them.
+    """
+    if UNCOMPILED:
+        # Compiled code computes with NaN and infinity in silence, as idle lanes do all the time.
+        return np.errstate(all="ignore")(function)
+    dispatcher = numba.njit(nogil=True, error_model="numpy")(function)
+    dispatcher._cache = KernelCache(function)
+    return cast(Function, dispatcher)
 
 
 def inline(function: Function) -> Function:
-    """Let kernels call a function at no cost; it cannot allocate. Python runs it as written."""
-    # Without reference counting, which would cost two atomic operations per array and call.
+    """Let kernels call a helper at no cost. Called from Python, it runs as it is written.
+
+    The helper cannot allocate arrays.
+    """
+    # Reference counting is left out. It would cost two atomic operations per array and call.
     compile_into_callers = register_jitable(forceinline=True, error_model="numpy", _nrt=False)
     return cast(Function, compile_into_callers(function))

@@ -15,6 +15,22 @@ from landlight.lanes._types import WIDTH
 
 FUSE = ("contract",)  # allows fused multiply-add, and no other fast-math liberty
 
+# The bits in all, the bits of the mantissa, and the bias of the exponent, by IEEE 754.
+_FLOAT32 = (32, 23, 127)
+_FLOAT64 = (64, 52, 1023)
+
+
+def _sine_coefficient(i: int) -> float:
+    """Return the coefficient of x^(2i + 1) in the Taylor series of sin(x)."""
+    power = 2 * i + 1
+    return (-1) ** i / math.factorial(power)
+
+
+def _arcsine_coefficient(i: int) -> float:
+    """Return the coefficient of x^(2i + 1) in the Taylor series of arcsin(x)."""
+    power = 2 * i + 1
+    return math.comb(2 * i, i) / 4**i / power
+
 
 class Emitter:
     """Writes vector instructions in the precision of one value."""
@@ -23,7 +39,7 @@ class Emitter:
         self.builder = builder
         self.floats = like.type
         self.single = isinstance(like.type.element, ir.FloatType)
-        self.bits, self.mantissa, self.bias = (32, 23, 127) if self.single else (64, 52, 1023)
+        self.bits, self.mantissa, self.bias = _FLOAT32 if self.single else _FLOAT64
         self.integers = ir.VectorType(ir.IntType(self.bits), WIDTH)
 
     def call(self, name: str, x: Any, flags: Sequence[str] = ()) -> Any:
@@ -36,16 +52,16 @@ class Emitter:
         return self.builder.call(function, [x], fastmath=flags)
 
     def rsqrt(self, x: Any) -> Any:
-        """1/sqrt(x) for finite x > 0, from the processor's estimate where it has one."""
+        """Emit 1/sqrt(x) for finite x > 0, from the processor's estimate where it has one."""
         flags = ("afn", "arcp", "contract", "ninf", "nsz", "reassoc")
         return self.builder.fdiv(self._float(1), self.call("sqrt", x, flags), flags=flags)
 
     def isfinite(self, x: Any) -> Any:
-        """Neither NaN nor infinite."""
+        """Emit the test that x is neither NaN nor infinite."""
         return self.builder.fcmp_ordered("<", self.call("fabs", x), self._float(math.inf))
 
     def exp(self, x: Any) -> Any:
-        """exp(x) = 2^n exp(r), |r| <= ln(2)/2. Saturates near the ends of the float range."""
+        """Emit exp(x) = 2^n exp(r), |r| <= ln(2)/2. It saturates near the ends of the range."""
         b = self.builder
         limit = (self.bias - 1) * math.log(2)
         for beyond, end in ((">", self._float(limit)), ("<", self._float(-limit))):
@@ -60,7 +76,7 @@ class Emitter:
         return b.fmul(self._polynomial(r, series), two_to_n)
 
     def log(self, x: Any) -> Any:
-        """ln(x) = n ln(2) + 2 atanh((m - 1)/(m + 1)), x = 2^n m; NaN unless x > 0."""
+        """Emit ln(x) = n ln(2) + 2 atanh((m - 1)/(m + 1)), x = 2^n m. It is NaN unless x > 0."""
         b = self.builder
         bits = b.bitcast(x, self.integers)
         root_half = b.bitcast(self._float(math.sqrt(0.5)), self.integers)
@@ -73,33 +89,34 @@ class Emitter:
         return b.select(b.fcmp_ordered(">", x, self._float(0)), result, self._float(math.nan))
 
     def sin(self, x: Any) -> Any:
-        """sin(x) = (-1)^n sin(x - n pi), for angles of a few turns at most."""
+        """Emit sin(x) = (-1)^n sin(x - n pi), for angles of a few turns at most."""
         b = self.builder
         n, n_bits = self._nearest_integer(x, 1 / math.pi)
         r = self._fma(n, self._float(-math.pi), x)
-        series = [(-1) ** i / math.factorial(2 * i + 1) for i in range(6 if self.single else 11)]
+        terms = 6 if self.single else 11
+        series = [_sine_coefficient(i) for i in range(terms)]
         sine = b.bitcast(b.fmul(r, self._polynomial(b.fmul(r, r), series)), self.integers)
         return b.bitcast(b.xor(sine, b.shl(n_bits, self._integer(self.bits - 1))), self.floats)
 
     def cos(self, x: Any) -> Any:
-        """cos(x) = sin(pi/2 - x)."""
+        """Emit cos(x) = sin(pi/2 - x)."""
         return self.sin(self.builder.fsub(self._float(math.pi / 2), x))
 
     def arccos(self, x: Any) -> Any:
-        """arccos|x| = 4 arcsin(s), by halving the angle twice; s <= sin(pi/8). NaN past 1."""
-        b, half = self.builder, self._float(0.5)
+        """Emit arccos|x| = 4 arcsin(s), by halving the angle twice. It is NaN for |x| > 1."""
+        b = self.builder
+        half = self._float(0.5)
         squared = b.fmul(half, b.fsub(self._float(1), self.call("fabs", x)))  # sin^2 of half
         cosine = self.call("sqrt", b.fsub(self._float(1), squared))
         squared = b.fdiv(squared, self._fma(self._float(2), cosine, self._float(2)))
-        series = [
-            4 * math.comb(2 * i, i) / 4**i / (2 * i + 1) for i in range(7 if self.single else 17)
-        ]
+        terms = 7 if self.single else 17
+        series = [4 * _arcsine_coefficient(i) for i in range(terms)]
         angle = b.fmul(self.call("sqrt", squared), self._polynomial(squared, series))
         negative = b.fcmp_ordered("<", x, self._float(0))
         return b.select(negative, b.fsub(self._float(math.pi), angle), angle)
 
     def _nearest_integer(self, x: Any, factor: float) -> tuple[Any, Any]:
-        """Round x * factor; as a float, and as the low bits of an integer."""
+        """Round x * factor, and return it both as a float and as the low bits of an integer."""
         shifter = self._float(1.5 * 2**self.mantissa)  # adding it pushes the fraction out
         shifted = self._fma(x, self._float(factor), shifter)
         return self.builder.fsub(shifted, shifter), self.builder.bitcast(shifted, self.integers)

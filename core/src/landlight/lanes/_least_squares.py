@@ -8,19 +8,20 @@ from typing import Any
 
 import numpy as np
 
+from landlight.lanes._access import matrix, vector
 from landlight.lanes._compile import inline
-from landlight.lanes._memory import matrix, vector
 from landlight.lanes._types import Lanes
 
 Bounds = tuple[tuple[float, ...], tuple[float, ...]]
 
-# Of the distance between the bounds. A longer step could leap into another valley.
+# The longest step, as a fraction of the distance between the bounds. A longer one could leap into
+# another valley.
 _MAX_STEP = 0.2
 
 
 @inline
 def _factorise(a: Lanes) -> None:
-    """In place, A = L D L': L below the diagonal and 1/D on it."""
+    """Factorise A = L D L' in place, leaving L below the diagonal and 1/D on it."""
     scaled = vector(a[0, 0], a)
     for i in range(len(a)):
         pivot = a[i, i]
@@ -35,7 +36,7 @@ def _factorise(a: Lanes) -> None:
 
 @inline
 def _solve(factors: Lanes, b: Lanes) -> None:
-    """In place, b becomes A^-1 b."""
+    """Replace b by the solution of A x = b, given the factors of A."""
     n = len(b)
     for i in range(n):
         for j in range(i):
@@ -49,7 +50,12 @@ def _solve(factors: Lanes, b: Lanes) -> None:
 
 @inline
 def invert_symmetric(a: Lanes, inverse: Lanes) -> None:
-    """Fill all of `inverse` from the lower triangle of a positive definite `a`, which is spent."""
+    """Invert a symmetric, positive definite `matrix` of lanes.
+
+    Args:
+        a: The matrix. Only its lower triangle is read, and that is overwritten.
+        inverse: A matrix of the same size, which receives the whole inverse.
+    """
     _factorise(a)
     column = vector(a[0, 0], a)
     for j in range(len(a)):
@@ -66,9 +72,14 @@ def _propose(
 ) -> Lanes:
     """Fill `trial` with a damped step cut to the bounds; return the fall in cost expected."""
     lower, upper = bounds
-    system, step, free = matrix(damping, x), vector(damping, x), vector(damping, x)
+    system = matrix(damping, x)
+    step = vector(damping, x)
+    free = vector(damping, x)
     for i in range(len(x)):
-        held = ((x[i] <= lower[i]) & (gradient[i] > 0)) | ((x[i] >= upper[i]) & (gradient[i] < 0))
+        # A parameter is held where it lies on a bound and the descent leads outwards.
+        held_below = (x[i] <= lower[i]) & (gradient[i] > 0)
+        held_above = (x[i] >= upper[i]) & (gradient[i] < 0)
+        held = held_below | held_above
         free[i] = np.where(held, 0.0, np.full_like(damping, 1.0))
         step[i] = -gradient[i] * free[i]
         system[i, i] = hessian[i, i] * (1.0 + damping)
@@ -76,12 +87,13 @@ def _propose(
             system[i, j] = hessian[i, j] * free[i] * free[j]
     _factorise(system)
     _solve(system, step)
-    fall, length = np.full_like(damping, 0.0), np.full_like(damping, 1.0)
+
+    fall = np.full_like(damping, 0.0)
+    length = np.full_like(damping, 1.0)  # in units of the longest step allowed
     for i in range(len(x)):
         fall += 0.5 * step[i] * (damping * hessian[i, i] * step[i] - gradient[i])
-        length = np.maximum(
-            length, np.abs(step[i]) * (1 / (_MAX_STEP * (upper[i] - lower[i]) + 1e-30))
-        )
+        longest = _MAX_STEP * (upper[i] - lower[i]) + 1e-30
+        length = np.maximum(length, np.abs(step[i]) * (1 / longest))
     share = 1 / length
     for i in range(len(x)):
         trial[i] = np.minimum(np.maximum(x[i] + share * step[i], lower[i]), upper[i])
@@ -120,11 +132,15 @@ def minimiser(evaluate: Callable[..., Lanes]) -> Callable[..., tuple[Lanes, Lane
         x: Lanes, hessian: Lanes, data: Any, bounds: Bounds, tolerance: float, max_steps: int
     ) -> tuple[Lanes, Lanes]:
         like = x[0]
-        gradient, trial, trial_gradient = vector(like, x), vector(like, x), vector(like, x)
+        gradient = vector(like, x)
+        trial = vector(like, x)
+        trial_gradient = vector(like, x)
         trial_hessian = matrix(like, x)
-        cost, expected = np.full_like(like, np.inf), np.full_like(like, 1.0)
+        cost = np.full_like(like, np.inf)
+        expected = np.full_like(like, 1.0)
         damping = np.full_like(like, 1e-3)
-        searching, converged = cost > 0, cost < 0
+        searching = cost > 0  # true in every lane
+        converged = cost < 0  # false in every lane
         _take(searching, x, trial)
         for step in range(max_steps + 1):
             trial_cost = evaluate(trial, data, trial_gradient, trial_hessian)

@@ -1,4 +1,9 @@
-"""Moving lanes to and from arrays, and small matrices of lanes."""
+"""Moving lanes to and from arrays, and small matrices of lanes.
+
+Each public function is a numba intrinsic. It is called with the *types* of its arguments, and
+returns a signature and a function `lower` that writes the LLVM instructions. It returns None for
+types that it does not accept. Kernels call it without the first argument.
+"""
 
 import math
 import operator
@@ -12,7 +17,8 @@ from numba.extending import intrinsic, lower_builtin, type_callable
 
 from landlight.lanes._types import WIDTH, LanesType, StackType, as_lanes, llvm_type, spread
 
-_I32, _I64 = ir.IntType(32), ir.IntType(64)
+_I32 = ir.IntType(32)
+_I64 = ir.IntType(64)
 
 
 def _intrinsic(definition: Callable[..., Any]) -> Callable[..., Any]:
@@ -27,14 +33,14 @@ def _indices(context: Any, builder: Any, index: Any, index_type: Any) -> list[An
 
 
 def _stored(array_type: Any) -> Any:
-    """The LLVM vector of `WIDTH` items of an array."""
+    """Return the type of an LLVM vector of `WIDTH` items of an array."""
     if isinstance(array_type.dtype, types.Float):
         return llvm_type(LanesType(array_type.dtype))
     return ir.VectorType(ir.IntType(array_type.dtype.bitwidth), WIDTH)
 
 
 def _locate(context: Any, builder: Any, call: Any, values: Any) -> tuple[Any, Any, Any]:
-    """Address of the first lane; which lanes lie inside the last axis; whether all do."""
+    """Return the first lane's address, a mask of the lanes inside the row, and whether all are."""
     array_type = call.args[0]
     array = context.make_array(array_type)(context, builder, values[0])
     index = _indices(context, builder, values[1], call.args[1])
@@ -49,7 +55,7 @@ def _locate(context: Any, builder: Any, call: Any, values: Any) -> tuple[Any, An
 
 
 def _masked(builder: Any, action: str, array_type: Any, returns: Any, *args: Any) -> Any:
-    """LLVM's load or store of only those lanes that have memory behind them."""
+    """Call LLVM's load or store of only those lanes that have memory behind them."""
     letter = "f" if isinstance(array_type.dtype, types.Float) else "i"
     name = f"llvm.masked.{action}.v{WIDTH}{letter}{array_type.dtype.bitwidth}.p0"
     form = ir.FunctionType(returns, [arg.type for arg in args])
@@ -66,7 +72,7 @@ def _is_float_array(array: Any) -> bool:
 
 @_intrinsic
 def load(typing_context: Any, array: Any, index: Any) -> Any:
-    """``load(array, index)``: lanes from `index` onwards along the last axis; NaN past its end.
+    """Return the lanes from `index` onwards along the last axis, with NaN past its end.
 
     The array must be C-contiguous floats, or uint16 counts, which load as float32 and as 0 past
     the end. The index itself is not checked.
@@ -94,7 +100,7 @@ def load(typing_context: Any, array: Any, index: Any) -> Any:
 
 @_intrinsic
 def load_whole(typing_context: Any, array: Any, index: Any) -> Any:
-    """`load` for innermost loops, without the test for the end: the row must hold all lanes."""
+    """Do as `load` does, without its test for the end of the row, which must hold all lanes."""
     if not _is_float_array(array):
         return None
 
@@ -106,7 +112,7 @@ def load_whole(typing_context: Any, array: Any, index: Any) -> Any:
 
 @_intrinsic
 def store(typing_context: Any, array: Any, index: Any, value: Any) -> Any:
-    """``store(array, index, lanes)``: the reverse of `load`. Lanes past the end are dropped."""
+    """Write lanes from `index` onwards along the last axis, and drop those past its end."""
     if not _is_float_array(array) or value != LanesType(array.dtype):
         return None
 
@@ -124,7 +130,7 @@ def store(typing_context: Any, array: Any, index: Any, value: Any) -> Any:
 
 @_intrinsic
 def gather(typing_context: Any, array: Any, index: Any) -> Any:
-    """``gather(array, lanes)``: ``array.flat[i]`` for the whole i in each lane, unchecked."""
+    """Return ``array.flat[i]`` for the whole number i in each lane of `index`, unchecked."""
     if not _is_float_array(array) or not isinstance(index, LanesType):
         return None
     lanes = LanesType(array.dtype)
@@ -153,16 +159,17 @@ def _allocate(like: Any, sized: Any, rank: int) -> Any:
 
 @_intrinsic
 def vector(typing_context: Any, like: Any, sized: Any) -> Any:
-    """``vector(like, sized)``: room for one lanes value per item of a tuple or another vector.
+    """Return room for one lanes value, of the type of `like`, per item of `sized`.
 
-    It lives on the stack: pass it to other functions, but do not return it.
+    `sized` is a tuple or another vector, because its length must be known when compiling. The
+    result lives on the stack: pass it to other functions, but do not return it.
     """
     return _allocate(like, sized, 1)
 
 
 @_intrinsic
 def matrix(typing_context: Any, like: Any, sized: Any) -> Any:
-    """``matrix(like, sized)``: the square counterpart of `vector`, indexed ``[i, j]``."""
+    """Return the square counterpart of `vector`, indexed ``[i, j]``."""
     return _allocate(like, sized, 2)
 
 
@@ -182,15 +189,21 @@ def _set(context: Any, builder: Any, call: Any, values: Any) -> None:
     builder.store(value, _cell(context, builder, call, values))
 
 
-def _when_stack(stack: Any, result: Callable[[], Any]) -> Any:
-    return result() if isinstance(stack, StackType) else None
+@type_callable(operator.getitem)  # type: ignore[untyped-decorator]
+def _type_of_get(context: Any) -> Any:
+    return lambda stack, index: stack.lanes if isinstance(stack, StackType) else None
 
 
-type_callable(operator.getitem)(lambda _: lambda stack, i: _when_stack(stack, lambda: stack.lanes))
-type_callable(operator.setitem)(
-    lambda _: lambda stack, i, value: _when_stack(stack, lambda: types.none)
-)
-type_callable(len)(lambda _: lambda stack: _when_stack(stack, lambda: types.intp))
+@type_callable(operator.setitem)  # type: ignore[untyped-decorator]
+def _type_of_set(context: Any) -> Any:
+    return lambda stack, index, value: types.none if isinstance(stack, StackType) else None
+
+
+@type_callable(len)  # type: ignore[untyped-decorator]
+def _type_of_len(context: Any) -> Any:
+    return lambda stack: types.intp if isinstance(stack, StackType) else None
+
+
 for _index in (types.Integer, types.BaseTuple):
     lower_builtin(operator.getitem, StackType, _index)(_get)
     lower_builtin(operator.setitem, StackType, _index, types.Any)(_set)

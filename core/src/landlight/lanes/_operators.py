@@ -1,9 +1,9 @@
 """Python operators and NumPy functions on lanes."""
 
+import itertools
 import operator
 from collections.abc import Callable
 from functools import partial
-from itertools import product
 from typing import Any
 
 import numpy as np
@@ -19,19 +19,29 @@ Emit = Callable[..., Any]
 
 
 def rsqrt(x: Any) -> Any:
-    """1/sqrt(x) for finite x > 0. On lanes it is several times as fast as a root and a division."""
+    """Return 1/sqrt(x) for finite x > 0. On lanes, this is faster than a root and a division."""
     return 1 / np.sqrt(x)
 
 
 def _common_type(operands: tuple[Any, ...]) -> LanesType | None:
-    """The one lanes type among the operands, if all the others are numbers."""
+    """Return the one lanes type among the operands, if all the others are numbers."""
     others = {operand for operand in operands if not isinstance(operand, types.Number)}
-    only = others.pop() if len(others) == 1 else None
+    if len(others) != 1:
+        return None
+    (only,) = others
     return only if isinstance(only, LanesType) else None
 
 
 def _define(function: Any, arity: int, emit: Emit, result: Any = None, masks: int = 0) -> None:
-    """Implement a function of `masks` leading masks and then `arity` lanes or numbers."""
+    """Teach numba a function of lanes.
+
+    Args:
+        function: The operator or NumPy function that kernels call.
+        arity: The number of its operands that are lanes or numbers.
+        emit: A function ``(builder, *operands)`` that writes the LLVM instructions.
+        result: The numba type of the result, if it is not that of the operands.
+        masks: The number of masks that come before those operands.
+    """
 
     class Template(AbstractTemplate):  # type: ignore[misc]
         key = function
@@ -48,7 +58,7 @@ def _define(function: Any, arity: int, emit: Emit, result: Any = None, masks: in
         return emit(builder, *(as_lanes(context, builder, *pair, lanes) for pair in pairs))
 
     infer_global(function, types.Function(Template))
-    for operands in product((LanesType, types.Number), repeat=arity):
+    for operands in itertools.product((LanesType, types.Number), repeat=arity):
         if LanesType in operands:
             lower_builtin(function, *[LanesType] * masks, *operands)(lower)
 
@@ -62,7 +72,7 @@ def _compare(relation: str, builder: Any, a: Any, b: Any) -> Any:
 
 
 def _extreme(relation: str, builder: Any, a: Any, b: Any) -> Any:
-    """A NaN in the first operand comes through; one in the second does not."""
+    """Choose the lesser or the greater operand. Only a NaN in the first one comes through."""
     return builder.select(builder.fcmp_ordered(relation, b, a), b, a)
 
 

@@ -25,7 +25,9 @@ class StackType(types.Type):  # type: ignore[misc]
     """A vector or square matrix of lanes, of a size known when compiling."""
 
     def __init__(self, lanes: LanesType, size: int, rank: int) -> None:
-        self.lanes, self.size, self.rank = lanes, size, rank
+        self.lanes = lanes
+        self.size = size
+        self.rank = rank
         super().__init__(f"stack({lanes}, {size}, {rank})")
 
 
@@ -38,7 +40,7 @@ _ELEMENTS = {
 
 
 def llvm_type(lanes: LanesType) -> Any:
-    """The LLVM vector that holds these lanes."""
+    """Return the type of the LLVM vector that holds these lanes."""
     return ir.VectorType(_ELEMENTS[lanes.scalar], WIDTH)
 
 
@@ -50,7 +52,7 @@ def spread(builder: Any, value: Any) -> Any:
 
 
 def as_lanes(context: Any, builder: Any, value: Any, given: Any, wanted: LanesType) -> Any:
-    """Pass lanes through; convert and spread a number."""
+    """Return lanes as they are, and a number converted and repeated in every lane."""
     if isinstance(given, LanesType):
         return value
     return spread(builder, context.cast(builder, value, given, wanted.scalar))

@@ -1,4 +1,14 @@
-"""The hooks. They only register; ordinary objects do the work."""
+"""The hooks, by which a plugin says what it offers.
+
+A plugin implements those that it needs. Each is called once, when landlight starts, and only hands
+over descriptions: ordinary functions do the work later.
+
+Examples:
+    >>> from landlight import Kind, Variable, hookimpl
+    >>> @hookimpl
+    ... def landlight_kinds():
+    ...     yield Kind(name="snow", summary="Snow cover", variables=(Variable("snow_fraction"),))
+"""
 
 from __future__ import annotations
 
@@ -18,35 +28,35 @@ hookimpl = pluggy.HookimplMarker("landlight")
 
 @hookspec
 def landlight_kinds() -> Iterable[Kind]:
-    """Kinds of product."""
+    """Yield the kinds of product that the plugin adds to those of the core."""
     return ()
 
 
 @hookspec
 def landlight_readers() -> Iterable[Reader]:
-    """Input formats."""
+    """Yield a reader for each input format."""
     return ()
 
 
 @hookspec
 def landlight_algorithms() -> Iterable[Algorithm]:
-    """Algorithms."""
+    """Yield the algorithms, which the steps of any pipeline can then name."""
     return ()
 
 
 @hookspec
 def landlight_pipelines() -> Iterable[Path]:
-    """Pipeline files. Each is known by its name without ``.toml``."""
+    """Yield the paths of pipeline files. Each is known by its name without ``.toml``."""
     return ()
 
 
 @hookspec
 def landlight_writers() -> Iterable[Writer]:
-    """Output formats."""
+    """Yield a writer for each output format."""
     return ()
 
 
 @hookspec
 def landlight_commands() -> Iterable[Command]:
-    """Subcommands of ``landlight``."""
+    """Yield subcommands of ``landlight``."""
     return ()

@@ -1,4 +1,13 @@
-"""The kinds of product through which plugins meet."""
+"""The kinds of product that the core declares.
+
+Plugins never import each other. They fit together because one gives a kind that another takes:
+
+    toa_brf -> surface_brf -> brdf -> albedo -> canopy
+
+A BRF is a bidirectional reflectance factor. ``sza`` and ``vza`` are the solar and view zenith
+angles, and ``raa`` is the relative azimuth, which is 0 for backscatter. ``bhr`` and ``dhr`` are the
+white-sky and black-sky albedos. A plugin may declare further kinds.
+"""
 
 from dataclasses import replace
 
@@ -13,6 +22,7 @@ _ANGLES = (
     Variable("vza", ("camera",), "degree", range=(0, 90), strict=True),
     Variable("raa", ("camera",), "degree", range=(-360, 360), strict=True),
 )
+_OPTIONAL_ANGLES = tuple(replace(angle, required=False) for angle in _ANGLES)
 
 ANY = "any"
 """What an algorithm takes and gives if it keeps the kind of its input."""
@@ -22,10 +32,7 @@ KINDS = (
     Kind(
         name="toa_brf",
         summary="Multi-angle reflectance at the top of the atmosphere",
-        variables=(
-            Variable("toa_brf", ("camera", "band"), range=_FRACTION),
-            *(replace(angle, required=False) for angle in _ANGLES),
-        ),
+        variables=(Variable("toa_brf", ("camera", "band"), range=_FRACTION), *_OPTIONAL_ANGLES),
     ),
     Kind(
         name="surface_brf",

@@ -1,4 +1,4 @@
-"""Finding the installed plugins and what they offer."""
+"""Finding the installed plugins, and looking up what they offer by name."""
 
 import tomllib
 from dataclasses import dataclass, field
@@ -14,12 +14,22 @@ from landlight.spec import hooks
 from landlight.spec.specs import Algorithm, Command, Kind, Reader, Writer
 
 CORE = "landlight-core"
+ENTRY_POINT_GROUP = "landlight"
+
 Item = TypeVar("Item")
 
 
 @dataclass
-class Shelf(Generic[Item]):
-    """The registered things of one sort, by name."""
+class Section(Generic[Item]):
+    """The part of a registry that holds one sort of thing, such as the readers.
+
+    Attributes:
+        noun: What messages call one such thing.
+        item_type: The class of the things.
+        problems: The registry's list of problems, to which a clash of names is added.
+        items: The things, by name.
+        plugins: The name of the plugin that offers each thing, by the thing's name.
+    """
 
     noun: str
     item_type: type[Item]
@@ -29,44 +39,62 @@ class Shelf(Generic[Item]):
 
     def add(self, item: Item, plugin: str) -> None:
         """Register an item. The first plugin to take a name keeps it."""
-        name = item.stem if isinstance(item, Path) else item.name  # type: ignore[attr-defined]
+        name = _name_of(item)
         if name in self.items:
             self.problems.append(
                 f"The {self.noun} '{name}' of {plugin} is left out: "
                 f"{self.plugins[name]} has one of that name."
             )
-        else:
-            self.items[name], self.plugins[name] = item, plugin
+            return
+        self.items[name] = item
+        self.plugins[name] = plugin
 
     def get(self, name: str) -> Item:
-        """Look an item up, or explain its absence."""
+        """Return the item of a name, or raise a `LandlightError` that says how to get it."""
         for spelling in (name, name.lower()):
             if spelling in self.items:
                 return self.items[spelling]
-        raise LandlightError(
-            how_to_install(self.noun, name.lower())
-            or f"There is no {self.noun} '{name}'; {suggestion(name, self.items)}"
-        )
+        if advice := how_to_install(self.noun, name.lower()):
+            raise LandlightError(advice)
+        raise LandlightError(f"There is no {self.noun} '{name}'; {suggestion(name, self.items)}")
+
+
+def _name_of(item: Any) -> str:
+    """Return the name of a description. A pipeline is a file, and is named by its stem."""
+    return item.stem if isinstance(item, Path) else item.name
 
 
 class Registry:
-    """Everything that a set of plugins offers, and what went wrong in loading them."""
+    """Everything that a set of plugins offers. A new registry holds the core alone.
+
+    Attributes:
+        problems: A sentence for each plugin or item that had to be left out.
+        versions: The version of each plugin that loaded, by its name.
+        plugin_by_package: The name of each plugin, by the package that holds its code.
+        first_failures: For a reader and a folder, the first file on which `recognises` failed.
+
+    Examples:
+        >>> Registry().kinds.get("canopy").summary
+        'Leaf area index and absorbed radiation'
+    """
 
     def __init__(self) -> None:
         self.problems: list[str] = []
         self.versions: dict[str, str] = {}
-        self.kinds = Shelf("kind", Kind, self.problems)
-        self.readers = Shelf("reader", Reader, self.problems)
-        self.algorithms = Shelf("algorithm", Algorithm, self.problems)
-        self.pipelines = Shelf("pipeline", Path, self.problems)
-        self.writers = Shelf("writer", Writer, self.problems)
-        self.commands = Shelf("command", Command, self.problems)
+        self.plugin_by_package: dict[str, str] = {}
+        self.first_failures: dict[tuple[str, Path], Path] = {}
+        self.kinds = Section("kind", Kind, self.problems)
+        self.readers = Section("reader", Reader, self.problems)
+        self.algorithms = Section("algorithm", Algorithm, self.problems)
+        self.pipelines = Section("pipeline", Path, self.problems)
+        self.writers = Section("writer", Writer, self.problems)
+        self.commands = Section("command", Command, self.problems)
         # The core's own readers and writers come through the hooks, like those of any plugin.
         self.add(import_module("landlight.formats.plugin"), CORE, metadata.version(CORE))
 
     @property
-    def shelves(self) -> tuple[Shelf[Any], ...]:
-        """All sorts of thing, in the order of listings."""
+    def sections(self) -> tuple[Section[Any], ...]:
+        """All sections, in the order in which listings show them."""
         return (
             self.pipelines,
             self.algorithms,
@@ -76,60 +104,82 @@ class Registry:
             self.commands,
         )
 
+    shelves = sections  # its name in the first release
+
     def add(self, plugin: Any, name: str, version: str) -> None:
-        """Register all that a plugin offers, or nothing of it if it is broken."""
+        """Register all that a plugin offers. If it is broken, record that and register nothing.
+
+        Args:
+            plugin: A module or another object that implements hooks, or an entry point to one.
+            name: The name of its distribution.
+            version: The version of its distribution.
+        """
         try:
-            # Not by its class: once dask is imported, entry points come from a backport.
-            is_entry_point = getattr(plugin, "group", None) == "landlight"
-            offers = self._collect(plugin.load() if is_entry_point else plugin)
-        except Exception as error:  # whatever a stranger's code raises, the others must load
+            if _is_entry_point(plugin):
+                plugin = plugin.load()
+            offers = self._call_hooks(plugin)
+        except (Exception, SystemExit) as error:  # whatever one plugin does, the others must load
             cause = f"{type(error).__name__}: {reason(error)}"
             self.problems.append(f"The plugin {name} is broken and left out ({cause}).")
             return
         self.versions[name] = version
-        for shelf, item in offers:
-            shelf.add(item, name)
+        package = getattr(plugin, "__name__", "").partition(".")[0]
+        if package and name != CORE:
+            self.plugin_by_package[package] = name
+        for section, item in offers:
+            section.add(item, name)
 
-    def _collect(self, plugin: object) -> list[tuple[Shelf[Any], Any]]:
-        # A manager for each plugin, so that every item and every failure has a known owner.
+    def _call_hooks(self, plugin: object) -> list[tuple[Section[Any], Any]]:
+        """Return each item that a plugin offers, with the section where it belongs."""
+        # Each plugin gets its own manager, so that every item and every failure has a known owner.
         manager = pluggy.PluginManager("landlight")
         manager.add_hookspecs(hooks)
         manager.register(plugin)
-        manager.check_pending()
-        offers = [
-            (shelf, item)
-            for shelf in self.shelves
-            for items in getattr(manager.hook, f"landlight_{shelf.noun}s")()
-            for item in items
-        ]
-        for shelf, item in offers:
-            if not isinstance(item, shelf.item_type):
-                raise TypeError(f"{item!r} is not a {shelf.item_type.__name__}")
+        manager.check_pending()  # refuses a misspelt hook
+
+        offers = []
+        for section in self.sections:
+            hook = getattr(manager.hook, f"landlight_{section.noun}s")
+            for answer in hook():
+                for item in answer:
+                    if not isinstance(item, section.item_type):
+                        raise TypeError(f"{item!r} is not a {section.item_type.__name__}")
+                    offers.append((section, item))
         return offers
+
+
+def _is_entry_point(plugin: object) -> bool:
+    # The class does not tell: once dask is imported, entry points come from a backport.
+    return getattr(plugin, "group", None) == ENTRY_POINT_GROUP
 
 
 @cache
 def installed() -> Registry:
-    """The registry of this environment."""
+    """Return the registry of all plugins in this environment, loading them on the first call."""
     registry = Registry()
-    found = [
-        (entry.dist.name, entry.dist.version, entry)
-        for entry in metadata.entry_points(group="landlight")
-        if entry.dist
-    ]
-    # In a clash, the project's own plugins keep their names, whatever the order on disk.
-    for name, version, entry in sorted(found, key=lambda f: (f[0] not in _catalogue(), f[0])):
-        registry.add(entry, name, version)
+    entry_points = metadata.entry_points(group=ENTRY_POINT_GROUP)
+    for entry_point in sorted(entry_points, key=_loading_order):
+        if entry_point.dist:
+            registry.add(entry_point, entry_point.dist.name, entry_point.dist.version)
     return registry
+
+
+def _loading_order(entry_point: metadata.EntryPoint) -> tuple[bool, str]:
+    """Put the project's own plugins first, so that they keep their names in a clash."""
+    name = entry_point.dist.name if entry_point.dist else ""
+    is_third_party = name not in _catalogue()
+    return is_third_party, name
 
 
 @cache
 def _catalogue() -> dict[str, dict[str, Any]]:
-    return tomllib.loads(Path(__file__).with_name("catalogue.toml").read_text("utf-8"))
+    """Return what each of the project's own plugins offers, whether it is installed or not."""
+    file = Path(__file__).with_name("catalogue.toml")
+    return tomllib.loads(file.read_text("utf-8"))
 
 
 def how_to_install(noun: str, name: str) -> str | None:
-    """A sentence on getting the plugin of this project that offers a missing name, if one does."""
+    """Say which of the project's plugins offers a missing name. Return None if none does."""
     for plugin, offers in _catalogue().items():
         if name in offers.get(f"{noun}s", ()):
             return (

@@ -1,7 +1,10 @@
-"""What plugins register.
+"""The descriptions that plugins register.
 
-Wherever a function is asked for, ``"module:function"`` will do as well. It is imported on first
-use, which keeps registration light.
+A *product* is an `xarray.Dataset` of a declared `Kind`. A run passes products along:
+
+    files -> Reader -> Scene -> product -> Algorithm -> product -> ... -> Writer -> files
+
+Wherever a `Function` is asked for, its name in the form ``"module:function"`` will do as well.
 """
 
 from __future__ import annotations
@@ -10,24 +13,14 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
-from pkgutil import resolve_name
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any
 
-from landlight.base.errors import LandlightError
 from landlight.spec.config import Config
+from landlight.spec.functions import Function as Function
+from landlight.spec.functions import resolve as resolve
 
 if TYPE_CHECKING:
     import xarray as xr
-
-Function: TypeAlias = Callable[..., Any] | str
-
-
-def resolve(function: Function) -> Callable[..., Any]:
-    """Import a function that was given by name."""
-    try:
-        return resolve_name(function) if isinstance(function, str) else function
-    except ImportError as error:
-        raise LandlightError(f"Cannot import {function} ({error}); reinstall it.") from error
 
 
 @dataclass(frozen=True)
@@ -36,10 +29,11 @@ class Variable:
 
     Attributes:
         name: Its name in the dataset.
-        dims: The dimensions before ``(y, x)`` or ``(row,)``. One ending in ``?`` may be absent.
-        units: As CF spells them.
+        dims: The dimensions that come before ``(y, x)`` in an image, or before ``(row,)`` in a
+            table. A dimension that ends in ``?`` may be absent.
+        units: Its units, as the CF conventions spell them.
         required: Whether every product of the kind has it.
-        spatial: False if `dims` are all its dimensions.
+        spatial: Whether it has a value for each pixel or row. If not, `dims` are all that it has.
         range: The least and the greatest plausible value. A product is refused if most values lie
             outside, or if one that does is infinite or a usual fill value. None checks nothing.
         strict: Whether any one value outside `range` is enough to refuse the product.
@@ -58,16 +52,23 @@ class Variable:
 
 @dataclass(frozen=True, kw_only=True)
 class Kind:
-    """A contract between plugins: the least that a product holds. It may hold more.
+    """A contract between plugins, which states the least that a product holds.
 
     Attributes:
         name: What algorithms and scenes call it.
         summary: One line for listings.
-        variables: What is checked between steps.
-        page: ``(product) -> parts`` made with `landlight.pages`, for reports to show in place of
-            their maps.
-        adapter: ``(algorithm) -> algorithm``. Every algorithm that takes this kind passes through
-            it before it runs, with its `run` imported, and so gets the work that they all share.
+        variables: The variables that are checked between steps. A product may hold more.
+        page: A function ``(product) -> parts`` that draws the product with `landlight.pages`.
+            Reports show the parts in place of their usual maps.
+        adapter: A function ``(algorithm) -> algorithm`` that adds the work which all algorithms
+            that take this kind share. Each passes through it before it runs, with `run` imported.
+        example: A function ``() -> product`` that makes a small product of this kind, on which
+            `landlight.testing` tries the algorithms that take it.
+
+    Examples:
+        >>> snow = Kind(name="snow", summary="Snow cover", variables=(Variable("snow_fraction"),))
+        >>> snow.variables[0].units
+        '1'
     """
 
     name: str
@@ -75,27 +76,43 @@ class Kind:
     variables: tuple[Variable, ...]
     page: Function | None = None
     adapter: Function | None = None
+    example: Function | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
 class Algorithm:
-    """One way from a kind of product to another.
+    """One way to turn a product of one kind into a product of another.
+
+    Two algorithms that take and give the same kinds can replace each other in any pipeline.
 
     Attributes:
         name: What pipelines and ``--use`` call it.
         summary: One line for listings.
-        takes: The kind of its input; ``"any"``, also in `gives`, if it keeps whatever it gets.
+        takes: The kind of its input. An algorithm that works on every kind and keeps it says
+            ``"any"``, both here and in `gives`.
         gives: The kind of its output.
-        run: ``(product, config) -> product``. It must leave its input unchanged.
-        config: Its settings.
+        run: The function ``(product, config) -> product``. It must leave its input unchanged.
+        config: The class of its settings.
         citation: Where the method is published.
-        needs: Optional parts of the input that it cannot do without; see `Scene.lacks`.
-        flags: The quality flags that it adds, with their meanings.
-        windowed: Whether it reads a lazy input part by part. If not, a run refuses one over 4 GiB.
-        version: Raised whenever the same input and settings give another result.
-        also_takes: Other kinds that it takes in place of `takes`, where only they are at hand.
+        needs: The optional parts of the input that it cannot do without; see `Scene.lacks`.
+        flags: The meaning of each quality flag that it adds, by the flag's name.
+        windowed: Whether it reads a lazy input part by part. If it does not, a run refuses an
+            input of more than 4 GiB.
+        version: A number to raise whenever the same input and settings give another result.
+        also_takes: Other kinds that it accepts when no product of the kind `takes` is at hand.
         margin: How many pixels it looks beyond the one that it computes, or a function
             ``(product, config) -> int``. It lets the `Kind.adapter` of its input run it in tiles.
+
+    Examples:
+        >>> from landlight.testing import check_algorithm
+        >>> def darken(product, config):
+        ...     darker = product["bhr_vis"].copy(data=0.9 * product["bhr_vis"].values)
+        ...     return product.assign(bhr_vis=darker)
+        >>> algorithm = Algorithm(
+        ...     name="darken", summary="A darker albedo", takes="albedo", gives="albedo", run=darken
+        ... )
+        >>> check_algorithm(algorithm)["bhr_vis"].dims
+        ('y', 'x')
     """
 
     name: str
@@ -115,15 +132,17 @@ class Algorithm:
 
 @dataclass(frozen=True, kw_only=True)
 class Request:
-    """What the user wants from a reader.
+    """The part of the input that the user wants from a reader.
+
+    A field that is None sets no limit. The reader must heed `bbox`. The core checks the blocks,
+    tracks and dates against each `Scene`, so a reader heeds those only to save time.
 
     Attributes:
-        kinds: The kinds that the pipeline's steps take, in order. Empty means any.
-        blocks: Numbers of the wanted blocks, for sensors that have them.
-        bbox: West, south, east, north in degrees. A point is a box of no size.
-        tracks: Numbers of the wanted paths. Like the blocks and the dates, the core checks them
-            against each `Scene`, so a reader heeds them only to save time.
-        dates: The first and last day wanted.
+        kinds: The kinds that the pipeline's steps take, in order. If it is empty, any will do.
+        blocks: The numbers of the wanted blocks, for sensors that have them.
+        bbox: The west, south, east and north edges in degrees. A point is a box of no size.
+        tracks: The numbers of the wanted ground tracks, which users choose with ``--path``.
+        dates: The first and the last day wanted.
     """
 
     kinds: tuple[str, ...] = ()
@@ -133,31 +152,46 @@ class Request:
     dates: tuple[date, date] | None = None
 
     def allows(self, track: int | None, dates: tuple[date, date] | None) -> bool:
-        """Whether something of this path and these days is wanted."""
+        """Return whether a scene of this track, and of this first and last day, is wanted.
+
+        Examples:
+            >>> june = Request(dates=(date(2024, 6, 1), date(2024, 6, 30)))
+            >>> june.allows(None, (date(2024, 6, 26), date(2024, 7, 3)))
+            True
+            >>> june.allows(None, None)
+            False
+        """
         if self.tracks is not None and track not in self.tracks:
             return False
-        wanted = self.dates
-        return not wanted or bool(dates and wanted[0] <= dates[1] and dates[0] <= wanted[1])
+        if not self.dates:
+            return True
+        if not dates:
+            return False
+        first_wanted, last_wanted = self.dates
+        first_day, last_day = dates
+        return first_wanted <= last_day and first_day <= last_wanted
 
 
 @dataclass(frozen=True, kw_only=True)
 class Scene:
-    """One unit of work, found but not yet read.
+    """One unit of work, which a reader has found but not yet read.
 
     Attributes:
-        name: The stem of its output files.
+        name: The stem of the names of its output files.
         kind: The kind of product that `load` gives.
-        files: The files that it is read from.
-        load: Reads the pixels. It must pickle small, as a `functools.partial` of paths does.
-        load_lazily: Gives the product without reading pixels, if `load` does not.
-        lacks: Optional parts that will be absent, each with a sentence that says why. The scene
-            fails with that sentence, before reading, if one of its algorithms needs the part.
-        after: The step that made it, if landlight did.
-        is_table: Whether it has rows in place of y and x.
-        dates: The first and last day that it stands for, if known.
-        track: The number of its path, for sensors that have them.
-        block: Its number along the path, likewise.
-        crop: The box that it is cut to, if the request changes its pixels.
+        files: The files that it is read from. A rerun watches them for changes.
+        load: The function that reads the pixels. It is pickled and sent to a worker, so it should
+            hold only paths and settings, as a `functools.partial` does.
+        load_lazily: A function that gives the same product but reads pixels only on demand. It is
+            not needed if `load` does so already.
+        lacks: The optional parts that the product will not have, each with a sentence that says
+            why. If an algorithm `needs` one, the scene fails with that sentence before it is read.
+        after: The name of the step that made it, if it is a product that landlight wrote.
+        is_table: Whether it has the dimension ``row`` in place of ``y`` and ``x``.
+        dates: The first and the last day that it stands for, if they are known.
+        track: The number of its ground track, for sensors that have them.
+        block: The number of its block along the track, for sensors that have them.
+        crop: The box that it is cut to, if the request changes which pixels it holds.
     """
 
     name: str
@@ -176,18 +210,22 @@ class Scene:
 
 @dataclass(frozen=True, kw_only=True)
 class Reader:
-    """Turns a family of files into scenes.
+    """An input format, with the functions that turn its files into scenes.
 
     Attributes:
         name: What listings call it.
         summary: One line for listings.
-        recognises: ``(path) -> bool``. None for a reader that a pipeline must name, with
-            ``reader`` under ``[input]``; it gets the files and folders as the user gave them.
-        scenes: ``(paths, request, config) -> Iterable[Scene]``, without reading pixels.
-        describe: ``(path) -> dict`` of facts for ``landlight info``.
-        config: Its settings, which users give under ``input``.
-        flags: The quality flags that it sets, with their meanings.
-        searches_folders: False if its files count only when named one by one.
+        recognises: The function ``(path) -> bool``. It is asked about every input file of every
+            run, so it must be quick, and must answer False for a file of another format. If it is
+            None, a pipeline must name the reader, with ``reader`` under ``[input]``; the reader
+            then gets the files and folders just as the user gave them.
+        scenes: The function ``(paths, request, config) -> Iterable[Scene]``, which groups the
+            recognised files into scenes without reading their pixels.
+        describe: A function ``(path) -> dict`` that gives the facts for ``landlight info``.
+        config: The class of its settings, which users give under ``input``.
+        flags: The meaning of each quality flag that it sets, by the flag's name.
+        searches_folders: Whether its files are picked up from folders. If not, they count only
+            when the user names them one by one.
         generic: Whether it reads a general format, and so is asked after the sensors' readers.
     """
 
@@ -207,13 +245,14 @@ class Writer:
     """An output format.
 
     Attributes:
-        name: What listings call it.
+        name: What listings and pipeline files call it.
         summary: One line for listings.
-        suffixes: The file endings that select it, in lower case.
-        write: ``(product, path) -> None``. The core renames the file once it is whole.
-        images: False if it can hold tables only.
-        companions: ``(product) -> names`` of further files, ``<stem>_<name><suffix>``, whose
-            paths `write` gets as keywords.
+        suffixes: The file endings that select it, in lower case and with their dot.
+        write: The function ``(product, path) -> None``. The path is a temporary one, which the
+            core renames once the file is whole.
+        images: Whether it can hold images. If not, it holds only tables.
+        companions: A function ``(product) -> names`` for a format that writes further files. Each
+            is called ``<stem>_<name><suffix>``, and `write` gets its path as a keyword argument.
     """
 
     name: str
@@ -226,10 +265,14 @@ class Writer:
 
 @dataclass(frozen=True, kw_only=True)
 class Command:
-    """A subcommand: a function with typer's annotations, or a `typer.Typer` of several.
+    """A subcommand of ``landlight``.
 
-    In a function, an option whose metavar is two words takes two values at a time, as one list.
-    `config` holds the settings of its ``--set``, if they are no step's, for ``describe`` to list.
+    Attributes:
+        name: What the user types.
+        run: A function with typer's annotations, or a `typer.Typer` of several. In a function, an
+            option whose metavar is two words takes two values at a time, and gets one flat list.
+        config: The class of the settings that its ``--set`` takes, if they belong to no step.
+            ``landlight describe`` lists them.
     """
 
     name: str

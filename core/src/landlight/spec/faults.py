@@ -1,0 +1,119 @@
+"""Calling a plugin's functions so that a fault in them is put down to that plugin."""
+
+import errno
+import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from landlight.base.errors import LandlightError, explained, note_origin, warn
+from landlight.spec import registry
+from landlight.spec.functions import MissingFunctionError, check_exists, resolve
+from landlight.spec.specs import Algorithm, Reader, Writer
+
+Offer = Algorithm | Reader | Writer
+
+# The fields of an offer that may hold the name of a function.
+_FUNCTION_FIELDS = ("run", "recognises", "scenes", "describe", "write", "companions")
+
+
+def check_functions(offer: Offer) -> None:
+    """Refuse a reader, algorithm or writer that names a function which does not exist."""
+    with blaming(offer):
+        for field in _FUNCTION_FIELDS:
+            function = getattr(offer, field, None)
+            if function is not None:
+                check_exists(function)
+
+
+@contextmanager
+def blaming(offer: Offer | None) -> Iterator[None]:
+    """Name the offer and its plugin in any unexpected error that is raised within.
+
+    The error keeps its type and its traceback. A `LandlightError` is a message for the user
+    already, and passes unchanged.
+    """
+    try:
+        yield
+    except MissingFunctionError as error:
+        if offer is None:
+            raise
+        raise LandlightError(f"There is a fault in {_full_name(offer)}. {error}") from error
+    except LandlightError:
+        raise
+    except Exception as error:
+        if offer is not None and _plugin_of(offer) != registry.CORE:
+            note_origin(error, _full_name(offer))
+        elif plugin := _plugin_in_traceback(error):
+            # A lazy image runs a plugin's code only when the core reads or writes it.
+            note_origin(error, f"the plugin {plugin}")
+        raise
+
+
+def recognises(reader: Reader, path: Path) -> bool:
+    """Return whether a reader knows a file. If the reader fails, warn and answer no.
+
+    Raises:
+        LandlightError: The reader knows the file, and finds it damaged.
+    """
+    if reader.recognises is None:
+        return False
+    try:
+        return bool(resolve(reader.recognises)(path))
+    except Exception as error:
+        if _is_about_the_file(error):
+            raise
+        # Every reader is asked about every file, so one warning stands for a whole folder.
+        first_failures = registry.installed().first_failures
+        if first_failures.setdefault((reader.name, path.parent), path) == path:
+            warn(
+                f"Going on without {_full_name(reader)}, which failed on {path}. {explained(error)}"
+            )
+        return False
+
+
+def describe(reader: Reader, path: Path) -> dict[str, Any]:
+    """Return a reader's facts about a file. If the reader fails, warn and return none."""
+    if reader.describe is None:
+        return {}
+    try:
+        return dict(resolve(reader.describe)(path))
+    except Exception as error:
+        if _is_about_the_file(error):
+            raise
+        warn(f"No details of {path} come from {_full_name(reader)}. {explained(error)}")
+        return {}
+
+
+def _is_about_the_file(error: Exception) -> bool:
+    """Tell a damaged file or a failing disk from a fault in the reader."""
+    if isinstance(error, OSError):
+        return error.errno in (errno.EIO, errno.ESTALE)
+    return isinstance(error, LandlightError) and not isinstance(error, MissingFunctionError)
+
+
+def _section_of(offer: Offer) -> registry.Section[Any]:
+    sections = registry.installed().sections
+    return next(section for section in sections if isinstance(offer, section.item_type))
+
+
+def _plugin_of(offer: Offer) -> str | None:
+    return _section_of(offer).plugins.get(offer.name)
+
+
+def _full_name(offer: Offer) -> str:
+    """Return words such as "the reader 'misr' of the plugin landlight-misr"."""
+    name = f"the {_section_of(offer).noun} '{offer.name}'"
+    plugin = _plugin_of(offer)
+    return f"{name} of the plugin {plugin}" if plugin else name
+
+
+def _plugin_in_traceback(error: Exception) -> str | None:
+    """Return the plugin whose code ran last before an error, if any did."""
+    plugin_by_package = registry.installed().plugin_by_package
+    plugin = None
+    for frame, _ in traceback.walk_tb(error.__traceback__):
+        package = frame.f_globals.get("__name__", "").partition(".")[0]
+        plugin = plugin_by_package.get(package, plugin)
+    return plugin
