@@ -138,6 +138,18 @@ def test_a_new_plugin_beside_the_core(environment, wheels):
 
 
 @pytest.mark.slow
+def test_a_new_sensor_beside_the_core(environment, wheels):
+    own = environment()
+    own.install(*(wheels[name] for name in ("core", "rpv", "tip")), "pytest", "pip", "hatchling")
+    own.run("new-plugin my-sensor --reader")
+    assert "1 passed" in own.run("my-sensor", "pytest")
+    own.pip("--no-index", "--no-build-isolation", "./my-sensor")
+    own.run("-m my_sensor.sample field.my-sensor.h5", "python")
+    own.run("run vegetation field.my-sensor.h5 -o field")
+    assert "fapar" in own.run("info field/field_tip.nc")
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("plugin", RUNS)
 def test_each_plugin_alone_with_the_core(environment, wheels, plugin):
     own = environment()

@@ -4,9 +4,10 @@ import sys
 import pytest
 
 
-def test_it_is_formatted_as_our_own_code(cli, tmp_path):
-    assert cli("new-plugin", "Leaf_Index", "-o", tmp_path / "a b").status == 0
-    assert (tmp_path / "a b/src/leaf_index/leaf-index.toml").is_file()
+@pytest.mark.parametrize(("flags", "file"), [([], "leaf-index.toml"), (["--reader"], "reader.py")])
+def test_it_is_formatted_as_our_own_code(cli, tmp_path, flags, file):
+    assert cli("new-plugin", "Leaf_Index", "-o", tmp_path / "a b", *flags).status == 0
+    assert (tmp_path / "a b/src/leaf_index" / file).is_file()
     for check in (["check", "--select=E,F,I"], ["format", "--check"]):
         subprocess.run(
             [

@@ -12,6 +12,9 @@ held_warnings: ContextVar[list[str] | None] = ContextVar("held_warnings", defaul
 failures: ContextVar[dict[str, "LandlightError"] | None] = ContextVar("failures", default=None)
 """The errors that `set_aside` has caught while a run looks for scenes, by file or scene."""
 
+origin: ContextVar[str | None] = ContextVar("origin", default=None)
+"""The reader that is at work, for `set_aside` to name."""
+
 _ORIGIN_NOTE = "It happened in "
 
 
@@ -56,6 +59,8 @@ def set_aside(name: object) -> Iterator[None]:
         recorded = failures.get()
         if recorded is None:
             raise
+        if reader := origin.get():
+            note_origin(error, reader)
         recorded[str(name)] = as_landlight_error(error, name)
 
 
@@ -105,13 +110,13 @@ def reason(error: BaseException) -> str:
     return " ".join(text.split()) or type(error).__name__
 
 
-def note_origin(error: BaseException, origin: str) -> None:
+def note_origin(error: BaseException, place: str) -> None:
     """Record in whose code an error happened, unless that is known already.
 
     The note shows in a traceback and in `explained`, and travels with the error from a worker.
     """
     if not origin_of(error):
-        error.add_note(f"{_ORIGIN_NOTE}{origin}.")
+        error.add_note(f"{_ORIGIN_NOTE}{place}.")
 
 
 def origin_of(error: BaseException) -> str:

@@ -9,7 +9,7 @@ from typing import Annotated, Any, NoReturn
 import typer
 from typer.core import TyperCommand
 
-from landlight.base.errors import LandlightError, warn
+from landlight.base.errors import LandlightError, explained, warn
 from landlight.base.strips import ONE_THREAD_EACH
 from landlight.cli import catalogue, console, delivery, processing
 from landlight.spec import registry
@@ -102,8 +102,7 @@ def main(argv: Sequence[str] | None = None) -> NoReturn:
         _set_up_process()
     try:
         with console.attached():
-            for problem in registry.installed().problems:
-                warn(problem)
+            registry.installed().warn_of_problems()
             if arguments:
                 _check_installed(arguments[0])
             build()(arguments, prog_name="landlight")
@@ -112,7 +111,7 @@ def main(argv: Sequence[str] | None = None) -> NoReturn:
             raise
         if isinstance(error, LandlightError):
             _fail(str(error), 2)
-        _fail(f"Unexpected {type(error).__name__}: {error} (--debug shows the traceback).", 1)
+        _fail(f"{explained(error)} Add --debug to see the traceback.", 1)
     sys.exit(0)
 
 

@@ -74,8 +74,11 @@ def new_plugin(
     output: Annotated[
         Path | None, Option("--output", "-o", help="Write into this folder. The default is NAME.")
     ] = None,
+    reader: Annotated[
+        bool, Option("--reader", help="Write a sensor's reader in place of an algorithm.")
+    ] = False,
 ) -> None:
     """Write a working plugin with a test, to start from."""
     from landlight.cli.scaffold import write_plugin
 
-    typer.echo(write_plugin(name, output))
+    typer.echo(write_plugin(name, output, reader=reader))

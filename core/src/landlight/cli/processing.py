@@ -29,7 +29,7 @@ from landlight.cli.options import (
     reader_settings,
 )
 from landlight.cli.running import run_and_show
-from landlight.spec.specs import resolve
+from landlight.spec import faults
 
 
 def run(
@@ -110,7 +110,7 @@ def info(
         show({"folder": str(file), "scenes": scenes}, as_json)
         return
     reader = reader_of(file)
-    facts = resolve(reader.describe)(file) if reader.describe else {}
+    facts = faults.describe(reader, file)
     show({"file": str(file), "reader": reader.name, **facts}, as_json)
 
 

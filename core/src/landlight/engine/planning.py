@@ -9,7 +9,7 @@ from landlight.base.errors import LandlightError, suggestion, warn
 from landlight.base.files import some_of
 from landlight.engine.scenes import DiscoveredScene
 from landlight.formats.saving import check_format, is_file
-from landlight.spec import registry
+from landlight.spec import faults, registry
 from landlight.spec.config import named_paths
 from landlight.spec.pipeline import INPUT, Pipeline, Step
 from landlight.spec.specs import Scene
@@ -90,6 +90,9 @@ def plan(
     to_file = output is not None and is_file(output)
     if keep is None and not to_file:
         keep = pipeline.keep
+    for step in pipeline.steps:
+        faults.check_functions(step.algorithm)
+    faults.check_functions(registry.installed().writers.get(pipeline.writer))
     usable = _scenes_to_run(pipeline, scenes)
     if to_file and len(usable) > 1:
         raise LandlightError(f"{output} can hold one scene, not {len(usable)}; name a folder.")

@@ -8,8 +8,8 @@ from pathlib import Path
 from landlight.base.errors import LandlightError, reason, set_aside, warn
 from landlight.base.files import some_of, walk
 from landlight.base.progress import current_task
-from landlight.spec import registry
-from landlight.spec.specs import Reader, resolve
+from landlight.spec import faults, registry
+from landlight.spec.specs import Reader
 
 # Such a file is still being downloaded or written.
 _UNFINISHED_SUFFIXES = {".part", ".partial", ".crdownload", ".download", ".tmp"}
@@ -33,22 +33,22 @@ def recognise(path: Path, named: bool) -> Reader | None:
     if not named and suffix in _UNFINISHED_SUFFIXES:
         return None
     is_data = suffix in _DATA_SUFFIXES
-    faults: list[LandlightError] = []
+    damage: list[LandlightError] = []
     try:
         path.open("rb").close()
         for reader in _readers_to_ask(named):
-            if faults and reader.generic:  # it would misread a sensor's damaged file
+            if damage and reader.generic:  # it would misread a sensor's damaged file
                 continue
             try:
-                if reader.recognises and resolve(reader.recognises)(path):
+                if faults.recognises(reader, path):
                     return reader
             except LandlightError as error:  # a later reader may know what it was meant to be
-                faults.append(error)
+                damage.append(error)
     except OSError as error:
         if named or is_data:
             raise LandlightError(f"Cannot read {path}: {reason(error)}.") from error
-    if faults:
-        raise faults[0]
+    if damage:
+        raise damage[0]
     if is_data and path.stat().st_size == 0:
         raise LandlightError(f"{path} is truncated to nothing; get it again or remove it.")
     return None

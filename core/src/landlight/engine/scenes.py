@@ -16,10 +16,10 @@ from landlight.engine import recognition
 from landlight.engine.selection import Choice, is_chosen, make_request
 from landlight.product import products, provenance
 from landlight.product.time_coverage import with_time_coverage
-from landlight.spec import registry
+from landlight.spec import faults, registry
 from landlight.spec.config import Config
 from landlight.spec.pipeline import INPUT
-from landlight.spec.specs import Reader, Request, Scene, resolve
+from landlight.spec.specs import Reader, Request, Scene
 
 _CHOICE = "the chosen blocks, place, paths or dates"
 
@@ -49,7 +49,8 @@ class DiscoveredScene:
         scene = self.scene
         kind = registry.installed().kinds.get(scene.kind)
         load = scene.load_lazily if lazily and scene.load_lazily else scene.load
-        product = products.check(load(), kind, self.label, sample_lazy=not lazily)
+        with faults.blaming(registry.installed().readers.items.get(self.reader or "")):
+            product = products.check(load(), kind, self.label, sample_lazy=not lazily)
         product = with_time_coverage(product, scene)
         return provenance.after_reading(product, scene, self.reader, self.config)
 
@@ -122,6 +123,7 @@ def find(
         skip: A subfolder to leave out, such as the output folder.
     """
     paths = as_paths(inputs)
+    registry.installed().warn_of_problems()
     earlier_failures = len(_failures())
     if "reader" in settings:
         discovered = _ask_named_reader(paths, request, settings)
@@ -160,7 +162,7 @@ def _ask_named_reader(
     own_settings = dict(settings)
     reader = registry.installed().readers.get(str(own_settings.pop("reader")))
     config = reader.config.checked(own_settings, INPUT)
-    scenes = resolve(reader.scenes)(paths, request, config)
+    scenes = faults.scenes(reader, paths, request, config)
     return [DiscoveredScene(scene, reader.name, config) for scene in scenes]
 
 
@@ -177,7 +179,7 @@ def _ask_readers(
     configs = [_config_for(reader, settings) for reader in readers]
     discovered = []
     for reader, config in zip(readers, configs, strict=True):
-        for scene in resolve(reader.scenes)(by_reader[reader.name], request, config):
+        for scene in faults.scenes(reader, by_reader[reader.name], request, config):
             is_named = not named.isdisjoint(scene.files)
             discovered.append(DiscoveredScene(scene, reader.name, config, is_named))
     return discovered

@@ -15,7 +15,7 @@ from landlight.engine.planning import Job
 from landlight.formats import product_reader
 from landlight.product import lazy, products, provenance
 from landlight.product.time_coverage import with_time_coverage
-from landlight.spec import registry
+from landlight.spec import faults, registry
 from landlight.spec.pipeline import INPUT, Step
 from landlight.spec.specs import Algorithm, resolve
 
@@ -87,11 +87,13 @@ def apply(step: Step, source: xr.Dataset) -> xr.Dataset:
     """Run a step's algorithm on a product, check what it gives, and record how that was made."""
     algorithm = adapted(step.algorithm)
     _check_size(algorithm, source)
-    product = resolve(algorithm.run)(source, step.config)
+    with faults.blaming(step.algorithm):
+        product = resolve(algorithm.run)(source, step.config)
     kind = registry.installed().kinds.get(algorithm.gives)
     product = products.check(product, kind, f"The output of '{step.name}' ({algorithm.name})")
     if product.nbytes < _MAX_IN_MEMORY:
-        product = lazy.in_memory(product)
+        with faults.blaming(step.algorithm):
+            product = lazy.in_memory(product)
     product = with_time_coverage(product, source)
     return provenance.after_step(product, source, step)
 

@@ -8,7 +8,7 @@ import xarray as xr
 from landlight.base.atomic import whole_file
 from landlight.base.errors import LandlightError
 from landlight.base.files import PathLike
-from landlight.spec import registry
+from landlight.spec import faults, registry
 from landlight.spec.specs import Writer, resolve
 
 # Given as the output, these are surely meant as files, even if no writer takes them.
@@ -42,7 +42,8 @@ def check_format(path: Path, is_table: bool) -> Writer:
 def companions(product: xr.Dataset, path: Path) -> dict[str, Path]:
     """Return the further files that saving a product to `path` would write."""
     writer = check_format(path, "row" in product.dims)
-    names = resolve(writer.companions)(product) if writer.companions else ()
+    with faults.blaming(writer):
+        names = resolve(writer.companions)(product) if writer.companions else ()
     return {name: path.with_stem(f"{path.stem}_{name}") for name in names}
 
 
@@ -66,5 +67,6 @@ def save(product: xr.Dataset, path: PathLike, *, overwrite: bool = False) -> Pat
             name: stack.enter_context(whole_file(file, overwrite=overwrite))
             for name, file in companions(product, path).items()
         }
-        resolve(writer.write)(product, temporary, **beside)
+        with faults.blaming(writer):
+            resolve(writer.write)(product, temporary, **beside)
     return path

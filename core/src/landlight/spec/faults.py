@@ -2,15 +2,17 @@
 
 import errno
 import traceback
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from landlight.base.errors import LandlightError, explained, note_origin, warn
+from landlight.base.context import setting
+from landlight.base.errors import LandlightError, explained, note_origin, origin, warn
 from landlight.spec import registry
+from landlight.spec.config import Config
 from landlight.spec.functions import MissingFunctionError, check_exists, resolve
-from landlight.spec.specs import Algorithm, Reader, Writer
+from landlight.spec.specs import Algorithm, Reader, Request, Scene, Writer
 
 Offer = Algorithm | Reader | Writer
 
@@ -43,12 +45,18 @@ def blaming(offer: Offer | None) -> Iterator[None]:
     except LandlightError:
         raise
     except Exception as error:
-        if offer is not None and _plugin_of(offer) != registry.CORE:
-            note_origin(error, _full_name(offer))
+        if name := _origin(offer):
+            note_origin(error, name)
         elif plugin := _plugin_in_traceback(error):
             # A lazy image runs a plugin's code only when the core reads or writes it.
             note_origin(error, f"the plugin {plugin}")
         raise
+
+
+def scenes(reader: Reader, paths: Sequence[Path], request: Request, config: Config) -> list[Scene]:
+    """Return the scenes that a reader finds in some files."""
+    with blaming(reader), setting(origin, _origin(reader)):
+        return list(resolve(reader.scenes)(paths, request, config))
 
 
 def recognises(reader: Reader, path: Path) -> bool:
@@ -107,6 +115,13 @@ def _full_name(offer: Offer) -> str:
     name = f"the {_section_of(offer).noun} '{offer.name}'"
     plugin = _plugin_of(offer)
     return f"{name} of the plugin {plugin}" if plugin else name
+
+
+def _origin(offer: Offer | None) -> str | None:
+    """Return the full name of an offer, unless it is the core's own."""
+    if offer is None or _plugin_of(offer) == registry.CORE:
+        return None
+    return _full_name(offer)
 
 
 def _plugin_in_traceback(error: Exception) -> str | None:

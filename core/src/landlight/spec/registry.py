@@ -9,7 +9,7 @@ from typing import Any, Generic, TypeVar
 
 import pluggy
 
-from landlight.base.errors import LandlightError, reason, suggestion
+from landlight.base.errors import LandlightError, reason, suggestion, warn
 from landlight.spec import hooks
 from landlight.spec.specs import Algorithm, Command, Kind, Reader, Writer
 
@@ -80,6 +80,7 @@ class Registry:
 
     def __init__(self) -> None:
         self.problems: list[str] = []
+        self._reported_problems = 0
         self.versions: dict[str, str] = {}
         self.plugin_by_package: dict[str, str] = {}
         self.first_failures: dict[tuple[str, Path], Path] = {}
@@ -128,6 +129,13 @@ class Registry:
             self.plugin_by_package[package] = name
         for section, item in offers:
             section.add(item, name)
+
+    def warn_of_problems(self) -> None:
+        """Give a warning for each problem that has had none yet."""
+        unreported = self.problems[self._reported_problems :]
+        self._reported_problems = len(self.problems)
+        for problem in unreported:
+            warn(problem)
 
     def _call_hooks(self, plugin: object) -> list[tuple[Section[Any], Any]]:
         """Return each item that a plugin offers, with the section where it belongs."""

@@ -1,4 +1,8 @@
-"""Contract checks for any reader or algorithm. Each raises `AssertionError` with the cause."""
+"""Checks that a reader or an algorithm keeps its contract, for the tests of any plugin.
+
+A check raises one `AssertionError` that lists every fault that it found. It cannot tell whether
+values are right, so test those against known answers too.
+"""
 
 from landlight.testing.algorithms import check_algorithm
 from landlight.testing.examples import example
