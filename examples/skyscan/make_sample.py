@@ -8,10 +8,11 @@ import numpy as np
 
 
 def make_sample(path: Path) -> None:
-    """Soil in the west and a crop in the east, flown northward with the sun behind."""
-    tilt, sun = np.array([60.0, 45, 30, 0, -30, -45, -60]), 32.0
+    """Simulate soil in the west and a crop in the east, flown northward with the sun behind."""
+    tilt = np.array([60.0, 45, 30, 0, -30, -45, -60])
     cover = np.linspace(0, 1, 40) * np.ones((30, 1))
-    soil, crop = np.array([[8, 12, 17, 25], [2, 6, 3, 40]])[..., None, None]
+    soil = np.array([8, 12, 17, 25])[:, None, None]
+    crop = np.array([2, 6, 3, 40])[:, None, None]
     shape = 1 + 0.3 * (tilt / 60) ** 2 + 0.5 * np.sin(np.radians(tilt))
     shape[2] *= 0.4  # the aircraft's shadow
     percent = shape[:, None, None, None] * (soil + cover * (crop - soil))
@@ -21,7 +22,7 @@ def make_sample(path: Path) -> None:
             percent=percent, easting=5e5 + 5 * np.arange(40), northing=5e6 - 5 * np.arange(30)
         )
         file.attrs.update(epsg=32633, date="2024-06-21", simulated="Made up by make_sample.py.")
-        file.attrs.update(tilt=tilt, heading=0, sun_zenith=sun, sun_azimuth=180)
+        file.attrs.update(tilt=tilt, heading=0, sun_zenith=32.0, sun_azimuth=180)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Registration."""
+"""Registration. Every landlight command imports this, so it names its heavy functions as text."""
 
 from collections.abc import Iterable
 from pathlib import Path
@@ -14,12 +14,12 @@ SCREEN_FLAGS = {"hot_spot": "left out, as the aircraft's shadow lies there"}
 class ScreenConfig(Config):
     """Settings of the screening."""
 
-    radius: float = Field(5.0, ge=0, le=45, description="Around the hot spot, in degrees")
+    radius: float = Field(5.0, ge=0, le=45, description="The radius to screen, in degrees.")
 
 
 @hookimpl
 def landlight_readers() -> Iterable[Reader]:
-    """The sensor."""
+    """Offer the reader of SkyScan's files."""
     yield Reader(
         name="skyscan",
         summary="SkyScan surface reflectance",
@@ -31,7 +31,7 @@ def landlight_readers() -> Iterable[Reader]:
 
 @hookimpl
 def landlight_algorithms() -> Iterable[Algorithm]:
-    """A step that suits any multi-angle sensor."""
+    """Offer a step that suits any multi-angle sensor."""
     yield Algorithm(
         name="drop-hot-spot",
         summary="Views near the hot spot left out",
@@ -45,5 +45,5 @@ def landlight_algorithms() -> Iterable[Algorithm]:
 
 @hookimpl
 def landlight_pipelines() -> Iterable[Path]:
-    """That step, and then landlight's own."""
+    """Offer a pipeline of that step, followed by landlight's own."""
     yield Path(__file__).with_name("skyscan.toml")
