@@ -45,11 +45,12 @@ def blaming(offer: Offer | None) -> Iterator[None]:
     except LandlightError:
         raise
     except Exception as error:
-        if name := _origin(offer):
+        running = _plugin_in_traceback(error)
+        if running and (offer is None or running != _plugin_of(offer)):
+            # A lazy image runs its plugin's code only when a later step or a writer reads it.
+            note_origin(error, f"the plugin {running}")
+        elif name := _origin(offer):
             note_origin(error, name)
-        elif plugin := _plugin_in_traceback(error):
-            # A lazy image runs a plugin's code only when the core reads or writes it.
-            note_origin(error, f"the plugin {plugin}")
         raise
 
 
