@@ -46,12 +46,12 @@ def lines() -> Iterator[str]:
     yield from (f"hook {name}" for name in vars(hooks) if name.startswith("landlight_"))
     for name, command in commands():
         yield from (f"{name} {'/'.join(parameter.opts)}" for parameter in command.params)
-    for shelf in registry.installed().shelves:
-        for name, item in shelf.items.items():
-            yield f"{shelf.noun} {name}"
+    for section in registry.installed().sections:
+        for name, item in section.items.items():
+            yield f"{section.noun} {name}"
             settings = descriptions.settings_of(getattr(item, "config", Config))
-            yield from (f"{shelf.noun} {name} setting {key}" for key in settings)
-            yield from (f"{shelf.noun} {name} flag {flag}" for flag in getattr(item, "flags", ()))
+            yield from (f"{section.noun} {name} setting {key}" for key in settings)
+            yield from (f"{section.noun} {name} flag {flag}" for flag in getattr(item, "flags", ()))
 
 
 def _described(name: str, thing: Any) -> Iterator[str]:

@@ -16,7 +16,7 @@ from landlight.analysis.sources import (
     find_sources,
     overpasses,
 )
-from landlight.base.atomic import check_apart, check_writable
+from landlight.base.atomic import check_writable, refuse_to_overwrite_input
 from landlight.base.errors import DamagedError, LandlightError, suggestion, warn
 from landlight.base.files import Inputs, PathLike, some_of
 from landlight.base.progress import tally, task
@@ -79,7 +79,9 @@ def export(
 
     def check(files: Sequence[Path]) -> None:
         if any(file.exists() for file in files):
-            check_apart(files, (file for source in sources for file in source.found.scene.files))
+            refuse_to_overwrite_input(
+                files, (file for source in sources for file in source.found.scene.files)
+            )
         for file in files:
             check_writable(file, overwrite=overwrite)
 

@@ -32,7 +32,7 @@ def check_writable(path: Path, *, overwrite: bool) -> None:
         raise unwritable(path, error) from error
 
 
-def check_apart(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:
+def refuse_to_overwrite_input(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:
     """Raise an error if an output is also an input. Not even ``--overwrite`` allows that."""
     taken = {file.resolve() for file in set(inputs)}
     for file in outputs:
@@ -88,3 +88,6 @@ def unwritable(path: Path, error: OSError) -> LandlightError:
     if error.errno in (errno.ENOSPC, errno.EDQUOT):
         return OutOfSpaceError(message)
     return LandlightError(message)
+
+
+check_apart = refuse_to_overwrite_input  # its name in the first release

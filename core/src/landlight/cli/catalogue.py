@@ -21,8 +21,8 @@ def plugins(as_json: JsonOption = False) -> None:
     listing: dict[str, dict[str, Any]] = {
         plugin: {"version": version}
         | {
-            f"{shelf.noun}s": [name for name, owner in shelf.plugins.items() if owner == plugin]
-            for shelf in installed.shelves
+            f"{section.noun}s": [name for name, owner in section.plugins.items() if owner == plugin]
+            for section in installed.sections
         }
         for plugin, version in installed.versions.items()
     }
@@ -36,7 +36,7 @@ def describe(
     """Explain a pipeline, an algorithm or a reader, with its settings."""
     found = descriptions.describe(name)
     if not found:
-        names = [known for shelf in registry.installed().shelves for known in shelf.items]
+        names = [known for section in registry.installed().sections for known in section.items]
         raise LandlightError(
             registry.how_to_install("algorithm", name)
             or registry.how_to_install("pipeline", name)

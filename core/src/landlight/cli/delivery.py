@@ -7,7 +7,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 import landlight
-from landlight.base.atomic import check_apart, check_writable
+from landlight.base.atomic import check_writable, refuse_to_overwrite_input
 from landlight.base.errors import LandlightError
 from landlight.cli.console import show, show_files, show_table
 from landlight.cli.options import (
@@ -111,7 +111,7 @@ def _check_outputs(
     if output and output.suffix.lower() != ".csv":
         raise LandlightError(f"Cannot write a series to {output}; its name must end in .csv.")
     if output:
-        check_apart([output], filter(None, inputs))
+        refuse_to_overwrite_input([output], filter(None, inputs))
         check_writable(output, overwrite=overwrite)
     if plot:
         check_plot(plot, overwrite=overwrite)

@@ -19,9 +19,9 @@ def describe(name: str) -> dict[str, dict[str, Any]]:
     """Return facts about everything that has this name, by headings such as ``reader table``."""
     name = name.lower()
     return {
-        f"{shelf.noun} {name}": {"plugin": shelf.plugins[name], **_facts(shelf.items[name])}
-        for shelf in registry.installed().shelves
-        if name in shelf.items
+        f"{section.noun} {name}": {"plugin": section.plugins[name], **_facts(section.items[name])}
+        for section in registry.installed().sections
+        if name in section.items
     }
 
 

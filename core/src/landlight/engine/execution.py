@@ -6,7 +6,7 @@ import h5py
 import xarray as xr
 
 from landlight.base import progress
-from landlight.base.atomic import check_apart
+from landlight.base.atomic import refuse_to_overwrite_input
 from landlight.base.errors import warn
 from landlight.engine import outputs
 from landlight.engine.locks import scene_lock
@@ -90,7 +90,7 @@ def _write(job: Job, step: Step, product: xr.Dataset) -> None:
     file = job.files[step.name]
     recipe = job.recipes.get(step.name)
     companions = saving.companions(product, file).values()
-    check_apart(companions, job.inputs)
+    refuse_to_overwrite_input(companions, job.inputs)
     with progress.task(f"{job.name}: write {step.name}"):
         if recipe:
             product = product.assign_attrs({provenance.RECIPE: recipe})

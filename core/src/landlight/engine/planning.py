@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from landlight.base.atomic import check_apart
+from landlight.base.atomic import refuse_to_overwrite_input
 from landlight.base.errors import LandlightError, suggestion, warn
 from landlight.base.files import some_of
 from landlight.engine.scenes import DiscoveredScene
@@ -206,7 +206,7 @@ def _check_files(jobs: Sequence[Job]) -> None:
     """Refuse an output that is an input, or that two scenes would both be written to."""
     outputs = [file for job in jobs for file in job.files.values()]
     inputs = [file for job in jobs for file in job.inputs]
-    check_apart(outputs, inputs)
+    refuse_to_overwrite_input(outputs, inputs)
     makers: dict[Path, DiscoveredScene] = {}
     for job in jobs:
         for file in job.files.values():

@@ -14,7 +14,7 @@ from landlight.analysis.experiments.measure import Measurement
 from landlight.analysis.experiments.paths import anchored_settings
 from landlight.analysis.experiments.results import COLUMNS, Experiment
 from landlight.analysis.experiments.scene_task import SceneTask
-from landlight.base.atomic import check_apart
+from landlight.base.atomic import refuse_to_overwrite_input
 from landlight.base.errors import LandlightError, explained, warn
 from landlight.engine import locks, planning, scenes
 from landlight.engine.dispatch import run_tasks
@@ -159,7 +159,7 @@ def _check_outputs(files: ResultFiles, tasks: Sequence[SceneTask]) -> None:
         if task.reference:
             read.update(task.reference.scene.files)
     written = files.names(len(tasks))
-    check_apart(written, read)
+    refuse_to_overwrite_input(written, read)
     for file in written:
         files.check(file)
 
