@@ -1,6 +1,7 @@
 """Tables as CSV: one line for each row, or for each row and band."""
 
 import csv
+import math
 import re
 from pathlib import Path
 from typing import Any, TextIO
@@ -12,6 +13,8 @@ from numpy.typing import NDArray
 from landlight.product.quality import masks_of, names_in
 
 _PLAIN_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
+_BATCH = 10_000  # lines that are held as text at a time
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 def write(product: xr.Dataset, path: Path) -> None:
@@ -22,21 +25,23 @@ def write(product: xr.Dataset, path: Path) -> None:
 
 def write_to(product: xr.Dataset, file: TextIO) -> None:
     """Write a table to an open file."""
-    columns, writer, batch = _columns(product), csv.writer(file, lineterminator="\n"), 10_000
+    columns = columns_of(product)
+    line_count = max(map(len, columns.values()))
+    writer = csv.writer(file, lineterminator="\n")
     writer.writerow(map(_as_text, columns))
-    for start in range(0, max(map(len, columns.values())), batch):
-        cells = [_cells(column[start : start + batch]) for column in columns.values()]
+    for start in range(0, line_count, _BATCH):
+        cells = [_cells(column[start : start + _BATCH]) for column in columns.values()]
         writer.writerows(zip(*cells, strict=True))
 
 
 def records(product: xr.Dataset) -> list[dict[str, Any]]:
-    """The lines, by heading."""
-    columns = _columns(product)
+    """Return each line as a dict by heading."""
+    columns = columns_of(product)
     return [dict(zip(columns, line, strict=True)) for line in zip(*columns.values(), strict=True)]
 
 
-def _columns(product: xr.Dataset) -> dict[str, NDArray[Any]]:
-    """The user's own, then the variables, then the quality and its flag names."""
+def columns_of(product: xr.Dataset) -> dict[str, NDArray[Any]]:
+    """Return the user's own columns, then the variables, then the quality and its flag names."""
     sizes = {d: product.sizes[d] for d in ("row", "camera", "band") if d in product.dims}
     # Plain variables are used, because each DataArray would go through all the coordinates.
     coords = product.coords.variables
@@ -49,11 +54,13 @@ def _columns(product: xr.Dataset) -> dict[str, NDArray[Any]]:
     }
     if "quality" in columns:
         columns["quality"] = columns.pop("quality")
-        columns["quality_flags"] = _flag_names(columns["quality"], masks_of(product))
+        columns["quality_flags"] = flag_names(product, columns["quality"])
     return columns
 
 
-def _flag_names(quality: NDArray[Any], masks: dict[str, int]) -> NDArray[Any]:
+def flag_names(product: xr.Dataset, quality: NDArray[Any]) -> NDArray[Any]:
+    """Spell out each of some values of a product's ``quality``."""
+    masks = masks_of(product)
     values, index = np.unique(quality, return_inverse=True)
     spelt = [" ".join(names_in(value, masks)) for value in values]
     return np.array(spelt, object)[index]
@@ -61,11 +68,11 @@ def _flag_names(quality: NDArray[Any], masks: dict[str, int]) -> NDArray[Any]:
 
 def _cells(values: NDArray[Any]) -> list[str]:
     if values.dtype.kind == "f":
-        return [f"{value:.8g}" if value == value else "" for value in values.tolist()]
+        return ["" if math.isnan(value) else f"{value:.8g}" for value in values.tolist()]
     return [_as_text(str(value)) for value in values.tolist()]
 
 
 def _as_text(text: str) -> str:
     """Keep a spreadsheet from taking text for a formula."""
-    risky = text.startswith(("=", "+", "-", "@", "\t", "\r")) and not _PLAIN_NUMBER.fullmatch(text)
+    risky = text.startswith(_FORMULA_STARTS) and not _PLAIN_NUMBER.fullmatch(text)
     return f"'{text}" if risky else text

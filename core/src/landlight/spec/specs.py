@@ -38,6 +38,8 @@ class Variable:
             outside, or if one that does is infinite or a usual fill value. None checks nothing.
         strict: Whether any one value outside `range` is enough to refuse the product.
         may_be_plain: Whether `range` is waived for a raster that was read as plain numbers.
+        part: The name by which `Algorithm.needs` asks for it. Data in memory that has another
+            part of the kind may leave this one out, and a required variable is then NaN.
     """
 
     name: str
@@ -48,6 +50,7 @@ class Variable:
     range: tuple[float, float] | None = None
     strict: bool = False
     may_be_plain: bool = False
+    part: str = ""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -64,6 +67,9 @@ class Kind:
             that take this kind share. Each passes through it before it runs, with `run` imported.
         example: A function ``() -> product`` that makes a small product of this kind, on which
             `landlight.testing` tries the algorithms that take it.
+        table: How a CSV file or a DataFrame holds it. With True, each variable is a column of its
+            name, or one for each band, as in ``name_672``. With False, no table does. Anything
+            else needs a subclass of `landlight.tables.Layout`, named as ``"module:Class"``.
 
     Examples:
         >>> snow = Kind(name="snow", summary="Snow cover", variables=(Variable("snow_fraction"),))
@@ -77,6 +83,7 @@ class Kind:
     page: Function | None = None
     adapter: Function | None = None
     example: Function | None = None
+    table: str | bool = True
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -102,6 +109,8 @@ class Algorithm:
         also_takes: Other kinds that it accepts when no product of the kind `takes` is at hand.
         margin: How many pixels it looks beyond the one that it computes, or a function
             ``(product, config) -> int``. It lets the `Kind.adapter` of its input run it in tiles.
+        per_pixel: Whether a pixel's result depends on no other pixel. If so, `landlight.apply`
+            runs it on each dask chunk alone; if not, on whole images.
 
     Examples:
         >>> from landlight.testing import check_algorithm
@@ -128,6 +137,7 @@ class Algorithm:
     version: int = 1
     also_takes: tuple[str, ...] = ()
     margin: int | Callable[..., int] | None = None
+    per_pixel: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -10,11 +10,19 @@ from numpy.typing import NDArray
 from landlight.base.errors import LandlightError, suggestion, warn
 from landlight.base.files import some_of
 from landlight.formats.plugin import TableConfig
-from landlight.formats.table import bands as table_bands
-from landlight.formats.table.bands import Band, albedo_band_of
+from landlight.formats.table.bands import (
+    Band,
+    albedo_band_of,
+    band_values,
+    coordinates_of_bands,
+    in_order,
+    sigma_keys,
+    sigma_values,
+)
 from landlight.formats.table.carried import carried
 from landlight.formats.table.delimited import Columns, key_of
-from landlight.formats.table.mask import blanked, mask_key, masked_lines, table_quality
+from landlight.formats.table.layout import Layout
+from landlight.formats.table.mask import blanked, requested_mask, table_quality
 from landlight.formats.table.settings import warn_if_given, warn_of_idle_scale
 from landlight.formats.table.values import standard_deviations, zeniths
 from landlight.product.products import Field
@@ -22,6 +30,35 @@ from landlight.product.products import Field
 BROADBAND = ("bhr_vis", "bhr_nir")
 _BHR = Field("white-sky albedo")
 _VALID = (0, 1)
+
+
+class AlbedoLayout(Layout):
+    """Each line has ``bhr_vis`` and ``bhr_nir``, or spectral albedos such as ``bhr_672``."""
+
+    telling_words = r"\bbhr[_ -]?(vis|nir|\d{3})"
+
+    def is_heading(self, key: str) -> bool:
+        """Return whether a key names an albedo or the snow flag."""
+        return key in (*BROADBAND, "snow") or albedo_band_of(key) is not None
+
+    def missing(self, keys: Collection[str]) -> str:
+        """Name the absent broadband albedos, unless there is a spectrum."""
+        if has_broadband(keys) or any(map(albedo_band_of, keys)):
+            return ""
+        absent = [key for key in BROADBAND if key not in keys]
+        return f"{' or '.join(absent)}, nor spectral albedos such as bhr_672"
+
+    def is_begun(self, keys: Collection[str]) -> bool:
+        """Return whether one of the broadband albedos is there."""
+        return any(key in keys for key in BROADBAND)
+
+    def lacks(self, path: Path, keys: Collection[str], config: TableConfig) -> dict[str, str]:
+        """Say whether the spectrum or the broadband albedos are absent."""
+        return lacking_parts(path, keys, config)
+
+    def product(self, path: Path, columns: Columns, config: TableConfig) -> xr.Dataset:
+        """Make a product with a row for each line."""
+        return albedo_product(path, columns, config)
 
 
 def has_broadband(keys: Collection[str]) -> bool:
@@ -33,7 +70,7 @@ def spectral_bands(path: Path, keys: Collection[str], config: TableConfig) -> di
     """Return the band of each spectral column that is to be read, in order of wavelength."""
     offered = {key: band for key in keys if (band := albedo_band_of(key))}
     if not config.bands:
-        return {} if has_broadband(keys) else table_bands.in_order(path, offered)
+        return {} if has_broadband(keys) else in_order(path, offered)
     if not offered:
         return {}
     chosen = {}
@@ -44,7 +81,7 @@ def spectral_bands(path: Path, keys: Collection[str], config: TableConfig) -> di
                 f"{path} has no spectral albedo '{name}'; {suggestion(name, offered)}"
             )
         chosen[key] = offered[key]
-    return table_bands.in_order(path, chosen)
+    return in_order(path, chosen)
 
 
 def lacking_parts(path: Path, keys: Collection[str], config: TableConfig) -> dict[str, str]:
@@ -77,13 +114,13 @@ def albedo_product(path: Path, columns: Columns, config: TableConfig) -> xr.Data
     bands = spectral_bands(path, columns, config)
     broadband = list(BROADBAND) if has_broadband(columns) else []
     albedos = [*broadband, *bands]
-    sigmas = table_bands.sigma_keys(path, columns, albedos)
-    masked = _masked(path, columns, config)
+    sigmas = sigma_keys(path, columns, albedos)
+    masked = requested_mask(path, columns, config)
     usable = columns if masked is None else blanked(columns, albedos, masked)
     _warn_of_idle_settings(path, config, has_spectrum=bool(bands))
     warn_of_idle_scale(path, config, (usable[key] for key in albedos))
 
-    values = table_bands.band_values(usable, albedos, config.scale, _VALID)
+    values = band_values(usable, albedos, config.scale, _VALID)
     broad, spectrum = np.split(values, [len(broadband)], axis=1)
     variables = _broadband_variables(usable, broad, sigmas, config.scale)
     read = set(albedos)
@@ -99,25 +136,17 @@ def albedo_product(path: Path, columns: Columns, config: TableConfig) -> xr.Data
     if bands:
         variables["bhr"] = _BHR.on(("band", "row"), spectrum.T.copy())
         if sigmas.keys() & bands.keys():
-            sigma = table_bands.sigma_values(usable, list(bands), sigmas, config.scale, spectrum)
+            sigma = sigma_values(usable, list(bands), sigmas, config.scale, spectrum)
             variables["bhr_sigma"] = _BHR.sigma().on(("band", "row"), sigma.T.copy())
         invalid = invalid | np.isnan(spectrum.T)
         sizes = {"band": len(bands), **sizes}
-        coords = table_bands.coordinates(bands)
+        coords = coordinates_of_bands(bands)
     variables["quality"] = table_quality(sizes, np.asarray(invalid), masked).variable()
 
     # An algorithm must not take a column of text for one of the numeric variables.
     taken = {*variables, "sza", "bhr_vis_sigma", "bhr_nir_sigma"}
     others = [column for key, column in columns.items() if key not in read]
     return xr.Dataset(variables, carried(others, taken) | coords)
-
-
-def _masked(path: Path, columns: Columns, config: TableConfig) -> NDArray[np.bool_] | None:
-    """Apply a mask only on request: each row stands alone, so its mask can just pass through."""
-    if not config.mask and not config.mask_keep:
-        return None
-    key = mask_key(path, columns, config)
-    return masked_lines(columns[key], config) if key else None
 
 
 def _warn_of_idle_settings(path: Path, config: TableConfig, *, has_spectrum: bool) -> None:

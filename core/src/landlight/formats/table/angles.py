@@ -71,7 +71,7 @@ def _computed_sun(path: Path, columns: Columns) -> tuple[Angles, Angles]:
             raise clock.error(first, f"has the sun below the horizon; {advice}")
         warn(
             f"{path}: the sun is below the horizon in {at_night.sum()} of the rows, which count as "
-            f"missing, first on line {clock.lines[first]}; {advice}."
+            f"missing, first on {clock.place(first)}; {advice}."
         )
     return np.where(at_night, np.nan, sza), saa
 

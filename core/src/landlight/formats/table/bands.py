@@ -97,7 +97,7 @@ def in_order(path: Path, bands: Mapping[str, Band]) -> dict[str, Band]:
     return {key: bands[key] for key in sorted(bands, key=position)}
 
 
-def coordinates(bands: Mapping[str, Band]) -> dict[str, xr.Variable]:
+def coordinates_of_bands(bands: Mapping[str, Band]) -> dict[str, xr.Variable]:
     """Return the coordinates ``band``, ``wavelength`` and ``role``."""
     names = [band.name for band in bands.values()]
     wavelengths = [band.wavelength or np.nan for band in bands.values()]

@@ -8,12 +8,22 @@ import xarray as xr
 
 from landlight.base.errors import warn
 from landlight.formats.plugin import TableConfig
-from landlight.formats.table import bands as table_bands
-from landlight.formats.table.angles import ANGLE_KEYS, read_angles
+from landlight.formats.table.angles import ANGLE_KEYS, has_time_and_place, read_angles
+from landlight.formats.table.bands import (
+    albedo_band_of,
+    band_of,
+    band_values,
+    brf_bands,
+    coordinates_of_bands,
+    refuse_top_of_atmosphere,
+    sigma_keys,
+    sigma_values,
+)
 from landlight.formats.table.carried import carried
 from landlight.formats.table.dates import TIME_KEYS
-from landlight.formats.table.delimited import Column, Columns
+from landlight.formats.table.delimited import Column, Columns, key_of
 from landlight.formats.table.groups import Groups, group_lines
+from landlight.formats.table.layout import Layout
 from landlight.formats.table.mask import blanked, mask_key, masked_lines, table_quality
 from landlight.formats.table.settings import warn_of_idle_scale
 from landlight.product.products import Field
@@ -24,10 +34,42 @@ _VALID = (-0.1, 5)
 _MAX_LISTED = 20
 
 
+class BrfLayout(Layout):
+    """Each line is one view, with its angles and a column for each band."""
+
+    telling_words = r"\bvza\b"
+
+    def is_heading(self, key: str) -> bool:
+        """Return whether a key names an angle."""
+        return key in ANGLE_KEYS
+
+    def missing(self, keys: Collection[str]) -> str:
+        """Name the zenith angles that are absent."""
+        angles = []
+        if "sza" not in keys and not has_time_and_place(keys):
+            angles.append("sza (nor time, lat and lon to compute it from)")
+        if "vza" not in keys:
+            angles.append("vza (which is 0 for a nadir view)")
+        return " or ".join(angles)
+
+    def has_values(self, keys: Collection[str], config: TableConfig) -> bool:
+        """Return whether any column is a band of BRFs. A table of albedos may have angles too."""
+        chosen = [key for key in map(key_of, config.bands) if not albedo_band_of(key)]
+        return any(map(band_of, keys)) or any(key in keys for key in chosen)
+
+    def refuse_lookalike(self, path: Path, keys: Collection[str], config: TableConfig) -> None:
+        """Refuse reflectances at the top of the atmosphere."""
+        refuse_top_of_atmosphere(path, keys, config)
+
+    def product(self, path: Path, columns: Columns, config: TableConfig) -> xr.Dataset:
+        """Make a product with a row for each id and window."""
+        return brf_product(path, columns, config)
+
+
 def brf_product(path: Path, columns: Columns, config: TableConfig) -> xr.Dataset:
     """Return a product of the kind ``surface_brf``, with a row for each id and window."""
-    bands = table_bands.brf_bands(path, columns, config)
-    sigmas = table_bands.sigma_keys(path, columns, bands)
+    bands = brf_bands(path, columns, config)
+    sigmas = sigma_keys(path, columns, bands)
     measured = {*bands, *sigmas.values(), *ANGLE_KEYS}
     mask = mask_key(path, columns, config)
     masked = np.zeros(len(columns["vza"].cells), bool)
@@ -38,7 +80,7 @@ def brf_product(path: Path, columns: Columns, config: TableConfig) -> xr.Dataset
     angles = read_angles(path, usable, config)
     for angle in angles.values():
         angle[masked] = np.nan  # a computed sun would otherwise count towards the mean
-    brf = table_bands.band_values(usable, bands, config.scale, _VALID)
+    brf = band_values(usable, bands, config.scale, _VALID)
     warn_of_idle_scale(path, config, (usable[key] for key in bands))
     groups = group_lines(path, columns, config, angles["vza"], len(bands))
 
@@ -48,7 +90,7 @@ def brf_product(path: Path, columns: Columns, config: TableConfig) -> xr.Dataset
     }
     variables["surface_brf"] = _BRF.on(_DIMS, groups.by_view(brf))
     if sigmas:
-        sigma = table_bands.sigma_values(usable, list(bands), sigmas, config.scale, brf)
+        sigma = sigma_values(usable, list(bands), sigmas, config.scale, brf)
         variables["surface_brf_sigma"] = _BRF.sigma().on(_DIMS, groups.by_view(sigma))
 
     lacks_angle = np.asarray(np.isnan(list(angles.values())).any(axis=0))
@@ -61,7 +103,7 @@ def brf_product(path: Path, columns: Columns, config: TableConfig) -> xr.Dataset
     used = [mask, *TIME_KEYS] if groups.is_dated else [mask]
     constant = _constant_columns(path, others, groups, used)
     coords = carried(constant, {*variables, *groups.labels}, groups.first_lines)
-    return xr.Dataset(variables, coords | groups.labels | table_bands.coordinates(bands))
+    return xr.Dataset(variables, coords | groups.labels | coordinates_of_bands(bands))
 
 
 def _constant_columns(

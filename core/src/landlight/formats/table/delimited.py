@@ -30,27 +30,32 @@ _UNIT = re.compile(r"\s*[(\[](.*)[)\]]$|[\s_]*(%)$")
 
 
 def key_of(heading: str) -> str:
-    """A heading without regard to letter case, spacing or a unit in brackets."""
-    return re.sub(r"[\s_-]+", "_", _UNIT.sub("", heading.strip().lstrip("#")).strip().casefold())
+    """Return a heading without regard to letter case, spacing or a unit in brackets."""
+    name = _UNIT.sub("", heading.strip().lstrip("#"))
+    return re.sub(r"[\s_-]+", "_", name.strip().casefold())
 
 
 @dataclass(frozen=True)
 class Column:
-    """The cells under one heading, with their line numbers."""
+    """The cells under one heading, with their line numbers or the labels of an index."""
 
     path: Path
     heading: str
     cells: Sequence[str]
     lines: Sequence[int]
+    counted_by: str = "line"
 
     @property
     def unit(self) -> str:
         """The unit that the heading gives in brackets, if any."""
         match = _UNIT.search(self.heading)
-        return (match[1] or match[2] or "").strip().casefold() if match else ""
+        if not match:
+            return ""
+        unit = match[1] or match[2] or ""
+        return unit.strip().casefold()
 
     def numbers(self, *, words: bool = False) -> NDArray[np.float64]:
-        """The cells as numbers, NaN where empty. With `words`, yes and no count as 1 and 0."""
+        """Return the cells as numbers, NaN where empty. With `words`, yes is 1 and no is 0."""
         if _ONLY_DIGITS.fullmatch("".join(self.cells)):
             with suppress(ValueError):  # the usual column needs no check of each cell
                 return np.array([cell.replace(",", ".") or "nan" for cell in self.cells], float)
@@ -68,11 +73,11 @@ class Column:
         return values
 
     def degrees(self) -> NDArray[np.float64]:
-        """The cells as angles, converted if the heading says ``(rad)``."""
+        """Return the cells as angles, converted if the heading says ``(rad)``."""
         return np.degrees(self.numbers()) if self.unit.startswith("rad") else self.numbers()
 
     def times(self) -> NDArray[np.datetime64]:
-        """The cells as dates or times in UTC, NaT where empty. The heading may give their zone."""
+        """Return the cells as times in UTC, NaT where empty. The heading may give their zone."""
         try:
             cells = ["" if cell.casefold() in _MISSING else cell for cell in self.cells]
             return parse_times(cells, self.unit)
@@ -80,18 +85,22 @@ class Column:
             raise self.error(error.index, str(error)) from error
 
     def text(self) -> NDArray[np.object_]:
-        """The cells as they are, but with decimal points if all are numbers."""
+        """Return the cells as they are, but with decimal points if all are numbers."""
         numeric = all(not cell or _NUMBER.fullmatch(cell) for cell in self.cells)
         # 1,234 may be a thousand or a fraction; only other cells can tell.
         decimal = numeric and any(re.search(r",(?!\d{3}$)|^[+-]?0,", cell) for cell in self.cells)
-        return np.array(
-            [c.replace(",", ".") for c in self.cells] if decimal else self.cells, object
-        )
+        if decimal:
+            return np.array([cell.replace(",", ".") for cell in self.cells], object)
+        return np.array(self.cells, object)
+
+    def place(self, index: int) -> str:
+        """Say where a cell is, as in ``line 3``."""
+        return f"{self.counted_by} {self.lines[index]}"
 
     def error(self, index: int, complaint: str) -> LandlightError:
-        """An error about one cell."""
+        """Return an error about one cell."""
         return LandlightError(
-            f"{self.path}, line {self.lines[index]}: {self.heading} = "
+            f"{self.path}, {self.place(index)}: {self.heading} = "
             f"'{self.cells[index][:40]}' {complaint}."
         )
 
@@ -118,13 +127,13 @@ def read_table(
 
 def collect_columns(path: Path, headings: list[str], rows: Rows) -> dict[str, Column]:
     """Turn rows of cells into columns, by `key_of` their headings."""
-    lines, records = list[int](), _records(path, headings, rows)
+    records = _records(path, headings, rows)
+    lines: list[int] = []
     columns: list[list[str]] = [[] for _ in headings]
     while batch := list(islice(records, 500)):  # few lists at a time spare the garbage collector
         lines += [line for line, _ in batch]
-        for column, cells in zip(
-            columns, zip(*(row for _, row in batch), strict=False), strict=True
-        ):
+        transposed = zip(*(row for _, row in batch), strict=False)
+        for column, cells in zip(columns, transposed, strict=True):
             column += cells
     if not lines:
         raise LandlightError(f"{path} has a header but no rows.")
@@ -141,7 +150,7 @@ def split_table(path: Path, text: str, is_heading: Callable[[str], bool]) -> tup
 
 
 def _records(path: Path, headings: list[str], rows: Rows) -> Rows:
-    """The rows of data, each with a cell for every heading."""
+    """Yield the rows of data, each with a cell for every heading."""
     width = max(index for index, heading in enumerate(headings, 1) if heading)
     for line, cells in rows:
         is_comment = cells[0].startswith("# " if len(cells) >= width else "#")  # #12 may be an id
@@ -158,31 +167,41 @@ def _records(path: Path, headings: list[str], rows: Rows) -> Rows:
 
 
 def read_numbers(path: Path) -> NDArray[np.float64]:
-    """Columns of numbers whose headings, if any, do not matter. Returns (column, row)."""
+    """Read columns of numbers whose headings, if any, do not matter, as (column, row)."""
     lines = [line.strip() for line in read_text(path, limit=MAX_BYTES).split("\n")]
-
-    def cells(line: str, separator: str | None) -> list[str]:
-        found = [cell.strip(' "') for cell in line.split(separator) if cell.strip(' "')]
-        return found if len(found) > 1 and all(map(_NUMBER.fullmatch, found)) else []
-
     sample = lines[:: len(lines) // 200 + 1]
-    separator = max(
-        (";", None, ",", "|"), key=lambda s: sum(bool(cells(line, s)) for line in sample)
-    )
-    rows: list[list[str]] = []
+
+    def count_rows(separator: str | None) -> int:
+        return sum(bool(_numeric_cells(line, separator)) for line in sample)
+
+    separator = max((";", None, ",", "|"), key=count_rows)
+    rows: list[list[float]] = []
     for number, line in enumerate(lines, 1):
-        row = cells(line, separator)
-        if rows and line.strip(",;|") and line[0] != "#" and len(row) != len(rows[0]):
+        cells = _numeric_cells(line, separator)
+        is_blank = not line.strip(",;|") or line.startswith("#")
+        if rows and not is_blank and len(cells) != len(rows[0]):
             raise LandlightError(f"{path}, line {number}: expected {len(rows[0])} numbers.")
-        rows += [row] if row else []
+        if cells:
+            rows.append([float(cell.replace(",", ".")) for cell in cells])
     if not rows:
         raise LandlightError(f"{path} has no columns of numbers.")
-    return np.array([[float(cell.replace(",", ".")) for cell in row] for row in rows]).T
+    return np.array(rows).T
+
+
+def _numeric_cells(line: str, separator: str | None) -> list[str]:
+    """Return the cells of a line if it holds several numbers and nothing else."""
+    stripped = [cell.strip(' "') for cell in line.split(separator)]
+    cells = [cell for cell in stripped if cell]
+    if len(cells) > 1 and all(map(_NUMBER.fullmatch, cells)):
+        return cells
+    return []
 
 
 def _find_header(text: str, is_heading: Callable[[str], bool]) -> tuple[int, str]:
-    """The offset of the header in the text, and its separator."""
-    best, found, offset = (0, 0), (0, ","), 0
+    """Return the offset of the header in the text, and its separator."""
+    best = (0, 0)
+    found = (0, ",")
+    offset = 0
     for line in islice(io.StringIO(text[: 1 << 20]), _MAX_TITLE_LINES):
         for separator in _SEPARATORS:
             cells = next(
@@ -192,7 +211,8 @@ def _find_header(text: str, is_heading: Callable[[str], bool]) -> tuple[int, str
             # A title that mentions the columns splits on spaces, so those count for less.
             score = (known > 0 and separator != " " and len(cells) > 1, known)
             if score > best:
-                best, found = score, (offset, separator)
+                best = score
+                found = (offset, separator)
         offset += len(line)
     return found
 
@@ -201,7 +221,8 @@ def _rows(text: str, start: int, separator: str, path: Path) -> Rows:
     skipped = text.count("\n", 0, start)
     # A last line that comes out as a row of its own shows that no quote was left open.
     lines = chain(io.StringIO(text[start:] + "\n"), [_END])
-    reader, line = csv.reader(lines, delimiter=separator, skipinitialspace=True), skipped + 1
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    line = skipped + 1
     try:
         for row in reader:
             if row == [_END]:

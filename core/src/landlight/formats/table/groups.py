@@ -12,9 +12,17 @@ from numpy.typing import NDArray
 
 from landlight.base.errors import LandlightError, warn
 from landlight.formats.plugin import TableConfig
-from landlight.formats.table import dates as table_dates
 from landlight.formats.table.angles import LATITUDES, LONGITUDES, are_near_nadir
-from landlight.formats.table.dates import Days
+from landlight.formats.table.dates import (
+    Days,
+    calendar_dates,
+    clock_column,
+    date_columns,
+    days_of,
+    read_days,
+    read_moments,
+    written_days,
+)
 from landlight.formats.table.delimited import Column, Columns, first_of
 from landlight.formats.table.settings import warn_if_given
 
@@ -61,11 +69,11 @@ def group_lines(
 ) -> Groups:
     """Group the lines by id, in the order of the file, and then by window, in order of time."""
     target = _targets(columns, vza)
-    parts = table_dates.date_columns(columns, any_day=bool(config.window))
+    parts = date_columns(columns, any_day=bool(config.window))
     if not parts:
         warn_if_given(path, config, "window", "no column gives the date or the day of the year")
         groups = Groups(target, _places(target))
-    elif not _differ_within(table_dates.written_days(parts), target):
+    elif not _differ_within(written_days(parts), target):
         warn_if_given(path, config, "window", "no id has rows of more than one day")
         groups = Groups(target, _places(target), is_dated=True)
     elif config.window == 0:
@@ -141,14 +149,14 @@ def _by_window(
 def _days(columns: Columns, parts: list[Column]) -> Days:
     """Read the days, with the time of day if another column gives it plainly."""
     try:
-        days = table_dates.read_days(parts)
+        days = read_days(parts)
     except LandlightError as error:
         raise LandlightError(
             f"{error} To fit all rows of an id together, add --set input.window=0."
         ) from error
-    if clock := table_dates.clock_column(columns):
+    if clock := clock_column(columns):
         with suppress(LandlightError):
-            timed = table_dates.days_of(table_dates.read_moments(columns, clock))
+            timed = days_of(read_moments(columns, clock))
             if np.array_equal(np.isnan(timed.values), np.isnan(days.values)):
                 return timed
     return days
@@ -187,9 +195,9 @@ def _doubt_years(column: Column, days: Floats, target: Numbers, order: Numbers) 
     """Warn where the day of the year starts over within an id."""
     starts_over = (np.diff(days[order]) < -183) & (np.diff(target[order]) == 0)
     if starts_over.any():
-        line = column.lines[order[starts_over.argmax() + 1]]
+        place = column.place(order[starts_over.argmax() + 1])
         warn(
-            f"{column.path}: {column.heading} starts over on line {line}, but all rows are taken "
+            f"{column.path}: {column.heading} starts over on {place}, but all rows are taken "
             "to be of one year; if they are not, add a column year."
         )
 
@@ -199,7 +207,7 @@ def _labels(first: Floats, last: Floats, has_year: bool) -> dict[str, xr.Variabl
     for end, days in (("first", first), ("last", last)):
         attrs = {"long_name": f"{end} day of the window"}
         if has_year:
-            labels[f"{end}_day"] = xr.Variable("row", table_dates.calendar_dates(days), attrs)
+            labels[f"{end}_day"] = xr.Variable("row", calendar_dates(days), attrs)
         else:
             labels[f"{end}_doy"] = xr.Variable("row", days, attrs)
     return labels

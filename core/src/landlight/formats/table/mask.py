@@ -30,6 +30,14 @@ def mask_key(path: Path, columns: Columns, config: TableConfig) -> str | None:
     return None
 
 
+def requested_mask(path: Path, columns: Columns, config: TableConfig) -> NDArray[np.bool_] | None:
+    """Apply a mask only on request: where each row stands alone, its mask can pass through."""
+    if not config.mask and not config.mask_keep:
+        return None
+    key = mask_key(path, columns, config)
+    return masked_lines(columns[key], config) if key else None
+
+
 def masked_lines(mask: Column, config: TableConfig) -> NDArray[np.bool_]:
     """Return which lines to leave out. An empty cell leaves its line out."""
     values = mask.numbers(words=True)

@@ -1,7 +1,7 @@
 """The reader of tables: which files are tables, and what kind of product each holds."""
 
 import re
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -11,32 +11,36 @@ import xarray as xr
 from landlight.base.errors import LandlightError, set_aside
 from landlight.base.text import is_unicode, read_text
 from landlight.formats.plugin import TableConfig
-from landlight.formats.table.albedo import BROADBAND, albedo_product, has_broadband, lacking_parts
-from landlight.formats.table.angles import ANGLE_KEYS, has_time_and_place
-from landlight.formats.table.bands import albedo_band_of, band_of, refuse_top_of_atmosphere
 from landlight.formats.table.brdf_files import split_brdf_file
-from landlight.formats.table.brf import brf_product
+from landlight.formats.table.declared import DeclaredLayout, fits_in_columns
 from landlight.formats.table.delimited import MAX_BYTES, Rows, collect_columns, key_of, split_table
+from landlight.formats.table.layout import Layout
 from landlight.formats.table.settings import warn_if_given
-from landlight.spec.specs import Request, Scene
+from landlight.spec import registry
+from landlight.spec.specs import Request, Scene, resolve
 
-_KINDS = ("surface_brf", "albedo")
-_HEADINGS = {*ANGLE_KEYS, *BROADBAND, "id", "snow"}
 _SUFFIXES = {".csv", ".tsv", ".tab", ".txt"}
-_TELLING_WORDS = re.compile(rb"brdf\W+\d+\W+\d|\bvza\b|\bbhr[_ -]?(vis|nir|\d{3})", re.IGNORECASE)
+_BRDF_HEADER = re.compile(r"brdf\W+\d+\W+\d", re.IGNORECASE)
 _CONTROL_BYTES = re.compile(rb"[\x01-\x08\x10-\x19]")
 
 
 def recognises(path: Path) -> bool:
-    """Tables go by their ending. A ``.dat`` or ``.brf`` file may be an image instead."""
+    """Tell a table by its ending. A ``.dat`` or ``.brf`` file may be an image instead."""
     suffix = path.suffix.lower()
     if suffix not in {".brf", ".dat"}:
         return suffix in _SUFFIXES
     with path.open("rb") as file:
         start = file.read(1 << 14).replace(b"\0", b"")  # this also turns UTF-16 into ASCII
-    if _TELLING_WORDS.search(start) and not _CONTROL_BYTES.search(start):
+    if not _CONTROL_BYTES.search(start) and _has_telling_words(start.decode("latin-1")):
         return True
     return suffix == ".brf" and not _has_envi_header(path)
+
+
+def _has_telling_words(text: str) -> bool:
+    if _BRDF_HEADER.search(text):
+        return True
+    patterns = [layout.telling_words for layout in layouts_of(()) if layout.telling_words]
+    return any(re.search(pattern, text, re.IGNORECASE) for pattern in patterns)
 
 
 def _has_envi_header(path: Path) -> bool:
@@ -45,87 +49,83 @@ def _has_envi_header(path: Path) -> bool:
 
 
 def describe(path: Path) -> dict[str, Any]:
-    """Rows, columns, and the kinds that the columns allow."""
-    columns = collect_columns(path, *_split(path, None))
+    """Return the number of rows, the headings, and the kinds that the headings allow."""
+    layouts = layouts_of(())
+    columns = collect_columns(path, *_split(path, None, layouts))
     return {
-        "kind": _possible_kinds(columns),
+        "kind": [layout.kind.name for layout in layouts if not layout.missing(columns)],
         "rows": len(next(iter(columns.values())).cells),
         "columns": [column.heading for column in columns.values()],
     }
 
 
 def scenes(paths: Sequence[Path], request: Request, config: TableConfig) -> Iterator[Scene]:
-    """One scene for each table."""
+    """Yield one scene for each table."""
+    layouts = layouts_of(request.kinds)
     for path in paths:
         if request.blocks or request.bbox:
             raise LandlightError(f"{path} is a table; --block, --at and --bbox are for images.")
         with set_aside(path):
-            headings, _ = _split(path, config.encoding)
+            headings, _ = _split(path, config.encoding, layouts)
             keys = {key_of(heading): heading for heading in headings if heading}
-            kind = _kind(path, keys, request, config)
+            layout = choose_layout(path, keys, layouts, config)
             yield Scene(
                 name=path.stem,
-                kind=kind,
+                kind=layout.kind.name,
                 files=(path,),
-                load=partial(_load, path, kind, config),
-                lacks=lacking_parts(path, keys, config) if kind == "albedo" else {},
+                load=partial(_load, path, layout.kind.name, request.kinds, config),
+                lacks=layout.lacks(path, keys, config),
                 is_table=True,
             )
 
 
-def _split(path: Path, encoding: str | None) -> tuple[list[str], Rows]:
+def layouts_of(kinds: Sequence[str]) -> list[Layout]:
+    """Return the layouts of these kinds. If none of them has one, return those of all kinds."""
+    layouts: dict[str, Layout] = {}
+    installed = registry.installed().kinds.items
+    for name, kind in installed.items():
+        if isinstance(kind.table, str):
+            layouts[name] = resolve(kind.table)(kind)
+    for name, kind in installed.items():
+        if kind.table is True and fits_in_columns(kind):
+            layouts[name] = DeclaredLayout(kind)
+    wanted = [layouts[name] for name in dict.fromkeys(kinds) if name in layouts]
+    return wanted or list(layouts.values())
+
+
+def choose_layout(
+    path: Path, headings: Mapping[str, str], layouts: Sequence[Layout], config: TableConfig
+) -> Layout:
+    """Choose the first of the layouts that the headings, given by key, allow."""
+    fitting = [layout for layout in layouts if not layout.missing(headings)]
+    with_values = [layout for layout in fitting if layout.has_values(headings, config)]
+    if fitting:
+        chosen = (with_values or fitting)[0]
+        chosen.refuse_lookalike(path, headings, config)
+        return chosen
+    for layout in layouts_of(()):
+        layout.refuse_lookalike(path, headings, config)
+    begun = [layout for layout in layouts if layout.is_begun(headings)]
+    missing = (begun or layouts)[0].missing(headings)
+    present = ", ".join(headings.values())[:200]
+    raise LandlightError(f"{path} has no column {missing}; its headings are: {present}.")
+
+
+def _split(path: Path, encoding: str | None, wanted: Sequence[Layout]) -> tuple[list[str], Rows]:
+    # The header of a table of the wrong kind is found too, so that the error can quote it.
+    others = [layout for layout in layouts_of(()) if not isinstance(layout, DeclaredLayout)]
+    layouts = [*wanted, *others]
+
+    def is_heading(key: str) -> bool:
+        return key == "id" or any(layout.is_heading(key) for layout in layouts)
+
     text = read_text(path, limit=MAX_BYTES, encoding=encoding)
-    return split_brdf_file(path, text) or split_table(path, text, _is_heading)
+    return split_brdf_file(path, text) or split_table(path, text, is_heading)
 
 
-def _is_heading(key: str) -> bool:
-    return key in _HEADINGS or albedo_band_of(key) is not None
-
-
-def _load(path: Path, kind: str, config: TableConfig) -> xr.Dataset:
-    columns = collect_columns(path, *_split(path, config.encoding))
+def _load(path: Path, kind: str, wanted: Sequence[str], config: TableConfig) -> xr.Dataset:
+    columns = collect_columns(path, *_split(path, config.encoding, layouts_of(wanted)))
     if config.encoding and is_unicode(path):
         warn_if_given(path, config, "encoding", "the file is Unicode")
-    if kind == "albedo":
-        return albedo_product(path, columns, config)
-    return brf_product(path, columns, config)
-
-
-def _possible_kinds(keys: Collection[str]) -> list[str]:
-    kinds = []
-    if "vza" in keys and ("sza" in keys or has_time_and_place(keys)):
-        kinds.append("surface_brf")
-    if has_broadband(keys) or any(map(albedo_band_of, keys)):
-        kinds.append("albedo")
-    return kinds
-
-
-def _kind(path: Path, headings: dict[str, str], request: Request, config: TableConfig) -> str:
-    """Choose the first of the wanted kinds that the headings, given by key, allow."""
-    wanted = [kind for kind in request.kinds if kind in _KINDS] or list(_KINDS)
-    possible = _possible_kinds(headings)
-    fitting = [kind for kind in wanted if kind in possible]
-    chosen = [key for key in map(key_of, config.bands) if not albedo_band_of(key)]
-    has_brfs = any(map(band_of, headings)) or any(key in headings for key in chosen)
-    if "albedo" in fitting and (fitting[0] == "albedo" or not has_brfs):
-        return "albedo"
-    refuse_top_of_atmosphere(path, headings, config)
-    if fitting:
-        return "surface_brf"
-    present = ", ".join(headings.values())[:200]
-    raise LandlightError(
-        f"{path} has no column {_missing(headings, wanted)}; its headings are: {present}."
-    )
-
-
-def _missing(keys: Collection[str], wanted: list[str]) -> str:
-    """Name the columns that the likeliest of the wanted kinds lacks."""
-    absent = [key for key in BROADBAND if key not in keys]
-    if "surface_brf" not in wanted or ("albedo" in wanted and len(absent) == 1):
-        return f"{' or '.join(absent)}, nor spectral albedos such as bhr_672"
-    angles = []
-    if "sza" not in keys and not has_time_and_place(keys):
-        angles.append("sza (nor time, lat and lon to compute it from)")
-    if "vza" not in keys:
-        angles.append("vza (which is 0 for a nadir view)")
-    return " or ".join(angles)
+    (layout,) = layouts_of([kind])
+    return layout.product(path, columns, config)

@@ -21,14 +21,16 @@ _PER_CENT = {"%", "percent", "per cent"}
 
 
 def reflectance(column: Column, scale: float, valid: tuple[float, float]) -> NDArray[np.float64]:
-    """Values on a scale of 0..1. Those outside `valid` become NaN, with a warning."""
+    """Return values on a scale of 0..1. Those outside `valid` become NaN, with a warning."""
     if has_per_cent_signs(column):
-        column, scale = _in_per_cent(column), 0.01
+        column = _in_per_cent(column)
+        scale = 0.01
     raw = column.numbers()
     if scale < 0.01:
         _refuse_thousands(column)
     values = raw * scale
-    telling = values[(values > 0) & (values < 1e20) & ~np.isin(raw, _FILLS)]
+    is_plausible = (values > 0) & (values < 1e20)
+    telling = values[is_plausible & ~np.isin(raw, _FILLS)]
     typical = float(np.median(telling)) if telling.size else 0.0
     if typical > 1.5 or (column.unit in _PER_CENT and scale == 1):
         raise LandlightError(
@@ -110,13 +112,11 @@ def _refuse_thousands(column: Column) -> None:
 
 
 def measurements(column: Column) -> NDArray[np.float64]:
-    """Numbers of any size. The usual fill values become NaN, with a warning."""
+    """Return numbers of any size. The usual fill values become NaN, with a warning."""
     values = column.numbers()
-    is_fill = (
-        np.isin(np.abs(values), (*_FILLS[2:], 6999, 99999))
-        | (values == -99)
-        | (np.abs(values) > 1e20)
-    )
+    is_fill = np.isin(np.abs(values), (*_FILLS[2:], 6999, 99999))
+    is_fill |= values == -99
+    is_fill |= np.abs(values) > 1e20
     return _without(column, values, is_fill, "any likely range")
 
 
@@ -142,7 +142,7 @@ def zeniths(*columns: Column) -> list[NDArray[np.float64]]:
 
 
 def azimuths(*columns: Column) -> list[NDArray[np.float64]]:
-    """Azimuths in degrees. Fill values become NaN."""
+    """Return azimuths in degrees. Fill values become NaN."""
     angles = []
     for column in columns:
         values = column.degrees()
@@ -169,7 +169,7 @@ def _without(
         first = int(outside.argmax())
         warn(
             f"{column.path}: {outside.sum()} of the {column.heading} values are fills or outside "
-            f"{span}, and count as missing; first {column.cells[first]} on line "
-            f"{column.lines[first]}."
+            f"{span}, and count as missing; first {column.cells[first]} on "
+            f"{column.place(first)}."
         )
     return np.where(outside, np.nan, values)
