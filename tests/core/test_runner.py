@@ -78,7 +78,7 @@ def test_an_output_that_breaks_its_kind_is_refused(toy, image):
     with pytest.raises(LandlightError, match=r"'green' \(careless\).*lacks 'lai'"):
         landlight.run(toy, image, use={"green": "careless"})
     with pytest.raises(LandlightError, match="dimensions"):
-        landlight.run(toy, image.transpose())
+        landlight.run(toy, image.assign(bhr_vis=image.bhr_vis.expand_dims(band=2)))
     with pytest.raises(LandlightError, match="units '%'"):
         landlight.run(toy, image.assign(bhr_vis=image.bhr_vis.assign_attrs(units="%")))
 

@@ -7,6 +7,7 @@ from .analysis.export import export as export
 from .analysis.matchups import MatchUps as MatchUps
 from .analysis.matchups import match_ups as match_ups
 from .analysis.series import series as series
+from .api import apply as apply
 from .api import experiment as experiment
 from .api import run as run
 from .base.atomic import check_writable as check_writable
@@ -22,6 +23,9 @@ from .base.strips import for_strips as for_strips
 from .base.strips import threads as threads
 from .base.text import read_text as read_text
 from .base.text import read_toml as read_toml
+from .base.version import __version__ as __version__
+from .engine.catalogue import describe as describe
+from .engine.catalogue import plugins as plugins
 from .engine.results import FailedScenesError as FailedScenesError
 from .engine.results import Result as Result
 from .engine.scenes import find_scenes as find_scenes

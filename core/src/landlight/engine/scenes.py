@@ -78,6 +78,14 @@ def open(
 
     Raises:
         LandlightError: If the input holds no scene or several, or cannot be read.
+
+    Examples:
+        >>> import pandas, pathlib, tempfile, landlight
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     file = pathlib.Path(folder, "sites.csv")
+        ...     pandas.DataFrame({"bhr_vis": [0.04], "bhr_nir": 0.3}).to_csv(file)
+        ...     landlight.open(file).bhr_nir.values
+        array([0.3])
     """
     with setting(errors.failures, None):
         discovered = find(inputs, make_request(**choice), settings or {})

@@ -53,7 +53,7 @@ def after_step(product: xr.Dataset, source: xr.Dataset, step: pipeline.Step) -> 
         "history": f"landlight: {', '.join(steps)}",
         "references": algorithm.citation,
     }
-    plugin = registry.installed().algorithms.plugins[algorithm.name]
+    plugin = registry.installed().algorithms.plugins.get(algorithm.name, registry.CORE)
     versions = _versions(source.attrs, plugin, {f"algorithm {algorithm.name}": algorithm.version})
     product = product.assign_attrs(attrs | versions)
     product.attrs.pop(RECIPE, None)  # its input's

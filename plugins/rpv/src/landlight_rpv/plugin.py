@@ -24,7 +24,12 @@ def landlight_kinds() -> Iterable[Kind]:
 def landlight_algorithms() -> Iterable[Algorithm]:
     """Register the reflectance models, the albedo and the heterogeneity."""
     reflectance_model = partial(
-        Algorithm, takes="surface_brf", gives="brdf", flags=config.BRDF_FLAGS, version=2
+        Algorithm,
+        takes="surface_brf",
+        gives="brdf",
+        flags=config.BRDF_FLAGS,
+        version=2,
+        per_pixel=True,
     )
     yield reflectance_model(
         name="rpv",
@@ -62,6 +67,7 @@ def landlight_algorithms() -> Iterable[Algorithm]:
         config=config.ShapePriorConfig,
         citation="Lucht et al. 2000, IEEE TGRS 38, 977; Roy et al. 2016, RSE 176, 255",
         flags=config.SHAPE_PRIOR_FLAGS,
+        per_pixel=False,  # it may take the sun's position from the centre of the image
         windowed=True,
         version=1,
     )
@@ -74,6 +80,7 @@ def landlight_algorithms() -> Iterable[Algorithm]:
         config=config.AlbedoConfig,
         citation="Verstraete et al. 2012, IEEE TGRS 50, 3980, IV-D; Liang 2001, RSE 76, 213",
         flags=config.ALBEDO_FLAGS,
+        per_pixel=True,
         windowed=True,
         version=2,
     )
@@ -86,6 +93,7 @@ def landlight_algorithms() -> Iterable[Algorithm]:
         config=config.HeterogeneityConfig,
         citation=_PINTY,
         flags=config.HETEROGENEITY_FLAGS,
+        per_pixel=True,
         version=2,
     )
 

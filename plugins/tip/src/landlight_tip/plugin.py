@@ -21,6 +21,7 @@ def landlight_algorithms() -> Iterable[Algorithm]:
         needs=("broadband",),
         flags=FLAGS,
         windowed=True,
+        per_pixel=True,
         version=2,
     )
     yield Algorithm(
@@ -34,6 +35,7 @@ def landlight_algorithms() -> Iterable[Algorithm]:
         needs=("spectrum",),
         flags=SPECTRAL_FLAGS,
         windowed=True,
+        per_pixel=True,
     )
 
 

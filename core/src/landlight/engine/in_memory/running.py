@@ -19,7 +19,7 @@ from landlight.formats import saving
 from landlight.product.products import KIND
 from landlight.spec.pipeline import INPUT, Pipeline
 
-RunProduct = Callable[..., Result]
+RunProduct = Callable[[Pipeline, xr.Dataset, Path | None, bool], list[Result]]
 """``(pipeline, product, output, dry_run)`` runs a pipeline on one product."""
 
 
@@ -39,7 +39,9 @@ def run_on_data(
     if isinstance(given, pd.DataFrame):
         table = read_frame(given, pipeline)
         pipeline = replace(pipeline, input={}, changed=pipeline.changed - {INPUT})
-        result = run_product(pipeline, table.product.assign_attrs({KIND: table.kind}), output, dry_run)
+        (result,) = run_product(
+            pipeline, table.product.assign_attrs({KIND: table.kind}), output, dry_run
+        )
         return _with_products(result, lambda step: table.restored(result[step]))
 
     kind = spelling.kind_of(given, kinds)
@@ -48,15 +50,15 @@ def run_on_data(
     arrangement = Arrangement.of(conventional, kind)
     products = arrangement.split(conventional)
     if not arrangement.outer:
-        result = run_product(pipeline, next(products), output, dry_run)
+        (result,) = run_product(pipeline, next(products), output, dry_run)
         results = [result]
     else:
         # The engine knows one image at a time, so the files of a stack are written here.
-        result = run_product(pipeline, next(arrangement.split(conventional)), output, True)
+        (result,) = run_product(pipeline, next(arrangement.split(conventional)), output, True)
         _check_stack_files(result.files, overwrite=overwrite, report=report)
         if dry_run:
             return result
-        results = [run_product(pipeline, product, None, False) for product in products]
+        results = [run_product(pipeline, product, None, False)[0] for product in products]
         for step, file in result.files.items():
             stack = arrangement.stacked([one[step] for one in results], conventional)
             saving.save(stack, file, overwrite=overwrite)

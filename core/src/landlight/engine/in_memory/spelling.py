@@ -82,16 +82,7 @@ def conventional(data: xr.Dataset, kind: Kind) -> xr.Dataset:
     data = _with_usual_dims(data).copy()
     if kind.variables and "band" in kind.variables[0].dims and kind.variables[0].name not in data:
         data = _with_bands_stacked(data, kind.variables[0].name)
-    for name in ("wavelength", "role", "footprint"):
-        if name in data.data_vars:
-            data = data.set_coords(name)
-    # Angles that were given as coordinates would not be looked for there.
-    names = {variable.name for variable in kind.variables}
-    if KIND not in data.attrs:
-        names.update(GEOMETRY)
-    for name in names & set(data.coords) - set(data.dims):
-        if data[name].dtype.kind in "fiu":
-            data = data.reset_coords(name)
+    data = _with_usual_coordinates(data, kind)
     for variable in kind.variables:
         for name in (variable.name, f"{variable.name}_sigma"):
             if name in data.data_vars:
@@ -136,6 +127,21 @@ def _synonyms(data: xr.Dataset) -> dict[str, str]:
 def _with_usual_dims(data: xr.Dataset) -> xr.Dataset:
     for usual, dim in _synonyms(data).items():
         data = data.swap_dims({dim: usual}) if dim == "wavelength" else data.rename({dim: usual})
+    return data
+
+
+def _with_usual_coordinates(data: xr.Dataset, kind: Kind) -> xr.Dataset:
+    """Make coordinates of the labels of bands, and variables of measurements and angles."""
+    for name in ("wavelength", "role", "footprint"):
+        if name in data.data_vars:
+            data = data.set_coords(name)
+    # Angles that were given as coordinates would not be looked for there.
+    names = {variable.name for variable in kind.variables}
+    if KIND not in data.attrs:
+        names.update(GEOMETRY)
+    for name in names & set(data.coords) - set(data.dims):
+        if data[name].dtype.kind in "fiu":
+            data = data.reset_coords(name)
     return data
 
 
