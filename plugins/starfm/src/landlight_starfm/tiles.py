@@ -50,6 +50,16 @@ class Tile(NamedTuple):
 Predict = Callable[[Tile], tuple[Array, ...]]
 
 
+def pixel_size_of(stack: xr.Dataset) -> float:
+    """Return the size of a fine pixel in metres, which a stack made by hand may not give."""
+    if "pixel_size" not in stack.attrs:
+        raise LandlightError(
+            "The stack does not say how large its pixels are; give a Dataset with the attribute "
+            "pixel_size, in metres."
+        )
+    return float(stack.attrs["pixel_size"])
+
+
 def check_window(size: int, pixel_size: float) -> None:
     """Refuse a window that is too wide. It has `size` pixels of `pixel_size` metres a side."""
     if size > MAX_WINDOW:

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from landlight import LandlightError, task
 from landlight_starfm.config import StarfmConfig
 from landlight_starfm.statistics import fine_statistics
-from landlight_starfm.tiles import Array, check_window
+from landlight_starfm.tiles import Array, check_window, pixel_size_of
 
 B = np.float32(10_000)  # counts in a reflectance of 1
 ZERO = 0.5  # counts; a smaller difference is none
@@ -60,7 +60,7 @@ class Setup:
 def make_setup(stack: xr.Dataset, config: StarfmConfig) -> Setup:
     """Work out the constants for a ``fusion_stack``. This reads its fine images once."""
     as_reference = config.rules == "reference"
-    pixel_size = stack.attrs["pixel_size"]
+    pixel_size = pixel_size_of(stack)
     size = _window_size(config, pixel_size)
     check_window(size, pixel_size)
     similarity = _similarity(stack, config)

@@ -15,7 +15,7 @@ from landlight_starfm.config import EstarfmConfig
 from landlight_starfm.finishing import same_day_pairs
 from landlight_starfm.methods._estarfm_kernel import LAYER_COUNT, Window, blend_two_dates
 from landlight_starfm.statistics import fine_statistics
-from landlight_starfm.tiles import Array, Tile, check_window, fuse
+from landlight_starfm.tiles import Array, Tile, check_window, fuse, pixel_size_of
 
 _CONFIDENCE = 0.95  # with which a slope must differ from zero to be used
 _UNKNOWN_IMPURITY = np.float32(0.5)
@@ -34,7 +34,7 @@ def predict(stack: xr.Dataset, config: EstarfmConfig) -> xr.Dataset:
         A lazy product with ``reflectance`` on (band, y, x), from 0 to 1, and ``quality``.
     """
     pairs = _two_pairs(stack)
-    pixel_size = stack.attrs["pixel_size"]
+    pixel_size = pixel_size_of(stack)
     half = int(config.window / pixel_size / 2 + 1e-6)
     size = 2 * half + 1
     check_window(size, pixel_size)
