@@ -260,11 +260,11 @@ def test_a_function_in_an_experiment(sites, tmp_path):
 
 def test_a_pipeline_as_a_dict_with_nested_settings(tmp_path):
     document = {"steps": {"tip": {"algorithm": "two-stream", "max_cost": 9}}}
-    nested = Pipeline.load(document, settings={"tip": {"leaf": "green"}})
-    dotted = Pipeline.load("tip", settings={"tip.leaf": "green", "tip.max_cost": 9})
+    nested = Pipeline.load(document, settings={"tip": {"leaf": "standard"}})
+    dotted = Pipeline.load("tip", settings={"tip.leaf": "standard", "tip.max_cost": 9})
     assert nested.steps == dotted.steps
     assert document == {"steps": {"tip": {"algorithm": "two-stream", "max_cost": 9}}}
-    assert "two-stream (albedo -> canopy), leaf='green'" in repr(nested)
+    assert "two-stream (albedo -> canopy), leaf='standard'" in repr(nested)
     (tmp_path / "code.toml").write_text('[steps.tip]\nalgorithm = "os:getcwd"\n')
     with pytest.raises(LandlightError, match="no algorithm 'os:getcwd'"):
         Pipeline.load(tmp_path / "code.toml")

@@ -132,9 +132,9 @@ def run(
     Examples:
         >>> import landlight
         >>> albedo = {"bhr_vis": 0.04, "bhr_nir": 0.3}
-        >>> (result,) = landlight.run("tip", albedo, settings={"tip": {"leaf": "green"}})
+        >>> (result,) = landlight.run("tip", albedo, settings={"tip": {"leaf": "standard"}})
         >>> result["tip"].attrs["leaf_prior"]
-        'green'
+        'standard'
     """
     if not isinstance(pipeline, Pipeline):
         pipeline = Pipeline.load(pipeline, use=use, settings=settings, until=until)

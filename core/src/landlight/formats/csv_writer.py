@@ -67,6 +67,9 @@ def flag_names(product: xr.Dataset, quality: NDArray[Any]) -> NDArray[Any]:
 
 
 def _cells(values: NDArray[Any]) -> list[str]:
+    if values.dtype.kind == "M":
+        times = np.datetime_as_string(values, unit="s")
+        return np.where(np.isnat(values), "", times).tolist()
     if values.dtype.kind == "f":
         return ["" if math.isnan(value) else f"{value:.8g}" for value in values.tolist()]
     return [_as_text(str(value)) for value in values.tolist()]

@@ -128,6 +128,9 @@ def too_new(path: Path) -> TooNewError:
 
 def write(product: xr.Dataset, path: Path) -> None:
     """Write a product. Its lazy images are read or computed window by window."""
+    for name, variable in product.variables.items():
+        if variable.dtype.kind == "M":  # NetCDF has no type for times
+            product = product.assign({name: xr.coders.CFDatetimeCoder().encode(variable)})
     product = _without_booleans(_with_numbered_dims(product))
     outline = io.BytesIO()
     with h5netcdf.File(outline, "w") as file:

@@ -83,8 +83,8 @@ class Pipeline:
             until: The last step to keep.
 
         Examples:
-            >>> Pipeline.load("tip", settings={"tip": {"leaf": "green"}}).steps
-            (tip: two-stream (albedo -> canopy), leaf='green',)
+            >>> Pipeline.load("tip", settings={"tip": {"leaf": "standard"}}).steps
+            (tip: two-stream (albedo -> canopy), leaf='standard',)
         """
         if isinstance(source, Mapping):
             path = Path("pipeline")

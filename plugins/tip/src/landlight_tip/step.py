@@ -86,7 +86,8 @@ def _retrieve_window(config: TipConfig, product: xr.Dataset) -> xr.Dataset:
     def optional(name: str, default: float) -> Any:
         return product[name].values if name in product.data_vars else np.array(default)
 
-    snow = optional("snow", 0)
+    # A table carries its snow column as a coordinate, so that it outlives earlier steps.
+    snow = product["snow"].values if "snow" in product.variables else np.array(0)
     sigmas = None
     if config.use_albedo_sigma:
         sigmas = (optional(_SIGMAS[0], np.nan), optional(_SIGMAS[1], np.nan))

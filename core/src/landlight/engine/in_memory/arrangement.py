@@ -189,7 +189,9 @@ def _broadcast(data: xr.Dataset, kind: Kind, pixel_dims: Dims) -> xr.Dataset:
     """Give each variable all the dimensions that it must have, in the usual order."""
     declared = {variable.name: variable for variable in kind.variables if variable.spatial}
     variables = {}
-    for name, variable in data.data_vars.variables.items():
+    for name, variable in data.variables.items():
+        if name in data.coords and name != "snow":
+            continue
         expected = declared.get(str(name).removesuffix("_sigma"))
         if expected is None and set(pixel_dims).isdisjoint(variable.dims):
             continue

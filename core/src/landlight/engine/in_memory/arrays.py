@@ -13,14 +13,17 @@ from landlight.engine.in_memory.spelling import SOURCE, choose_kind, needed_dims
 from landlight.spec.specs import Kind, Variable
 
 _ALONG_BANDS = ("band", "wavelength", "role")
+_LABELLED_DIMS = {"band", "bands", "wavelength", "camera", "cameras", "view", "views", "pair"}
 
 
 def labelled(data: object, kinds: Sequence[Kind]) -> xr.Dataset | pd.DataFrame:
     """Return the caller's data as a Dataset or a DataFrame, without copying its arrays."""
-    if isinstance(data, xr.Dataset | pd.DataFrame):
+    if isinstance(data, pd.DataFrame):
         return data
     if isinstance(data, xr.DataArray) and data.name is not None:
-        return data.to_dataset()
+        data = data.to_dataset()
+    if isinstance(data, xr.Dataset):
+        return _with_labels_in_memory(data)
     if not isinstance(data, Mapping):
         raise LandlightError(
             f"{SOURCE} must be a Dataset, a DataFrame or a dict of arrays, and not a "
@@ -30,6 +33,15 @@ def labelled(data: object, kinds: Sequence[Kind]) -> xr.Dataset | pd.DataFrame:
         return _from_dict(data, choose_kind(kinds, data.keys()))
     except (ValueError, TypeError) as error:
         raise LandlightError(f"{SOURCE} has arrays that do not fit together: {error}") from error
+
+
+def _with_labels_in_memory(data: xr.Dataset) -> xr.Dataset:
+    """Read the few labels of bands and views, which ``Dataset.chunk`` makes lazy as well."""
+    labels = {}
+    for name, coordinate in data.coords.variables.items():
+        if coordinate.chunks is not None and set(coordinate.dims) <= _LABELLED_DIMS:
+            labels[name] = coordinate.compute(scheduler="synchronous")
+    return data.assign_coords(labels)
 
 
 def _from_dict(data: Mapping[Any, Any], kind: Kind) -> xr.Dataset | pd.DataFrame:

@@ -135,6 +135,8 @@ def _with_usual_coordinates(data: xr.Dataset, kind: Kind) -> xr.Dataset:
     for name in ("wavelength", "role", "footprint"):
         if name in data.data_vars:
             data = data.set_coords(name)
+    if "snow" in data.data_vars and KIND not in data.attrs:
+        data = data.set_coords("snow")  # as in a table, so that it outlives the earlier steps
     # Angles that were given as coordinates would not be looked for there.
     names = {variable.name for variable in kind.variables}
     if KIND not in data.attrs:

@@ -81,7 +81,8 @@ def _retrieve_window(config: SpectralConfig, channels: Channels, product: xr.Dat
     )
     dims = spatial_dims(product)
     is_solved = np.isfinite(solution["chi_squared"])
-    is_snow = is_solved & (optional("snow", 0) == 1)
+    snow = product["snow"].values if "snow" in product.variables else 0  # a coordinate in tables
+    is_snow = is_solved & (snow == 1)
     is_no_canopy = is_snow | (solution["no_canopy_probability"] > _NEARLY_CERTAIN)
     is_doubtful = _fits_poorly(solution) | (solution["no_canopy_probability"] > _LIKELY)
     # Shallow water and coasts match none of the sketched surfaces, but have no red edge either.
