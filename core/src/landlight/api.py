@@ -200,7 +200,7 @@ def _page(output: Path | None, overwrite: bool) -> Path:
 
 
 def experiment(
-    file: PathLike,
+    file: PathLike | Mapping[str, Any],
     output: PathLike | None = None,
     *,
     inputs: Inputs | None = None,
@@ -212,7 +212,8 @@ def experiment(
     """Run the variants of an experiment file, and measure them.
 
     Args:
-        file: The TOML file. The paths in it are relative to it.
+        file: The TOML file. The paths in it are relative to it. Or a dict that is laid out like
+            the file, whose ``use`` may also hold functions and unregistered algorithms.
         output: A folder for the tables as CSV and JSON, and a page. A rerun into the same folder
             measures only what is missing.
         inputs: Files and folders to take in place of those that the file names.
@@ -229,8 +230,10 @@ def experiment(
 
     _check_engine(threads, workers, scheduler, on_disk=True)
     paths = as_paths(inputs or ())
-    files = ResultFiles(Path(output), [Path(file), *paths], overwrite) if output else None
-    result = run_experiment(Path(file), paths, files, workers, scheduler, threads)
+    design = file if isinstance(file, Mapping) else Path(file)
+    protected = [design, *paths] if isinstance(design, Path) else paths
+    files = ResultFiles(Path(output), protected, overwrite) if output else None
+    result = run_experiment(design, paths, files, workers, scheduler, threads)
     if files:
         from landlight.reporting import experiment_page, html
 

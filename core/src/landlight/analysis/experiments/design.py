@@ -14,7 +14,6 @@ from pydantic import Field, model_validator
 from landlight.analysis.experiments.paths import anchored_changes, pipeline_source
 from landlight.base.errors import LandlightError, suggestion
 from landlight.base.text import read_toml
-from landlight.spec import registry
 from landlight.spec.config import Config
 from landlight.spec.pipeline import Pipeline
 
@@ -24,7 +23,7 @@ MAX_VARIANTS = 200
 class Changes(Config):
     """The algorithms, settings and sweeps in which a variant differs from the pipeline."""
 
-    use: dict[str, str] = Field(default_factory=dict)
+    use: dict[str, Any] = Field(default_factory=dict)
     set: dict[str, Any] = Field(default_factory=dict)
     sweep: dict[str, Any] = Field(default_factory=dict)
 
@@ -93,12 +92,18 @@ class Variant:
     pipeline: Pipeline
 
 
-def read_design(path: Path) -> Design:
-    """Parse an experiment file and check its keys. Its paths stay as they are written."""
-    document = read_toml(path)
+def read_design(path: Path | Mapping[str, Any]) -> Design:
+    """Parse and check the file itself, or a dict that is laid out like one."""
+    if isinstance(path, Mapping):
+        document = dict(path)
+        if isinstance(document.get("reference"), Mapping):
+            document["reference"] = dict(document["reference"])
+        path = Path("The experiment")
+    else:
+        document = read_toml(path)
     # A lone name is a list of one, even if it holds a comma.
     for table, key in ((document, "inputs"), (document.get("reference"), "path")):
-        if isinstance(table, dict) and isinstance(table.get(key), str):
+        if isinstance(table, dict) and isinstance(table.get(key), str | Path):
             table[key] = [table[key]]
     try:
         return Design.checked(document, "experiment")
@@ -142,22 +147,23 @@ def _pipeline(design: Design, own: Changes, point: Mapping[str, Any], folder: Pa
     swapped = own.use | swept_algorithms
     own_keys = _flattened(own.set).keys() | _flattened(own.sweep).keys()
     all_settings = _flattened(design.set) | _flattened(own.set) | swept_settings
+    source = pipeline_source(design.pipeline, folder)
     settings = {}
     for key, value in all_settings.items():
-        if key in own_keys or _applies_after_swap(key, swapped):
+        if key in own_keys or _applies_after_swap(key, swapped, source):
             settings[key] = value
-    source = pipeline_source(design.pipeline, folder)
     use = design.use | swapped
     settings = anchored_changes(source, use, settings, folder)
     return Pipeline.load(source, use=use, settings=settings, until=design.until)
 
 
-def _applies_after_swap(key: str, swapped: Mapping[str, str]) -> bool:
+def _applies_after_swap(key: str, swapped: Mapping[str, Any], source: str | Path) -> bool:
     """Return False for a shared setting that a swapped step's new algorithm does not have."""
     step, _dot, rest = key.partition(".")
     if step not in swapped:
         return True
-    algorithm = registry.installed().algorithms.get(swapped[step])
+    up_to_step = Pipeline.load(source, use={step: swapped[step]}, until=step)
+    algorithm = up_to_step.steps[-1].algorithm
     return rest.split(".")[0] in algorithm.config.model_fields
 
 

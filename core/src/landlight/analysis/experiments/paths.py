@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from landlight.spec import pipeline, registry
+from landlight.spec import pipeline, pipeline_file, registry
 from landlight.spec.config import Config, anchored
 
 
@@ -38,7 +38,7 @@ def anchored_changes(
         settings: Values by ``"step.key"``, or by ``"input.key"`` for the reader.
         folder: The folder of the experiment file.
     """
-    steps = pipeline.read_document(pipeline.locate(source))["steps"]
+    steps = pipeline_file.read_document(pipeline_file.locate(source))["steps"]
     algorithms = {step: table.get("algorithm") for step, table in steps.items()}
     algorithms.update({step.lower(): name for step, name in use.items()})
     configs = {pipeline.INPUT: _reader_configs()}

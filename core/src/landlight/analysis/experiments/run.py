@@ -1,7 +1,7 @@
 """From an experiment file to its rows: planning the scenes, and gathering their measurements."""
 
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -30,7 +30,7 @@ Measurements = dict[str, Measurement]  # of one scene, by variant
 
 
 def run_experiment(
-    file: Path,
+    file: Path | Mapping[str, Any],
     inputs: Sequence[Path],
     files: ResultFiles | None,
     workers: int | None,
@@ -40,7 +40,7 @@ def run_experiment(
     """Run and measure the variants of an experiment, but for what an earlier run has measured.
 
     Args:
-        file: The experiment file.
+        file: The experiment file, or a dict that is laid out like one.
         inputs: Files and folders to take in place of those that the file names, if any.
         files: The output files to come. Without them, nothing is stored or resumed.
         workers: The number of dask workers to start.
@@ -48,10 +48,11 @@ def run_experiment(
         threads: The number of threads for each scene.
     """
     design = read_design(file)
-    folder = file.absolute().parent
+    folder = file.absolute().parent if isinstance(file, Path) else Path.cwd()
     inputs = inputs or [folder / path for path in design.inputs]
     if not inputs:
-        raise LandlightError(f"{file} names no inputs; add them there or on the command line.")
+        name = file if isinstance(file, Path) else "The experiment"
+        raise LandlightError(f"{name} names no inputs; add them there or on the command line.")
     tasks = _plan_tasks(design, folder, inputs, files)
     resume = files is not None and not files.overwrite
     with_differences = {task.name for task in tasks[:_MAX_SCENES_WITH_DIFFERENCES]}
