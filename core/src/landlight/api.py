@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, Unpack, cast, overload
+from typing import Any, TypeAlias, Unpack, overload
 
 import pandas as pd
 import xarray as xr
@@ -24,7 +24,8 @@ from landlight.spec.pipeline import INPUT, Pipeline
 from landlight.spec.specs import Algorithm
 from landlight.spec.unregistered import Replacement
 
-Data = xr.Dataset | pd.DataFrame | Mapping[str, Any]
+
+Data: TypeAlias = xr.Dataset | pd.DataFrame | Mapping[str, Any]
 
 
 @overload
@@ -157,7 +158,7 @@ def run(
         return _reported(batch, page, dry_run)
 
     if not is_in_memory:
-        return run_batch(pipeline, as_paths(cast(Inputs, inputs)), output, dry_run)
+        return run_batch(pipeline, as_paths(inputs), output, dry_run)
     if chosen := [name for name, value in choice.items() if value is not None]:
         raise LandlightError(f"{chosen[0]}= chooses among files; select from the data itself.")
     options = {"overwrite": overwrite, "dry_run": dry_run, "report": report}

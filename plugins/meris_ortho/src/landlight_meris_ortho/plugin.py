@@ -16,6 +16,7 @@ def landlight_kinds() -> Iterable[Kind]:
     """Declare the kinds of product before and after the projection."""
     yield Kind(
         name="swath",
+        table=False,
         summary="Images in the sensor's own rows and columns, with the place of each pixel",
         variables=(
             Variable("latitude", units="degrees_north"),

@@ -22,7 +22,7 @@ def landlight_algorithms() -> Iterable[Algorithm]:
         flags=FLAGS,
         windowed=True,
         per_pixel=True,
-        version=2,
+        version=3,
     )
     yield Algorithm(
         name="spectral",
@@ -34,6 +34,7 @@ def landlight_algorithms() -> Iterable[Algorithm]:
         citation="Pinty et al. 2006, JGR 111, D02116; Feret et al. 2017, RSE 193, 204",
         needs=("spectrum",),
         flags=SPECTRAL_FLAGS,
+        version=2,
         windowed=True,
         per_pixel=True,
     )

@@ -117,7 +117,8 @@ class Arrangement:
                 coords[name] = coordinate
         attrs = {}
         for key, value in first.attrs.items():
-            if all(np.array_equal(result.attrs.get(key), value) for result in results):
+            others: list[Any] = [result.attrs.get(key) for result in results]
+            if all(np.array_equal(other, value) for other in others):
                 attrs[key] = value
         return xr.Dataset(variables, coords, attrs)
 

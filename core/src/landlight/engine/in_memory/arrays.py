@@ -80,7 +80,7 @@ def _names_its_dims(value: object) -> bool:
 def _array(value: Any) -> Any:
     """Leave a dask array lazy, and make the masked values of an array NaN."""
     if isinstance(value, np.ma.MaskedArray):
-        return value.astype(np.result_type(value, np.float32)).filled(np.nan)
+        return np.where(value.mask, np.nan, value.data)
     return value if hasattr(value, "chunks") else np.asarray(value)
 
 

@@ -54,8 +54,8 @@ class DeclaredLayout(Layout):
         return " or ".join(absent)
 
     def is_begun(self, keys: Collection[str]) -> bool:
-        """Return whether any variable has a column."""
-        return any(map(self.is_heading, keys))
+        """Return whether a required variable has a column."""
+        return any(_keys_of(variable, keys) for variable in self._variables() if variable.required)
 
     def product(self, path: Path, columns: Columns, config: TableConfig) -> xr.Dataset:
         """Read the variables and their sigmas."""
