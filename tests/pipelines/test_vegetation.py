@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import landlight
-from landlight import flagged, lazy
+from landlight import flagged
+from landlight.product import lazy
 from landlight_tip.spectral.retrieval import retrieve
 from tests.files import UTM, read_raster, write_landsat, write_mod09ga, write_modis, write_raster
 from tests.rpv.scenes import nadir_image, step, write_views

@@ -24,7 +24,6 @@ from landlight.spec.pipeline import INPUT, Pipeline
 from landlight.spec.specs import Algorithm
 from landlight.spec.unregistered import Replacement
 
-
 Data: TypeAlias = xr.Dataset | pd.DataFrame | Mapping[str, Any]
 
 
