@@ -2,25 +2,21 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import product as combinations
 from typing import Any
 
-import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from landlight.analysis.agreement import measure, read_rows
 from landlight.base.errors import LandlightError, suggestion
 from landlight.base.files import Inputs
 from landlight.base.progress import task
 from landlight.engine import scenes
-from landlight.product import metrics
 from landlight.product.grid import axis_of, crs_of
-from landlight.product.lazy import STRIP
 from landlight.product.products import GEOMETRY
 from landlight.product.regrid import Regridder
 
-_MAX_SAMPLE = 2_000_000
-_MAP_SIDE = 1000
+_HEADER = ("", "count", "bias", "MAE", "RMSE", "r", "SSIM", "RD 5%", "RD 50%", "RD 95%", "|RD| 90%")
 
 Source = Inputs | xr.Dataset
 
@@ -34,54 +30,54 @@ class Comparison:
     """The outcome of `compare`.
 
     Attributes:
-        metrics: By variable: ``bands`` with the metrics of each, ``ergas`` and ``sam_degrees``.
-        samples: By variable and band: (2, pair), the values and the reference's.
-        differences: By variable: the values minus the reference's, thinned for display.
+        metrics: For each variable, ``bands`` holds the metrics of each band, and ``ergas`` and
+            ``sam_degrees`` those of all bands together. Errors are in the variable's units.
+        samples: For each variable and band, an array (2, pair) of values and the reference's.
+        differences: For each variable, the values minus the reference's on (plane, y, x), thinned
+            for display.
     """
 
     metrics: dict[str, dict[str, Any]]
     samples: dict[tuple[str, str], NDArray[Any]]
     differences: dict[str, xr.DataArray]
 
+    def __repr__(self) -> str:
+        lines = ["<landlight.Comparison>"]
+        for name, found in self.metrics.items():
+            for label, band in found["bands"].items():
+                title = name if label == name else f"{name} {label}"
+                bias = _text(band["bias"], ".4g")
+                rmse = _text(band["rmse"], ".4g")
+                lines.append(f"  {title}: {band['count']:,} pairs, bias {bias}, RMSE {rmse}")
+        return shortened(lines)
+
     def table(self, variable: str) -> list[list[str]]:
-        """A header and a row for each band, as text."""
-        header = [
-            "",
-            "count",
-            "bias",
-            "MAE",
-            "RMSE",
-            "r",
-            "SSIM",
-            "RD 5%",
-            "RD 50%",
-            "RD 95%",
-            "|RD| 90%",
-        ]
-        rows = [
-            [
-                label,
-                f"{band['count']:,}",
-                *(_text(band[key], ".4g") for key in ("bias", "mae", "rmse")),
-                *(_text(band[key], ".4f") for key in ("r", "ssim")),
-                *(
-                    _text(band["relative_difference_percent"].get(k), ".1f")
-                    for k in ("p5", "p50", "p95", "absolute_p90")
-                ),
-            ]
-            for label, band in self.metrics[variable]["bands"].items()
-        ]
-        return [header, *rows]
+        """Return the metrics of a variable as text: a header, and a row for each band."""
+        rows = [list(_HEADER)]
+        for label, band in self.metrics[variable]["bands"].items():
+            relative = band["relative_difference_percent"]
+            row = [label, f"{band['count']:,}"]
+            row += [_text(band[key], ".4g") for key in ("bias", "mae", "rmse")]
+            row += [_text(band[key], ".4f") for key in ("r", "ssim")]
+            row += [_text(relative.get(key), ".1f") for key in ("p5", "p50", "p95", "absolute_p90")]
+            rows.append(row)
+        return rows
 
     def overall(self, variable: str) -> str:
-        """The metrics of all bands together, as text."""
+        """Return the metrics of all bands of a variable together, as one line of text."""
         found = self.metrics[variable]
-        sam = (
-            f", SAM {found['sam_degrees']:.4g} degrees" if found["sam_degrees"] is not None else ""
-        )
-        return (
-            f"ERGAS {_text(found['ergas'], '.4g')}{sam}; RD is the relative difference in per cent"
-        )
+        text = f"ERGAS {_text(found['ergas'], '.4g')}"
+        if found["sam_degrees"] is not None:
+            text += f", SAM {found['sam_degrees']:.4g} degrees"
+        return f"{text}; RD is the relative difference in per cent"
+
+
+def shortened(lines: list[str], limit: int = 12) -> str:
+    """Join a title and at most `limit` further lines, and say how many are left out."""
+    title, *rest = lines
+    if len(rest) > limit:
+        rest = [*rest[:limit], f"  ... and {len(rest) - limit} more"]
+    return "\n".join([title, *rest])
 
 
 def _text(number: float | None, form: str) -> str:
@@ -101,36 +97,48 @@ def compare(
     """Measure a product against a reference, where both are valid.
 
     Args:
-        product: A file or a product.
-        reference: The same, on the same grid or on another part of it.
-        variables: The default is all that both have, but for angles, sigmas and quality.
+        product: A file or a product, with images on (..., y, x) or columns on (..., row).
+        reference: A file or a product on the same grid, or on another part of that grid.
+        variables: The variables to compare. The default is all that both have, but for angles,
+            sigmas and quality.
         aligned: Compare pixel for pixel, whatever the georeferencing says.
-        pixel_ratio: The fine pixel size over the coarse one, for ERGAS; 30/500 by default.
+        pixel_ratio: The fine pixel size over the coarse one, which scales ERGAS.
         ssim: False leaves out the one metric that is slow.
-        settings: For the reader of the files.
+        settings: The settings of the reader of the files, by key.
+
+    Returns:
+        The metrics of each variable and band. A bias is the product minus the reference.
+
+    Examples:
+        >>> import landlight, xarray as xr
+        >>> reference = xr.Dataset({"lai": (("y", "x"), [[1.0, 2.0], [3.0, float("nan")]])})
+        >>> landlight.compare(reference + 0.5, reference)
+        <landlight.Comparison>
+          lai: 3 pairs, bias 0.5, RMSE 0.5
     """
-    ours, theirs = (_opened(s, settings) for s in (product, reference))
-    names = [
-        str(s) if not isinstance(s, xr.Dataset) else role
-        for s, role in ((product, "the product"), (reference, "the reference"))
-    ]
+    ours = _opened(product, settings)
+    theirs = _opened(reference, settings)
+    names = [_name_of(product, "the product"), _name_of(reference, "the reference")]
     outcome = Comparison({}, {}, {})
+    pairs = 0
     for name in _common_variables(ours, theirs, variables, names):
         values, known = _match_bands(ours[name], theirs[name], names)
         with task(f"compare {name}") as update:
-            _measure(
-                values,
-                _on_grid_of(values, known, aligned, names),
-                pixel_ratio,
-                ssim,
-                outcome,
-                update,
-            )
-    if not any(
-        band["count"] for found in outcome.metrics.values() for band in found["bands"].values()
-    ):
+            read_reference = _on_grid_of(values, known, aligned, names)
+            measured = measure(values, read_reference, pixel_ratio, ssim, update)
+        outcome.metrics[name] = measured.metrics
+        for label, sample in measured.samples.items():
+            outcome.samples[name, label] = sample
+        if measured.differences is not None:
+            outcome.differences[name] = measured.differences
+        pairs += sum(band["count"] for band in measured.metrics["bands"].values())
+    if not pairs:
         raise NothingInCommonError(f"{names[0]} and {names[1]} have no valid value in common.")
     return outcome
+
+
+def _name_of(source: Source, role: str) -> str:
+    return role if isinstance(source, xr.Dataset) else str(source)
 
 
 def _opened(source: Source, settings: Mapping[str, Any] | None) -> xr.Dataset:
@@ -138,29 +146,30 @@ def _opened(source: Source, settings: Mapping[str, Any] | None) -> xr.Dataset:
 
 
 def is_main(variable: xr.DataArray) -> bool:
-    """Whether it is an image or a column of results, and not of angles or diagnostics."""
+    """Tell whether a variable holds results, and not angles or diagnostics."""
     auxiliary = (*GEOMETRY, "_angle", "_sigma", "_correlation", "cost")
-    spatial = variable.dims[-1:] in (("x",), ("row",))
-    return spatial and variable.dtype.kind == "f" and not str(variable.name).endswith(auxiliary)
+    return _is_comparable(variable) and not str(variable.name).endswith(auxiliary)
+
+
+def _is_comparable(variable: xr.DataArray) -> bool:
+    """Tell whether a variable is an image or a column of real numbers."""
+    return variable.dtype.kind == "f" and variable.dims[-1:] in (("x",), ("row",))
 
 
 def _common_variables(
     ours: xr.Dataset, theirs: xr.Dataset, wanted: Sequence[str] | None, names: list[str]
 ) -> list[str]:
-    common = [
-        str(name)
-        for name, variable in ours.data_vars.items()
-        if name in theirs
-        and variable.dtype.kind == "f"
-        and variable.dims[-1:] in (("x",), ("row",))
-    ]
+    common = [str(name) for name in ours if name in theirs and _is_comparable(ours[name])]
     for name in wanted or ():
         if name not in common:
             raise LandlightError(
                 f"{names[0]} and {names[1]} do not both have '{name}'; {suggestion(name, common)}"
             )
-    if chosen := list(wanted or (name for name in common if is_main(ours[name]))):
-        return chosen
+    if wanted:
+        return list(wanted)
+    main = [name for name in common if is_main(ours[name])]
+    if main:
+        return main
     raise LandlightError(
         f"{names[0]} and {names[1]} have no variable in common: one has {next(iter(ours), None)}, "
         f"the other {next(iter(theirs), None)}."
@@ -170,20 +179,13 @@ def _common_variables(
 def _match_bands(
     values: xr.DataArray, known: xr.DataArray, names: list[str]
 ) -> tuple[xr.DataArray, xr.DataArray]:
-    """By role if all bands have one, and otherwise by position."""
-    roles = [
-        list(v["role"].values) if "band" in v.dims and "role" in v.coords else [""]
-        for v in (values, known)
-    ]
-    if (
-        all(roles[0])
-        and all(roles[1])
-        and (shared := [role for role in roles[0] if role in roles[1]])
-    ):
-        values, known = (
-            v.isel(band=[own.index(r) for r in shared])
-            for v, own in zip((values, known), roles, strict=True)
-        )
+    """Pair the bands by role if all of them have one, and otherwise by position."""
+    our_roles = _roles(values)
+    their_roles = _roles(known)
+    shared = [role for role in our_roles if role in their_roles]
+    if shared and all(our_roles) and all(their_roles):
+        values = values.isel(band=[our_roles.index(role) for role in shared])
+        known = known.isel(band=[their_roles.index(role) for role in shared])
     spatial = 1 if "row" in values.dims else 2
     if values.dims != known.dims or values.shape[:-spatial] != known.shape[:-spatial]:
         raise LandlightError(
@@ -193,101 +195,42 @@ def _match_bands(
         return values, known
     # A channel that the reference has only in coarser cells tells nothing about the detail.
     coarser = known["footprint"].variable > values["footprint"].variable
-    return values, known.where(~coarser) if coarser.any() else known
+    if coarser.any():
+        known = known.where(~coarser)
+    return values, known
+
+
+def _roles(variable: xr.DataArray) -> list[str]:
+    if "band" in variable.dims and "role" in variable.coords:
+        return list(variable["role"].values)
+    return []
 
 
 def _on_grid_of(
     values: xr.DataArray, known: xr.DataArray, aligned: bool, names: list[str]
 ) -> Callable[[slice], NDArray[Any]]:
-    """A function from rows of `values` to the reference's values there."""
+    """Return a function that reads the reference at some rows of `values`."""
     if aligned or crs_of(values) is None or crs_of(known) is None:
         if values.shape != known.shape:
             raise LandlightError(
                 f"{names[1]} is on another grid than {names[0]}: its shape is {known.shape}, not "
                 f"{values.shape}."
             )
-        return lambda rows: _rows(known, rows)
-    for axis in "xy":
-        (start, step), (their_start, their_step) = axis_of(values, axis), axis_of(known, axis)
-        drift = abs(abs(their_step / step) - 1) * values.sizes[axis]
-        if (
-            crs_of(values) != crs_of(known)
-            or drift + abs(((their_start - start) / step + 0.5) % 1 - 0.5) > 0.01
-        ):
-            raise LandlightError(
-                f"{names[1]} is on another grid than {names[0]}; resample it with 'landlight "
-                "export', or if "
-                "the arrays match pixel for pixel, use 'landlight compare --aligned'."
-            )
+        return lambda rows: read_rows(known, rows)
+    misfit = max(_misfit(values, known, axis) for axis in "xy")
+    if crs_of(values) != crs_of(known) or misfit > 0.01:
+        raise LandlightError(
+            f"{names[1]} is on another grid than {names[0]}; resample it with 'landlight export', "
+            "or if the arrays match pixel for pixel, use 'landlight compare --aligned'."
+        )
     regrid = Regridder(known, values.coords.to_dataset())
     return lambda rows: regrid(rows, slice(0, values.sizes["x"]))
 
 
-def _rows(variable: xr.DataArray, rows: slice) -> NDArray[Any]:
-    """(..., y, x); a table is one long line."""
-    return (
-        variable.values[..., None, :]
-        if "row" in variable.dims
-        else variable.variable[..., rows, :].values
-    )
-
-
-def _measure(
-    values: xr.DataArray,
-    reference: Callable[[slice], NDArray[Any]],
-    pixel_ratio: float,
-    ssim: bool,
-    outcome: Comparison,
-    update: Callable[[float], None],
-) -> None:
-    is_table, margin = "row" in values.dims, metrics.SSIM_MARGIN
-    leading, height = values.dims[: -1 if is_table else -2], 1 if is_table else values.sizes["y"]
-    labels = [
-        " ".join(map(str, index)) for index in combinations(*(values[d].values for d in leading))
-    ]
-    bands = [metrics.Agreement(values.size // len(labels) // _MAX_SAMPLE | 1) for _ in labels]
-    thin = 1 if is_table else -(-max(values.shape[-2:]) // _MAP_SIDE)
-    span, angles, differences = None, np.zeros(2), []
-    for top in range(0, height, STRIP):
-        first = max(top - margin, 0)
-        rows = slice(first, min(top + STRIP + margin, height))
-        own = slice(top - first, top - first + STRIP)
-        p, t = (a.reshape(-1, *a.shape[-2:]) for a in (_rows(values, rows), reference(rows)))
-        span = span or _span(t)
-        for band, p_band, t_band in zip(bands, p, t, strict=True):
-            band.add(p_band[own], t_band[own])
-            if ssim:
-                band.add_structure(p_band, t_band, span or 1)
-        if leading == ("band",) and len(labels) > 1:
-            found = metrics.spectral_angles(p[:, own], t[:, own])
-            angles += found.sum(dtype=float), found.size
-        differences.append((p - t)[:, own][:, -top % thin :: thin, ::thin].copy())
-        update(rows.stop / height)
-    name, labels = str(values.name), [label or str(values.name) for label in labels]
-    summaries = [band.summary() for band in bands]
-    outcome.metrics[name] = {
-        "bands": dict(zip(labels, summaries, strict=True)),
-        "ergas": metrics.ergas(summaries, pixel_ratio),
-        "sam_degrees": metrics.ratio(*angles),
-    }
-    outcome.samples.update(
-        {(name, label): band.sample for label, band in zip(labels, bands, strict=True)}
-    )
-    if not is_table:
-        thinned = values[..., ::thin, ::thin]
-        coords = {key: thinned[key].variable for key in ("x", "y", "crs") if key in thinned.coords}
-        outcome.differences[name] = xr.DataArray(
-            np.concatenate(differences, axis=1), coords | {"plane": labels}, ("plane", "y", "x")
-        )
-
-
-def _span(reference: NDArray[Any]) -> float | None:
-    """The dynamic range for SSIM: 1 for fractions, else the next power of ten."""
-    finite = np.abs(reference[np.isfinite(reference)])
-    return (
-        None
-        if not finite.size
-        else 1.0
-        if finite.max() <= 2
-        else float(10 ** np.ceil(np.log10(finite.max())))
-    )
+def _misfit(values: xr.DataArray, known: xr.DataArray, axis: str) -> float:
+    """Return how far apart the pixel centres of two grids can lie along an axis, in pixels."""
+    start, step = axis_of(values, axis)
+    their_start, their_step = axis_of(known, axis)
+    drift = abs(abs(their_step / step) - 1) * values.sizes[axis]
+    offset = (their_start - start) / step
+    return drift + abs(offset - round(offset))

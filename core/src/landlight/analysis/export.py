@@ -9,13 +9,8 @@ import xarray as xr
 
 from landlight.analysis import warp
 from landlight.analysis.mosaic import stitched
-from landlight.analysis.sources import (
-    EXPORTED,
-    Overpass,
-    chosen_variables,
-    find_sources,
-    overpasses,
-)
+from landlight.analysis.overpasses import Overpass, overpasses
+from landlight.analysis.sources import EXPORTED, Source, chosen_variables, find_sources
 from landlight.base.atomic import check_writable, refuse_to_overwrite_input
 from landlight.base.errors import DamagedError, LandlightError, suggestion, warn
 from landlight.base.files import Inputs, PathLike, some_of
@@ -52,20 +47,32 @@ def export(
     Args:
         inputs: Products, a sensor's files, or folders of them.
         output: A folder; or a ``.tif`` or ``.nc`` file, if there is one overpass.
-        variables: They come with their sigmas. The default is all those of the latest step.
+        variables: The variables to write, each with its sigma. The default is all those of the
+            latest step.
         step: Take only the products of this step.
-        select: Only some of a dimension's labels, as in ``{"band": ["red", "nir"]}``.
+        select: Take only some of a dimension's labels, as in ``{"band": ["red", "nir"]}``.
         crs: ``utm``, ``latlon``, ``native``, or anything that PROJ knows. ``auto`` keeps a
             projection that GeoTIFF can hold, and else takes UTM, or latlon for a wide image.
-        resolution: In the unit of the CRS. The default is the input's.
+        resolution: The side of a pixel in the unit of the CRS. The default is the input's.
         resampling: ``nearest``, ``bilinear`` or ``average``.
         writer: The format of the files in a folder: ``geotiff`` or ``netcdf``.
-        settings: The reader's, by key.
+        settings: The settings of the reader, by key.
         overwrite: Whether existing outputs may be replaced. Inputs never are.
         **choice: Which scenes to take, as for `run`. A ``bbox`` also cuts the image.
 
     Returns:
-        The main files.
+        The path of each image. Sigmas and quality may lie in further files beside it.
+
+    Examples:
+        >>> import tempfile, landlight, xarray as xr
+        >>> grid = landlight.grid_coordinates("EPSG:4326", [31.0, 31.5], [-24.5, -25.0])
+        >>> lai = (("y", "x"), [[1.0, 2.0], [3.0, 4.0]])
+        >>> image = xr.Dataset({"lai": lai}, grid, {"landlight_kind": "any"})
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     file = landlight.save(image, f"{folder}/park.nc")
+        ...     written = landlight.export(file, f"{folder}/maps", crs="utm", resolution=10_000)
+        >>> [path.name for path in written]
+        ['park_lai.tif']
     """
     if resampling.lower() not in warp.RESAMPLINGS:
         raise LandlightError(
@@ -79,15 +86,16 @@ def export(
 
     def check(files: Sequence[Path]) -> None:
         if any(file.exists() for file in files):
-            refuse_to_overwrite_input(
-                files, (file for source in sources for file in source.found.scene.files)
-            )
+            read = (file for source in sources for file in source.found.scene.files)
+            refuse_to_overwrite_input(files, read)
         for file in files:
             check_writable(file, overwrite=overwrite)
 
-    digest, versions = Digests(None), registry.installed().versions
-    order = names, select, crs, resolution, resampling, settings, choice.get("bbox"), versions
-    recipes = {file: digest(order, overpass.files) for file, overpass in chosen.items()}
+    bbox = choice.get("bbox")
+    digest = Digests(None)
+    versions = registry.installed().versions
+    arguments = (names, select, crs, resolution, resampling, settings, bbox, versions)
+    recipes = {file: digest(arguments, overpass.files) for file, overpass in chosen.items()}
     pending = [file for file in chosen if overwrite or not is_whole(file, recipes[file])]
     check(pending)
     with tally(len(pending)) as count:
@@ -95,9 +103,7 @@ def export(
             name = chosen[file].name
             try:
                 pieces = _pieces(chosen[file], names, select or {})
-                image = _on_grid(
-                    pieces, name, crs, resolution, resampling.lower(), choice.get("bbox")
-                )
+                image = _on_grid(pieces, name, crs, resolution, resampling.lower(), bbox)
                 check(list(saving.companions(image, file).values()))
                 with task(f"{name}: export"):
                     saving.save(_labelled(image, recipes[file]), file, overwrite=overwrite)
@@ -113,9 +119,13 @@ def export(
 def _destinations(
     found: list[Overpass], names: list[str], output: Path, writer: str
 ) -> dict[Path, Overpass]:
-    if lacking := [name for one in found for name in one.scenes.keys() - one.holding(names[0])]:
+    """Return the file of each overpass that has the first of the variables."""
+    lacking: list[str] = []
+    for overpass in found:
+        lacking += overpass.scenes.keys() - overpass.holding(names[0])
+    if lacking:
         warn(f"Left out for want of {names[0]}: {some_of(sorted(lacking))}.")
-    found = [one for one in found if one.holding(names[0])]
+    found = [overpass for overpass in found if overpass.holding(names[0])]
     if saving.is_file(output):
         if len(found) > 1:
             raise LandlightError(
@@ -126,9 +136,8 @@ def _destinations(
         files = [output]
     else:
         suffix = registry.installed().writers.get(writer).suffixes[0]
-        ending = (
-            names[0] if len(names) == 1 else next(iter(found[0].holding(names[0]).values())).step
-        )
+        first_source, *_ = found[0].holding(names[0]).values()
+        ending = names[0] if len(names) == 1 else first_source.step
         files = [output / f"{one.name}_{ending}{suffix}" for one in found]
     saving.check_format(files[0], is_table=False)
     if len(set(files)) < len(files):
@@ -137,22 +146,33 @@ def _destinations(
 
 
 def _pieces(overpass: Overpass, names: list[str], select: Mapping[str, Any]) -> list[xr.Dataset]:
-    """Each scene's variables, with the quality and attributes of the latest product among them."""
-    holders, pieces = {name: overpass.holding(name) for name in names}, []
+    """Return the wanted images of each scene that has the first of them."""
+    holders = {name: overpass.holding(name) for name in names}
+    pieces = []
     for scene in holders[names[0]]:
-        used = {id(own[scene]): own[scene] for own in holders.values() if scene in own}
-        piece = xr.Dataset()
-        for source in sorted(used.values(), key=lambda source: source.depth):
-            product = source.open()
-            own = [name for name in names if holders[name].get(scene) is source]
-            wanted = [n for name in own for n in (name, f"{name}_sigma")] + ["quality"]
-            part = product[[name for name in dict.fromkeys(wanted) if name in product]]
-            piece = piece.assign(part.data_vars).assign_attrs(product.attrs)
-        piece = piece[[name for name in piece.data_vars if piece[name].dims[-2:] == ("y", "x")]]
-        if not set(names) & set(piece.data_vars):
+        sources = {name: holders[name][scene] for name in names if scene in holders[name]}
+        piece = _merged(sources)
+        images = [name for name, variable in piece.items() if variable.dims[-2:] == ("y", "x")]
+        if not set(names) & set(images):
             raise LandlightError(f"{names[0]} is no image on the grid of {scene}.")
-        pieces.append(products.selected(piece, select, strict=True))
+        pieces.append(products.selected(piece[images], select, strict=True))
     return pieces
+
+
+def _merged(sources: Mapping[str, Source]) -> xr.Dataset:
+    """Take each variable from its product, and the quality and attributes from the latest."""
+    distinct = {id(source): source for source in sources.values()}
+    merged = xr.Dataset()
+    for source in sorted(distinct.values(), key=lambda source: source.depth):
+        wanted = []
+        for name in sources:
+            if sources[name] is source:
+                wanted += [name, f"{name}_sigma"]
+        wanted.append("quality")
+        product = source.open()
+        part = product[[name for name in dict.fromkeys(wanted) if name in product]]
+        merged = merged.assign(part.data_vars).assign_attrs(product.attrs)
+    return merged
 
 
 def _on_grid(
@@ -163,21 +183,29 @@ def _on_grid(
     resampling: str,
     bbox: Box | None,
 ) -> xr.Dataset:
-    whole, target = stitched(pieces, name), warp.target_crs(crs, pieces, bbox)
+    """Stitch the pieces, and cut them to the box. They are resampled only if they must be."""
+    whole = stitched(pieces, name)
+    target = warp.target_crs(crs, pieces, bbox)
     if resolution is not None or target != crs_of(whole):
-        return warp.warped(whole, warp.target_grid(pieces, target, resolution, bbox), resampling)
-    box, window = warp.clipped(extent_of(whole), target, bbox), {}
-    for axis, edges in (("x", box[::2]), ("y", box[1::2])):
-        origin, step = axis_of(whole, axis)
-        low, high = np.sort((edges - origin) / step + 0.5)
-        first = min(int(low + 1e-6), whole.sizes[axis] - 2)
-        window[axis] = slice(first, max(int(np.ceil(high - 1e-6)), first + 2))
-    return whole.isel(window)
+        grid = warp.target_grid(pieces, target, resolution, bbox)
+        return warp.warped(whole, grid, resampling)
+    box = warp.clipped(extent_of(whole), target, bbox)
+    return whole.isel(x=_between(whole, "x", box[::2]), y=_between(whole, "y", box[1::2]))
+
+
+def _between(image: xr.Dataset, axis: str, edges: Any) -> slice:
+    """Return the pixels between two coordinates: at least two, so that their size is known."""
+    origin, step = axis_of(image, axis)
+    low, high = np.sort((edges - origin) / step + 0.5)
+    start = min(int(low + 1e-6), image.sizes[axis] - 2)
+    stop = max(int(np.ceil(high - 1e-6)), start + 2)
+    return slice(start, stop)
 
 
 def _labelled(image: xr.Dataset, recipe: str) -> xr.Dataset:
-    """It keeps its kind only if it still has the kind's variables."""
-    kind = registry.installed().kinds.items.get(image.attrs.get(products.KIND, ""))
-    has_all = kind and all(v.name in image for v in kind.variables if v.required)
+    """Mark an image as exported. It keeps its kind only if it still has the kind's variables."""
     attrs = {EXPORTED: 1, provenance.RECIPE: recipe}
-    return image.assign_attrs(attrs | ({} if has_all else {products.KIND: ANY}))
+    kind = registry.installed().kinds.items.get(image.attrs.get(products.KIND, ""))
+    if not kind or any(one.required and one.name not in image for one in kind.variables):
+        attrs[products.KIND] = ANY
+    return image.assign_attrs(attrs)

@@ -3,6 +3,7 @@
 import json
 import tomllib
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any
 
 import tomli_w
@@ -60,10 +61,14 @@ def after_step(product: xr.Dataset, source: xr.Dataset, step: pipeline.Step) -> 
     return product
 
 
-def steps_of(product: xr.Dataset) -> list[str]:
-    """Return the names of the steps that made a product, in order."""
-    document = tomllib.loads(product.attrs.get(PIPELINE, ""))
-    return list(document.get("steps", {}))
+def steps_of(product: xr.Dataset) -> Mapping[str, Any]:
+    """Return the algorithm and settings of each step that made a product, by name and in order."""
+    return _steps_in(product.attrs.get(PIPELINE, ""))
+
+
+@lru_cache(maxsize=64)  # all scenes of a run have the same record
+def _steps_in(record: str) -> Mapping[str, Any]:
+    return dict(tomllib.loads(record).get("steps", {}))
 
 
 def _values(config: Config) -> dict[str, Any]:

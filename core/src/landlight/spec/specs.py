@@ -111,6 +111,8 @@ class Algorithm:
             ``(product, config) -> int``. It lets the `Kind.adapter` of its input run it in tiles.
         per_pixel: Whether a pixel's result depends on no other pixel. If so, `landlight.apply`
             runs it on each dask chunk alone; if not, on whole images.
+        panels: ``(product) -> Iterable[landlight.pages.Panel]``. A report adds these figures to
+            its own, for a product of the kind `gives` that has been through this algorithm.
 
     Examples:
         >>> from landlight.testing import check_algorithm
@@ -138,6 +140,7 @@ class Algorithm:
     also_takes: tuple[str, ...] = ()
     margin: int | Callable[..., int] | None = None
     per_pixel: bool = False
+    panels: Function | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

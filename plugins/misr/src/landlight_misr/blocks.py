@@ -182,6 +182,7 @@ def _product(
             )
     attrs: dict[str, Any] = {"source": "Terra MISR"}
     attrs |= {"path": block.path, "orbit": block.orbit, "block": block.number}
+    attrs |= {"overpass": block.orbit, "scene_labels": "path orbit block"}
     if time := _time(block):
         attrs["time_coverage_start"] = time
     if notes := [granule.simulated for granule in block.granules if granule.simulated]:

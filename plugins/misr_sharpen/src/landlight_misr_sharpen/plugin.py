@@ -13,9 +13,15 @@ _PAPER = "Verstraete et al. 2012, IEEE TGRS 50, 3980"
 
 @hookimpl
 def landlight_algorithms() -> Iterable[Algorithm]:
-    """The paper's method, and its rivals."""
+    """Register the paper's method and its rivals."""
     method = partial(
-        Algorithm, takes="toa_brf", gives="toa_brf", needs=("nadir",), flags=FLAGS, version=2
+        Algorithm,
+        takes="toa_brf",
+        gives="toa_brf",
+        needs=("nadir",),
+        flags=FLAGS,
+        panels="landlight_misr_sharpen.panels:before_and_after",
+        version=2,
     )
     yield method(
         name="ratio",
@@ -53,11 +59,11 @@ def landlight_algorithms() -> Iterable[Algorithm]:
 
 @hookimpl
 def landlight_pipelines() -> Iterable[Path]:
-    """The step on its own."""
+    """Register the step as a pipeline of its own."""
     yield Path(__file__).with_name("sharpen.toml")
 
 
 @hookimpl
 def landlight_commands() -> Iterable[Command]:
-    """The assessment."""
+    """Register the command that assesses sharpening."""
     yield Command(name="check-sharpening", run=check_sharpening)
