@@ -16,33 +16,47 @@ from landlight.product.grid import axis_of, crs_of
 Place = tuple[float, float]
 
 SITE_HEADINGS = ("site", "name", "site_name", "site_id", "id", "station")
-_LATITUDES, _LONGITUDES = ("lat", "latitude"), ("lon", "long", "lng", "longitude")
+_LATITUDES = ("lat", "latitude")
+_LONGITUDES = ("lon", "long", "lng", "longitude")
 
 
 def column_of(table: Mapping[str, Column], headings: tuple[str, ...]) -> Column | None:
-    """The first that the table has."""
+    """Return the column of the first of these headings that the table has."""
     return next((table[heading] for heading in headings if heading in table), None)
 
 
 def read_sites(path: Path) -> dict[str, Place]:
-    """Latitude and longitude by name. A site without a name is called by its place."""
+    """Read the latitude and longitude of each site. One without a name is called by its place."""
     table = read_table(path, lambda heading: heading in (*SITE_HEADINGS, *_LATITUDES, *_LONGITUDES))
-    angles = []
-    for headings, (low, high) in ((_LATITUDES, (-90, 90)), (_LONGITUDES, (-180, 360))):
-        if (column := column_of(table, headings)) is None:
-            raise LandlightError(f"{path} has no column {headings[-1]}.")
-        angles.append(values := _east_or_north(column))
-        if (wrong := ~((values >= low) & (values <= high))).any():
-            raise column.error(int(wrong.argmax()), f"is no {headings[-1]} in decimal degrees")
-    names, sites = column_of(table, SITE_HEADINGS), dict[str, Place]()
-    for index, place in enumerate(zip(*np.array(angles).tolist(), strict=True)):
-        name = (names and names.cells[index]) or name_of(place)
-        if sites.setdefault(name, place) != place and names:
+    latitudes = _degrees(path, table, _LATITUDES, -90, 90)
+    longitudes = _degrees(path, table, _LONGITUDES, -180, 360)
+    names = column_of(table, SITE_HEADINGS)
+    sites: dict[str, Place] = {}
+    for index, place in enumerate(zip(latitudes, longitudes, strict=True)):
+        given = names.cells[index] if names else ""
+        earlier = sites.setdefault(given or name_of(place), place)
+        if names and earlier != place:
             raise names.error(index, "is the name of another place already")
     return sites
 
 
+def _degrees(
+    path: Path, table: Mapping[str, Column], headings: tuple[str, ...], low: float, high: float
+) -> list[float]:
+    """Return a column of angles, which must all lie between `low` and `high`."""
+    noun = headings[-1]
+    column = column_of(table, headings)
+    if column is None:
+        raise LandlightError(f"{path} has no column {noun}.")
+    values = _east_or_north(column)
+    in_range = (values >= low) & (values <= high)
+    if not in_range.all():
+        raise column.error(int(in_range.argmin()), f"is no {noun} in decimal degrees")
+    return [float(value) for value in values]
+
+
 def _east_or_north(column: Column) -> np.ndarray:
+    """Return a column's angles, negated if its heading says that they count south or west."""
     values = column.degrees()
     if not re.search(r"(?<![a-z])(s|south|w|west)$", column.unit):
         return values
@@ -52,24 +66,29 @@ def _east_or_north(column: Column) -> np.ndarray:
 
 
 def name_of(place: Place) -> str:
-    """Such as ``25.02S 31.5E``."""
+    """Return a name for a place, such as ``25.02S 31.5E``."""
     latitude, longitude = place
-    return f"{abs(latitude):.10g}{'NS'[latitude < 0]} {abs(longitude):.10g}{'EW'[longitude < 0]}"
+    north_or_south = "S" if latitude < 0 else "N"
+    east_or_west = "W" if longitude < 0 else "E"
+    return f"{abs(latitude):.10g}{north_or_south} {abs(longitude):.10g}{east_or_west}"
 
 
 def is_unnamed(site: str) -> bool:
-    """Whether its name is from `name_of`."""
+    """Tell whether a site's name was made by `name_of`."""
     return re.fullmatch(r"[\d.e-]+[NS] [\d.e-]+[EW]", site) is not None
 
 
 def pixels_of(grid: xr.Dataset, sites: Mapping[str, Place]) -> dict[str, tuple[int, int]]:
-    """The row and column that hold each place, counted on past the grid's edges."""
+    """Return the row and column of each place, counted on past the edges of the grid."""
     x, y = _projected(grid["crs"].attrs["crs_wkt"], tuple(sites.values()))
-    if (crs := crs_of(grid)) and crs.is_geographic:
+    crs = crs_of(grid)
+    if crs and crs.is_geographic:  # the grid may count longitudes past 180
         middle = float(grid["x"].values.mean())
         x = middle + (x - middle + 180) % 360 - 180
-    (y_0, dy), (x_0, dx) = axis_of(grid, "y"), axis_of(grid, "x")
-    rows, columns = np.floor((y - y_0) / dy + 0.5), np.floor((x - x_0) / dx + 0.5)
+    y_0, dy = axis_of(grid, "y")
+    x_0, dx = axis_of(grid, "x")
+    rows = np.floor((y - y_0) / dy + 0.5)
+    columns = np.floor((x - x_0) / dx + 0.5)
     return {
         name: (int(row), int(column))
         for name, row, column in zip(sites, rows, columns, strict=True)
@@ -78,9 +97,10 @@ def pixels_of(grid: xr.Dataset, sites: Mapping[str, Place]) -> dict[str, tuple[i
 
 
 def centre_of(grid: xr.Dataset, row: int, column: int) -> Place:
-    """The latitude and longitude of a pixel."""
+    """Return the latitude and longitude of the centre of a pixel, in degrees."""
     transformer = _transformer(grid["crs"].attrs["crs_wkt"])
-    x, y = grid["x"].values[column], grid["y"].values[row]
+    x = grid["x"].values[column]
+    y = grid["y"].values[row]
     longitude, latitude = transformer.transform(x, y, direction="INVERSE")
     return latitude, longitude
 

@@ -1,5 +1,6 @@
 """A stitched product on another grid."""
 
+import itertools
 from collections.abc import Sequence
 from functools import partial
 from typing import Any
@@ -32,51 +33,69 @@ from landlight.product.regrid import PixelMap, Sampler
 RESAMPLINGS = ("nearest", "bilinear", "average")
 
 _WIDEST_UTM = 15  # degrees of longitude
+_TILE = 1024  # the side, in pixels of the source, of what is resampled at a time
 
 
 def target_crs(text: str, pieces: Sequence[xr.Dataset], bbox: Box | None) -> pyproj.CRS:
-    """From ``auto``, ``native``, ``utm``, ``latlon`` or anything that PROJ knows."""
-    own, word = _crs(pieces[0]), text.strip().lower()
-    if word == "native" or (word == "auto" and is_standard(own)):
-        return own
+    """Return the CRS that is meant by ``auto``, ``native``, ``utm``, ``latlon`` or PROJ's name."""
+    native = _crs(pieces[0])
+    word = text.strip().lower()
+    if word == "native" or (word == "auto" and is_standard(native)):
+        return native
     if word in ("auto", "utm"):
         west, south, east, north = bbox or _bounds(pieces, pyproj.CRS(4326))
-        east += 360 * (east < west)
-        if word == "utm" or (east - west <= _WIDEST_UTM and south > -80 and north < 84):
-            zone = int(((west + east) / 2 + 180) % 360 // 6) + 1
-            return pyproj.CRS((32600 if south + north >= 0 else 32700) + zone)
-    return map_crs("EPSG:4326" if word in ("auto", "latlon", "lat-lon", "wgs84") else text)
+        if east < west:  # over the date line
+            east += 360
+        suits_utm = east - west <= _WIDEST_UTM and south > -80 and north < 84
+        if word == "utm" or suits_utm:
+            return _utm_zone((south + north) / 2, (west + east) / 2)
+    if word in ("auto", "latlon", "lat-lon", "wgs84"):
+        return map_crs("EPSG:4326")
+    return map_crs(text)
+
+
+def _utm_zone(latitude: float, longitude: float) -> pyproj.CRS:
+    zone = int((longitude + 180) % 360 // 6) + 1
+    first_code = 32600 if latitude >= 0 else 32700
+    return pyproj.CRS(first_code + zone)
 
 
 def target_grid(
     pieces: Sequence[xr.Dataset], crs: pyproj.CRS, resolution: float | None, bbox: Box | None
 ) -> xr.Dataset:
-    """North up, with cell edges on multiples of the resolution, so that all dates align."""
-    metres = abs(axis_of(pieces[0], "y")[1]) * metres_per_unit(_crs(pieces[0]))
-    cell = resolution or float(f"{metres / metres_per_unit(crs):.3g}")
+    """Return a north-up grid with edges on multiples of its resolution, so that dates align."""
+    native_cell = _pixel_metres(pieces[0]) / metres_per_unit(crs)
+    cell = resolution or float(f"{native_cell:.3g}")
     box = clipped(_bounds(pieces, crs), crs, bbox)
-    first, last = np.floor(box[:2] / cell + 1e-6), np.ceil(box[2:] / cell - 1e-6)
-    sizes, unit = np.maximum(last - first, 2), crs.axis_info[0].unit_name
-    check_grid_size(sizes[1], sizes[0], crs)
+    first = np.floor(box[:2] / cell + 1e-6)  # x and y, in cells
+    last = np.ceil(box[2:] / cell - 1e-6)
+    width, height = np.maximum(last - first, 2)
+    check_grid_size(height, width, crs)
     if resolution and (box[2:] - box[:2] < cell).all():
+        unit = crs.axis_info[0].unit_name
         raise LandlightError(
             f"A cell of {cell:g} is larger than the image; its unit is the {unit}."
         )
-    x, y = (
-        (start + 0.5 + np.arange(size)) * cell for start, size in zip(first, sizes, strict=True)
-    )
+    x = (first[0] + 0.5 + np.arange(width)) * cell
+    y = (first[1] + 0.5 + np.arange(height)) * cell
     return xr.Dataset(coords=grid_coordinates(crs, x, y[::-1]))
 
 
+def _pixel_metres(product: xr.Dataset) -> float:
+    _, step = axis_of(product, "y")
+    return abs(step) * metres_per_unit(_crs(product))
+
+
 def clipped(extent: Any, crs: pyproj.CRS, bbox: Box | None) -> NDArray[np.float64]:
-    """The part of an extent that a box of longitude and latitude meets."""
+    """Return the part of an extent that a box of longitude and latitude meets."""
     extent = np.array(extent, float)
     if bbox is None:
         return extent
     west, south, east, north = bbox
     # Only the part of the box near the image, where the projection holds.
     near = _transformed(outline(tuple(extent)), crs, pyproj.CRS(4326)) + np.array([-1, -1, 1, 1])
-    east += 360 * (east < west)
+    if east < west:  # over the date line
+        east += 360
     turn = 360 * np.round(((near[0] + near[2]) - (west + east)) / 720)
     box = _common(near, np.array([west + turn, south, east + turn, north]))
     own = _transformed(outline(tuple(box)), pyproj.CRS(4326), crs)
@@ -86,20 +105,16 @@ def clipped(extent: Any, crs: pyproj.CRS, bbox: Box | None) -> NDArray[np.float6
 
 
 def warped(product: xr.Dataset, grid: xr.Dataset, resampling: str) -> xr.Dataset:
-    """Flags and counts always take the nearest pixel."""
+    """Resample a product lazily to a grid. Flags and counts always take the nearest pixel."""
     images = {
-        str(n): v for n, v in product.data_vars.variables.items() if v.dims[-2:] == ("y", "x")
+        str(name): variable
+        for name, variable in product.data_vars.variables.items()
+        if variable.dims[-2:] == ("y", "x")
     }
-    cells = [abs(axis_of(g, "y")[1]) * metres_per_unit(_crs(g)) for g in (product, grid)]
-    parts = int(np.ceil(cells[1] / cells[0] - 0.01)) if resampling == "average" else 1
+    ratio = _pixel_metres(grid) / _pixel_metres(product)
+    parts = int(np.ceil(ratio - 0.01)) if resampling == "average" else 1
     read = partial(
-        _window,
-        product,
-        PixelMap(product, grid),
-        list(images),
-        resampling,
-        parts,
-        cells[1] / cells[0],
+        _window, product, PixelMap(product, grid), list(images), resampling, parts, ratio
     )
     layout = {name: (image.shape[:-2], image.dtype) for name, image in images.items()}
     arrays = lazy_images((grid.sizes["y"], grid.sizes["x"]), layout, read)
@@ -123,30 +138,38 @@ def _window(
     rows: slice,
     columns: slice,
 ) -> dict[str, NDArray[Any]]:
-    shape = rows.stop - rows.start, columns.stop - columns.start
-    arrays = {n: np.empty((*product[n].shape[:-2], *shape), product[n].dtype) for n in names}
-    side = max(int(1024 / max(ratio, 1)), 1)  # so that the source's window stays small
+    """Resample one window of the target, tile by tile.
+
+    A target pixel is `ratio` source pixels wide, and is averaged over `parts` x `parts` samples.
+    """
+    height = rows.stop - rows.start
+    width = columns.stop - columns.start
+    arrays = {}
+    for name in names:
+        arrays[name] = np.empty((*product[name].shape[:-2], height, width), product[name].dtype)
+    source_shape = product[names[0]].shape
+    side = max(int(_TILE / max(ratio, 1)), 1)
 
     def fill(corner: tuple[int, int]) -> None:
-        y, x = (slice(at, min(at + side, size)) for at, size in zip(corner, shape, strict=True))
-        down, across = (
-            slice(t.start + s.start, t.stop + s.start) for t, s in ((y, rows), (x, columns))
-        )
-        centres = Sampler(product[names[0]].shape, *pixels.places(down, across))
-        spread = (
-            Sampler(product[names[0]].shape, *pixels.places(down, across, parts))
-            if parts > 1
-            else None
-        )
+        top, left = corner
+        y = slice(top, min(top + side, height))
+        x = slice(left, min(left + side, width))
+        down = slice(rows.start + y.start, rows.start + y.stop)
+        across = slice(columns.start + x.start, columns.start + x.stop)
+        centres = Sampler(source_shape, *pixels.places(down, across))
+        spread = None
+        if parts > 1:
+            spread = Sampler(source_shape, *pixels.places(down, across, parts))
         for name in names:
-            image, is_float = product.variables[name], product[name].dtype.kind == "f"
+            image = product.variables[name]
+            is_float = image.dtype.kind == "f"
             if spread and is_float:
                 arrays[name][..., y, x] = block_mean(spread(image), parts, min_valid=0.5)
             else:
                 bilinear = is_float and resampling == "bilinear"
                 arrays[name][..., y, x] = centres(image, bilinear, fill_of(product, name))
 
-    corners = [(top, left) for top in range(0, shape[0], side) for left in range(0, shape[1], side)]
+    corners = list(itertools.product(range(0, height, side), range(0, width, side)))
     list(map_in_order(fill, corners))
     return arrays
 
@@ -158,20 +181,25 @@ def _crs(product: xr.Dataset) -> pyproj.CRS:
 
 
 def _bounds(pieces: Sequence[xr.Dataset], crs: pyproj.CRS) -> NDArray[np.float64]:
-    return _transformed(
-        np.hstack([outline(extent_of(piece)) for piece in pieces]), _crs(pieces[0]), crs
-    )
+    points = np.hstack([outline(extent_of(piece)) for piece in pieces])
+    return _transformed(points, _crs(pieces[0]), crs)
 
 
 def _transformed(points: Any, source: pyproj.CRS, target: pyproj.CRS) -> NDArray[np.float64]:
-    """The extent of some points in another CRS. Longitudes may pass 180."""
+    """Return the extent of some points in another CRS. Longitudes may pass 180."""
     x, y = pyproj.Transformer.from_crs(source, target, always_xy=True).transform(*points)
-    if not (known := np.isfinite(x) & np.isfinite(y)).any():
+    known = np.isfinite(x) & np.isfinite(y)
+    if not known.any():
         raise LandlightError(f"The image lies outside the CRS {target.name}; choose another.")
-    x, y = np.unwrap(x[known], period=360) if target.is_geographic else x[known], y[known]
+    x = x[known]
+    y = y[known]
+    if target.is_geographic:
+        x = np.unwrap(x, period=360)
     return np.array([x.min(), y.min(), x.max(), y.max()])
 
 
 def _common(a: NDArray[np.float64], b: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Return the extent that two extents share, which has no area if they lie apart."""
     low = np.maximum(a[:2], b[:2])
-    return np.concatenate([low, np.maximum(np.minimum(a[2:], b[2:]), low)])
+    high = np.minimum(a[2:], b[2:])
+    return np.concatenate([low, np.maximum(high, low)])

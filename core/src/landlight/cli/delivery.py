@@ -1,5 +1,6 @@
 """The commands that take products further: series and export."""
 
+import math
 import sys
 from pathlib import Path
 from typing import Annotated, Any
@@ -24,10 +25,12 @@ from landlight.cli.options import (
 )
 from landlight.formats.plugin import TableConfig
 
-InputsArgument = Annotated[list[Path], Argument(help="A run's output folder, or other images.")]
-StepOption = Annotated[str | None, Option(help="Only this step's products.")]
-BandOption = Annotated[str | None, Option(metavar="red,nir", help="Only these bands.")]
-CameraOption = Annotated[str | None, Option(metavar="An,Da", help="Only these cameras.")]
+InputsArgument = Annotated[
+    list[Path], Argument(help="Read a run's output folder, or other images.")
+]
+StepOption = Annotated[str | None, Option(help="Take only the products of this step.")]
+BandOption = Annotated[str | None, Option(metavar="red,nir", help="Take only these bands.")]
+CameraOption = Annotated[str | None, Option(metavar="An,Da", help="Take only these cameras.")]
 _STATISTICS = {
     "count": "d",
     "bias": "z.4f",
@@ -40,22 +43,37 @@ _STATISTICS = {
 
 def series(
     inputs: InputsArgument,
-    at: Annotated[str | None, Option(metavar="LAT,LON", help="The site.")] = None,
-    sites: Annotated[Path | None, Option(help="Or a table of site, lat, lon.")] = None,
+    at: Annotated[
+        str | None, Option(metavar="LAT,LON", help="Read the site at this place.")
+    ] = None,
+    sites: Annotated[
+        Path | None, Option(help="Read the sites in this table of site, lat and lon.")
+    ] = None,
     output: Annotated[
         Path | None,
-        Option("--output", "-o", help="A CSV file; a plot goes beside it. Default: print."),
+        Option(
+            "--output",
+            "-o",
+            help="Write this CSV file, with a plot beside it, instead of printing.",
+        ),
     ] = None,
     variable: Annotated[
-        list[str] | None, Option(help="Default: the last step's main ones.")
+        list[str] | None,
+        Option(help="Read this variable. The default is the last step's main ones."),
     ] = None,
     step: StepOption = None,
     band: BandOption = None,
     camera: CameraOption = None,
     window: Annotated[int, Option(help="Average over a square of this many pixels a side.")] = 1,
-    field: Annotated[Path | None, Option(help="A table of field measurements to match.")] = None,
-    max_days: Annotated[float, Option(help="Between a retrieval and its measurement.")] = 1.0,
-    plot: Annotated[Path | None, Option(help="A .png, .pdf or .svg file.")] = None,
+    field: Annotated[
+        Path | None, Option(help="Match the series with this table of field measurements.")
+    ] = None,
+    max_days: Annotated[
+        float, Option(help="Allow this many days between a retrieval and its measurement.")
+    ] = 1.0,
+    plot: Annotated[
+        Path | None, Option(help="Draw the plot to this .png, .pdf or .svg file.")
+    ] = None,
     path: PathOption = None,
     start: StartOption = None,
     end: EndOption = None,
@@ -69,10 +87,13 @@ def series(
 
     if (at is None) == (sites is None):
         raise LandlightError("Give --at LAT,LON or --sites FILE.")
-    plot = plot or (output and output.with_suffix(".png"))
+    if output and not plot:
+        plot = output.with_suffix(".png")
     _check_outputs(output, plot, [*inputs, sites, field], overwrite)
     given = reader_settings(settings)
-    scale = TableConfig.checked({"scale": given.pop("scale", 1)} if field else {}, "input").scale
+    # With field data, the setting `scale` is meant for their table, and not for the images.
+    of_field = {"scale": given.pop("scale", 1)} if field else {}
+    scale = TableConfig.checked(of_field, "input").scale
     table = landlight.series(
         inputs,
         sites or parse_numbers(at, "--at LAT,LON"),
@@ -85,8 +106,12 @@ def series(
         start=start,
         end=end,
     )
-    matched = landlight.match_ups(table, field, max_days=max_days, scale=scale) if field else None
-    table, statistics = (matched.table, matched.statistics) if matched else (table, [])
+    matched = None
+    statistics = []
+    if field:
+        matched = landlight.match_ups(table, field, max_days=max_days, scale=scale)
+        table = matched.table
+        statistics = matched.statistics
     if plot:
         plots.draw(table, matched, plot, overwrite=overwrite)
     if output:
@@ -118,15 +143,15 @@ def _check_outputs(
 
 
 def _statistics_table(statistics: list[dict[str, Any]]) -> list[list[str]]:
-    rows = [
-        [
-            f"{row['site']}: {row['variable']}"
-            + (f" of {row['source']}" if "source" in row else ""),
-            *(format(row[k], f) if row[k] == row[k] else "-" for k, f in _STATISTICS.items()),
-        ]
-        for row in statistics
-    ]
-    return [["retrieved - field", *_STATISTICS], *rows]
+    from landlight.analysis.matchups import title_of
+
+    rows = [["retrieved - field", *_STATISTICS]]
+    for entry in statistics:
+        row = [title_of(entry)]
+        for key, form in _STATISTICS.items():
+            row.append("-" if math.isnan(entry[key]) else format(entry[key], form))
+        rows.append(row)
+    return rows
 
 
 def _selection(band: str | None, camera: str | None) -> dict[str, list[str]]:
@@ -135,21 +160,33 @@ def _selection(band: str | None, camera: str | None) -> dict[str, list[str]]:
 
 def export(
     inputs: InputsArgument,
-    output: Annotated[Path, Option("--output", "-o", help="A .tif or .nc file, or a folder.")],
-    variable: Annotated[list[str] | None, Option(help="Default: all of the last step.")] = None,
+    output: Annotated[
+        Path, Option("--output", "-o", help="Write this .tif or .nc file, or into this folder.")
+    ],
+    variable: Annotated[
+        list[str] | None, Option(help="Export this variable. The default is all of the last step.")
+    ] = None,
     step: StepOption = None,
     band: BandOption = None,
     camera: CameraOption = None,
-    crs: Annotated[str, Option(help="auto, utm, latlon, native, or one like EPSG:32736.")] = "auto",
-    resolution: Annotated[float | None, Option(help="In the unit of the CRS.")] = None,
-    resampling: Annotated[str, Option(help="nearest, bilinear or average.")] = "nearest",
-    bbox: Annotated[str | None, Option(metavar="W,S,E,N", help="Only this box.")] = None,
+    crs: Annotated[
+        str, Option(help="Project to auto, utm, latlon, native, or a CRS like EPSG:32736.")
+    ] = "auto",
+    resolution: Annotated[
+        float | None, Option(help="Make pixels of this size, in the unit of the CRS.")
+    ] = None,
+    resampling: Annotated[
+        str, Option(help="Resample by nearest, bilinear or average.")
+    ] = "nearest",
+    bbox: Annotated[
+        str | None, Option(metavar="W,S,E,N", help="Cut the images to this box, in degrees.")
+    ] = None,
     block: BlockOption = None,
     path: PathOption = None,
     start: StartOption = None,
     end: EndOption = None,
     file_format: Annotated[
-        str, Option("--format", help="In a folder: geotiff or netcdf.")
+        str, Option("--format", help="Write the files of a folder as geotiff or netcdf.")
     ] = "geotiff",
     settings: SettingsOption = None,
     threads: ThreadsOption = None,

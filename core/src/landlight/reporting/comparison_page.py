@@ -1,11 +1,8 @@
 """The pictures of a comparison."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
-from matplotlib.figure import Figure
-from numpy.typing import NDArray
 
 from landlight.analysis.comparison import Comparison
 from landlight.product.products import Display
@@ -15,30 +12,24 @@ _MAX_BANDS = 12
 
 
 def parts(comparison: Comparison, title: str) -> Iterator[str]:
-    """For each variable, its table, scatter plots and difference maps."""
+    """Yield the table, the scatter plots and the difference maps of each variable."""
     yield html.heading(2, title)
     for name, found in comparison.metrics.items():
         labels = [label for label, band in found["bands"].items() if band["count"]]
-        more = f"; the first {_MAX_BANDS} are drawn" if len(labels) > _MAX_BANDS else ""
-        yield html.heading(3, name, comparison.overall(name) + more)
+        note = comparison.overall(name)
+        if len(labels) > _MAX_BANDS:
+            note += f"; the first {_MAX_BANDS} are drawn"
+            labels = labels[:_MAX_BANDS]
+        yield html.heading(3, name, note)
         yield html.table(comparison.table(name))
-        plots = (
-            html.Panel(
-                label,
-                "",
-                _scatter(comparison.samples[name, label]),
-            )
-            for label in labels[:_MAX_BANDS]
-        )
-        yield html.gallery(plots, small=True)
+        yield html.gallery((_scatter(comparison, name, label) for label in labels), small=True)
         if name in comparison.differences:
-            yield html.gallery(
-                _difference_map(comparison, name, label) for label in labels[:_MAX_BANDS]
-            )
+            yield html.gallery(_difference_map(comparison, name, label) for label in labels)
 
 
-def _scatter(sample: NDArray[Any]) -> Figure:
-    return figures.scatter(sample[1], sample[0], ("reference", "value"))
+def _scatter(comparison: Comparison, name: str, label: str) -> html.Panel:
+    values, reference = comparison.samples[name, label]
+    return html.Panel(label, "", figures.scatter(reference, values, ("reference", "value")))
 
 
 def _difference_map(comparison: Comparison, name: str, label: str) -> html.Panel:

@@ -17,13 +17,17 @@ class NorthUp:
     Attributes:
         extent: Left, right, bottom and top of the pictures, in degrees if there is a CRS.
         aspect: The height of a unit of latitude over the width of a unit of longitude.
+        tallness: The height of the pictures over their width.
+        located: Whether there is a CRS. If not, the extent counts pixels.
     """
 
     def __init__(self, product: xr.Dataset, rows: slice, columns: slice, size: int = 900) -> None:
         crs = crs_of(product)
         self.located = crs is not None
+        # The extent is that of 9 x 9 points that span the window from edge to edge.
         across, down = np.meshgrid(
-            *(np.linspace(s.start - 0.5, s.stop - 0.5, 9) for s in (columns, rows))
+            np.linspace(columns.start - 0.5, columns.stop - 0.5, 9),
+            np.linspace(rows.start - 0.5, rows.stop - 0.5, 9),
         )
         if crs is not None:
             projection = pyproj.Proj(crs)
@@ -54,7 +58,7 @@ class NorthUp:
         )
 
     def __call__(self, image: NDArray[Any]) -> NDArray[Any]:
-        """The picture of a (y, x) array, NaN outside the window."""
+        """Return the picture of a (y, x) array, with NaN outside the window."""
         return np.where(self._inside, image[self._index], np.nan)
 
 
@@ -64,6 +68,9 @@ def _centres(start: float, stop: float, count: int) -> NDArray[np.float64]:
 
 
 def around_data(valid: NDArray[np.bool_]) -> tuple[slice, slice]:
-    """The smallest window with all valid pixels; everything if there are none."""
-    rows, columns = (np.flatnonzero(valid.any(axis) | ~valid.any()) for axis in (1, 0))
+    """Return the smallest window that holds all valid pixels, or the whole image if none is."""
+    if not valid.any():
+        return slice(0, valid.shape[0]), slice(0, valid.shape[1])
+    rows = np.flatnonzero(valid.any(axis=1))
+    columns = np.flatnonzero(valid.any(axis=0))
     return slice(rows[0], rows[-1] + 1), slice(columns[0], columns[-1] + 1)

@@ -20,17 +20,21 @@ LAMBERTIAN_FLAGS = {"negative_brf": FLAGS["negative_brf"]}
 class RegressionConfig(Config):
     """Settings of the regression."""
 
-    region_size: int = Field(16, ge=2, le=1024, description="Side of a region, in coarse pixels")
+    region_size: int = Field(
+        16, ge=2, le=1024, description="Fit a line in each region of this side, in coarse pixels."
+    )
     min_count: int = Field(
-        8, ge=2, description="Fewest coarse pixels for a region's fit; NASA's Toolkit takes 2"
+        8, ge=2, description="A fit needs this many coarse pixels; NASA's Toolkit takes 2."
     )
     min_variance: float = Field(
         1e-8,
         ge=0,
         le=1,
-        description="The variance of both BRFs in a region must exceed this; the Toolkit takes 0",
+        description="The variance of both BRFs in a region must exceed this; the Toolkit takes 0.",
     )
-    smoothing: int = Field(3, ge=1, le=99, description="Width of the boxcar in regions; odd")
+    smoothing: int = Field(
+        3, ge=1, le=99, description="Smooth the lines over this odd number of regions."
+    )
 
     @field_validator("smoothing")
     @classmethod
@@ -47,7 +51,7 @@ class RobustConfig(RegressionConfig):
         0.03,
         gt=0,
         le=1,
-        description="No coarse pixel this near its line, in surface BRF, is an outlier",
+        description="No coarse pixel this near its line, in surface BRF, is an outlier.",
     )
 
 
@@ -56,7 +60,7 @@ class LambertianConfig(Config):
 
     terms: Path | None = Field(
         None,
-        description="A table of band, camera, path_reflectance, sun_transmittance, "
-        "view_transmittance, spherical_albedo, and perhaps gas_transmittance and "
-        "path_reflectance_sigma",
+        description="Read the terms from this table of band, camera, path_reflectance, "
+        "sun_transmittance, view_transmittance, spherical_albedo, and perhaps "
+        "gas_transmittance and path_reflectance_sigma.",
     )

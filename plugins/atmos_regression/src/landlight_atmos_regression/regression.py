@@ -3,6 +3,7 @@
 Gaps and edges are treated as in NASA's MISR Toolkit, which the paper used.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -35,13 +36,13 @@ def correct_channel(toa: Image, reference: Image, config: RegressionConfig) -> C
         reference: Coarse surface BRF. Its sizes divide those of `toa` by one whole number.
         config: The settings.
     """
-    toa, reference = (np.ascontiguousarray(a, np.float32) for a in (toa, reference))
+    toa = np.ascontiguousarray(toa, np.float32)
+    reference = np.ascontiguousarray(reference, np.float32)
     n = len(toa) // len(reference)
     if toa.shape != (len(reference) * n, reference.shape[1] * n):
         raise ValueError(f"{toa.shape} is no whole multiple of {reference.shape}")
-    lines = fit(
-        downsample(toa, n), reference, config.region_size, config.min_count, config.min_variance
-    )
+    coarse_toa = downsample(toa, n)
+    lines = fit(coarse_toa, reference, config.region_size, config.min_count, config.min_variance)
     coefficients = smooth(lines, config.smoothing)
     surface = apply(coefficients, toa, n * config.region_size)
     _mask(surface, reference, n)
@@ -50,9 +51,10 @@ def correct_channel(toa: Image, reference: Image, config: RegressionConfig) -> C
 
 @kernel
 def downsample(fine: Image, n: int) -> Image:
-    """The mean of the valid pixels of each n x n cell."""
+    """Return the mean of the valid pixels of each n x n cell."""
     coarse = np.empty((fine.shape[0] // n, fine.shape[1] // n), np.float32)
-    total, count = np.empty(fine.shape[1], np.float32), np.empty(fine.shape[1], np.float32)
+    total = np.empty(fine.shape[1], np.float32)
+    count = np.empty(fine.shape[1], np.float32)
     for row in range(coarse.shape[0]):
         for x in range(0, fine.shape[1], WIDTH):
             column_total = column_count = np.full_like(load(fine, (0, x)), 0.0)
@@ -73,9 +75,9 @@ def downsample(fine: Image, n: int) -> Image:
 
 @kernel
 def fit(toa: Image, surface: Image, size: int, min_count: int, min_variance: float) -> Coefficients:
-    """Step 1: the least-squares line of surface on TOA BRF in each size x size region."""
+    """Fit the least-squares line of surface on TOA BRF in each size x size region (step 1)."""
     height, width = toa.shape
-    lines = np.empty((2, -(-height // size), -(-width // size)))
+    lines = np.empty((2, math.ceil(height / size), math.ceil(width / size)))
     for row in range(lines.shape[1]):
         for column in range(lines.shape[2]):
             n = x_0 = y_0 = sx = sy = sxx = sxy = syy = 0.0
@@ -84,20 +86,28 @@ def fit(toa: Image, surface: Image, size: int, min_count: int, min_variance: flo
                     if not np.isfinite(toa[i, j] + surface[i, j]):
                         continue
                     if n == 0:  # sums about the first point are exactly zero for a flat region
-                        x_0, y_0 = toa[i, j], surface[i, j]
-                    x, y = toa[i, j] - x_0, surface[i, j] - y_0
-                    n, sx, sy = n + 1, sx + x, sy + y
-                    sxx, sxy, syy = sxx + x * x, sxy + x * y, syy + y * y
-            x_variance, y_variance = sxx / n - (sx / n) ** 2, syy / n - (sy / n) ** 2
+                        x_0 = toa[i, j]
+                        y_0 = surface[i, j]
+                    x = toa[i, j] - x_0
+                    y = surface[i, j] - y_0
+                    n += 1
+                    sx += x
+                    sy += y
+                    sxx += x * x
+                    sxy += x * y
+                    syy += y * y
+            x_variance = sxx / n - (sx / n) ** 2
+            y_variance = syy / n - (sy / n) ** 2
+            covariance = sxy / n - sx * sy / n**2
             sound = n >= min_count and x_variance > min_variance and y_variance > min_variance
-            slope = (sxy / n - sx * sy / n**2) / x_variance if sound else np.nan
+            slope = covariance / x_variance if sound else np.nan
             lines[0, row, column] = y_0 + sy / n - slope * (x_0 + sx / n)
             lines[1, row, column] = slope
     return lines
 
 
 def _neighbourhoods(coefficients: Coefficients, width: int) -> NDArray[np.float64]:
-    """(2, row, column, width, width), with a region's own value for any missing neighbour."""
+    """Return windows (2, row, column, width, width), with a region's own value in their gaps."""
     margin = (width // 2, width // 2)
     padded = np.pad(coefficients, ((0, 0), margin, margin), constant_values=np.nan)
     windows = sliding_window_view(padded, (width, width), axis=(1, 2))
@@ -106,7 +116,7 @@ def _neighbourhoods(coefficients: Coefficients, width: int) -> NDArray[np.float6
 
 
 def smooth(coefficients: Coefficients, width: int) -> Coefficients:
-    """Step 2: the boxcar. Gaps stay gaps."""
+    """Average the coefficients over a boxcar (step 2). Gaps stay gaps."""
     return np.asarray(_neighbourhoods(coefficients, width).mean(axis=(3, 4)))
 
 
@@ -115,19 +125,27 @@ def apply(coefficients: Coefficients, toa: Image, side: int) -> Image:
 
     `side` is the side of a region in fine pixels.
     """
-    # Cubic convolution with a = -0.5 (Keys 1981, eq. 15), from each tap to each pixel.
-    d = np.abs((np.arange(side) + 0.5) / side - 0.5 - (np.arange(_TAPS)[:, None] - _TAPS // 2))
-    near, far = (1.5 * d - 2.5) * d * d + 1, ((-0.5 * d + 2.5) * d - 4) * d + 2
-    weights = np.where(d <= 1, near, np.where(d <= 2, far, 0)).astype(np.float32)
+    weights = _cubic_weights(side)
     taps = np.ascontiguousarray(_neighbourhoods(coefficients, _TAPS), np.float32)
     surface = np.empty_like(toa)
     _convolve(taps, weights, toa, surface)
     return surface
 
 
+def _cubic_weights(side: int) -> Image:
+    """Return the weights (tap, pixel) of cubic convolution with a = -0.5 (Keys 1981, eq. 15)."""
+    pixels = (np.arange(side) + 0.5) / side - 0.5  # in regions, from the centre of their own
+    taps = np.arange(_TAPS)[:, None] - _TAPS // 2
+    d = np.abs(pixels - taps)
+    near = (1.5 * d - 2.5) * d * d + 1
+    far = ((-0.5 * d + 2.5) * d - 4) * d + 2
+    return np.where(d <= 1, near, np.where(d <= 2, far, 0)).astype(np.float32)
+
+
 @kernel
 def _convolve(taps: Image, weights: Image, toa: Image, surface: Image) -> None:
-    side, width = weights.shape[1], toa.shape[1]
+    side = weights.shape[1]
+    width = toa.shape[1]
     across = np.empty((2, _TAPS, width), np.float32)
     for y in range(len(toa)):
         # With its gaps filled, the convolution is separable within a region: x first, then y.
@@ -135,7 +153,8 @@ def _convolve(taps: Image, weights: Image, toa: Image, surface: Image) -> None:
             for term in range(2):
                 for i in range(_TAPS):
                     for x in range(width):
-                        region, place = x // side, x % side
+                        region = x // side
+                        place = x % side
                         total = np.float32(0)
                         for j in range(_TAPS):
                             total += taps[term, y // side, region, i, j] * weights[j, place]
@@ -152,7 +171,7 @@ def _convolve(taps: Image, weights: Image, toa: Image, surface: Image) -> None:
 
 @kernel
 def _mask(surface: Image, reference: Image, n: int) -> None:
-    """Step 5: no fine value where there is no coarse one."""
+    """Remove the fine values wherever there is no coarse one (step 5)."""
     for row in range(reference.shape[0]):
         for column in range(reference.shape[1]):
             if not np.isfinite(reference[row, column]):

@@ -24,17 +24,22 @@ FLAGS = {
 class MisrConfig(Config):
     """Settings of the MISR reader."""
 
-    max_rdqi: int = Field(1, ge=0, le=2, description="Worst radiometric quality to keep; 0 is best")
+    max_rdqi: int = Field(
+        1,
+        ge=0,
+        le=2,
+        description="Keep radiances up to this quality indicator, of which 0 is best.",
+    )
     mode: Literal["global", "local"] = Field(
-        "global", description="Which file to take for a camera that has both modes"
+        "global", description="Take the file of this mode for a camera that has both."
     )
     land_format: Literal["F08", "F07"] = Field(
-        "F08", description="Which AS_LAND file to take for an orbit that has both"
+        "F08", description="Take the AS_LAND file of this format for an orbit that has both."
     )
     clouds: Literal["all", "confident", "none"] = Field(
-        "all", description="Which clouds of the RCCM files to mask, if there are such files"
+        "all", description="Mask these clouds of the RCCM files, if there are such files."
     )
-    mask_water: bool = Field(True, description="Mask permanent water, if there is an AGP file")
+    mask_water: bool = Field(True, description="Mask permanent water, if there is an AGP file.")
     orbit_qa: Literal["flag", "skip", "refuse", "ignore"] = Field(
-        "flag", description="What to do with an orbit whose Orbit_QA marks its registration as poor"
+        "flag", description="Do this with an orbit whose Orbit_QA marks its registration as poor."
     )

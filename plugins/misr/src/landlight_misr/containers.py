@@ -17,7 +17,7 @@ from landlight_misr import som
 def read_block(
     hdf: GridFile, field: str, block: int, *resolutions: int, trailing: tuple[int, ...] = ()
 ) -> NDArray[Any]:
-    """One block of a field, as (line, sample, ...). Its shape is checked before it is read."""
+    """Read one block of a field as (line, sample, ...), after checking its shape."""
     allowed = [(*som.shape(resolution), *trailing) for resolution in resolutions]
     stacked, *shape = hdf.shapes.get(field, (som.BLOCKS, *allowed[0]))
     index = place_in_stack(hdf, field, block)
@@ -52,7 +52,7 @@ def open_netcdf(file: Path) -> Iterator[Any]:
 
 
 def scalar(attribute: Any) -> Any:
-    """A NetCDF attribute as one Python value."""
+    """Return a NetCDF attribute as one Python value."""
     values = np.ravel(attribute).tolist() if not isinstance(attribute, h5py.Empty) else []
     value = values[0] if values else None
     return value.decode(errors="replace") if isinstance(value, bytes) else value

@@ -1,4 +1,6 @@
-"""The cameras and bands, in the order of the files."""
+"""The cameras and bands in the order of the files, and the length of a path."""
+
+BLOCKS = 180  # along one path
 
 CAMERAS = ("Df", "Cf", "Bf", "Af", "An", "Aa", "Ba", "Ca", "Da")
 NADIR = "An"

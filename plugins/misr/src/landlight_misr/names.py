@@ -4,12 +4,12 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
-from landlight_misr import som
+from landlight_misr.instrument import BLOCKS
 
 TERRAIN, ELLIPSOID, RCCM = "GRP_TERRAIN", "GRP_ELLIPSOID", "GRP_RCCM"
 GEOMETRY, LAND, AGP = "GP_GMP", "AS_LAND", "AGP"
 
-ALL_BLOCKS = range(1, som.BLOCKS + 1)
+ALL_BLOCKS = range(1, BLOCKS + 1)
 
 _GRANULE = re.compile(
     rf"MISR_(?:AM1_)?(?:GRP_)?(?P<product>TERRAIN|ELLIPSOID|RCCM|{GEOMETRY}|{LAND}|{AGP})"
@@ -78,7 +78,7 @@ def named_blocks(file: Path) -> range:
 def block_range(first: int | None, last: int | None) -> range:
     """Return the blocks from one to another. An end that is not known is the path's own."""
     start = max(int(first or 1), 1)
-    end = min(int(last or som.BLOCKS), som.BLOCKS)
+    end = min(int(last or BLOCKS), BLOCKS)
     return range(start, end + 1)
 
 

@@ -10,11 +10,11 @@ from landlight_misr.demo import demo
 
 @hookimpl
 def landlight_readers() -> Iterable[Reader]:
-    """One reader for all files of an orbit."""
+    """Register one reader for all files of an orbit."""
     yield Reader(
         name="misr",
         summary="MISR L1B2 Terrain, GP_GMP, AS_LAND, RCCM and AGP files, one scene a block",
-        recognises="landlight_misr.granules:recognises",
+        recognises="landlight_misr.recognition:recognises",
         scenes="landlight_misr.orbits:scenes",
         describe="landlight_misr.granules:describe",
         config=MisrConfig,
@@ -24,7 +24,7 @@ def landlight_readers() -> Iterable[Reader]:
 
 @hookimpl
 def landlight_kinds() -> Iterable[Kind]:
-    """What a geometry or land file gives when it is opened without radiances."""
+    """Register what a geometry or land file gives when it is opened without radiances."""
     yield Kind(
         name="misr_ancillary",
         summary="MISR's angles or 1.1 km surface BRF, without radiances",
@@ -41,5 +41,5 @@ def landlight_pipelines() -> Iterable[Path]:
 
 @hookimpl
 def landlight_commands() -> Iterable[Command]:
-    """The demo."""
+    """Register the demo."""
     yield Command(name="demo", run=demo)

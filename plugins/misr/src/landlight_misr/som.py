@@ -10,11 +10,13 @@ import numpy as np
 import pyproj
 from numpy.typing import ArrayLike, NDArray
 
+from landlight_misr import instrument
+
 __all__ = ["COARSE", "FINE", "REGION", "crs", "extent", "from_latlon", "to_latlon", "to_xy"]
 
 Array = NDArray[np.float64]
 
-BLOCKS = 180
+BLOCKS = instrument.BLOCKS
 BLOCK_LENGTH, BLOCK_WIDTH = 140_800, 563_200  # metres
 FINE, COARSE, REGION = 275, 1100, 17_600  # the three resolutions, in metres
 

@@ -11,13 +11,13 @@ class RatioConfig(Config):
     """Settings of the ratio method."""
 
     min_brf: float = Field(
-        0.002, gt=0, le=0.1, description="A fine channel below this BRF gives no pattern"
+        0.002, gt=0, le=0.1, description="A fine channel below this BRF gives no pattern."
     )
     max_ratio: float = Field(
         4.0,
         gt=1,
         description="A nadir red pixel this many times darker than its cell gives no pattern, "
-        "if it also makes the ratio of the two reds this many times the cell's",
+        "if it also makes the ratio of the two reds this many times the cell's.",
     )
 
 
@@ -25,7 +25,7 @@ class PatternConfig(Config):
     """Settings of the methods that copy one fine channel's pattern."""
 
     min_brf: float = Field(
-        0.002, gt=0, le=0.1, description="A fine channel below this BRF gives no pattern"
+        0.002, gt=0, le=0.1, description="A fine channel below this BRF gives no pattern."
     )
 
 
@@ -33,14 +33,17 @@ class LocalRegressionConfig(Config):
     """Settings of the local regression."""
 
     reach: float = Field(
-        1.5, ge=0.5, le=50, description="Sigma of the Gaussian neighbourhood, in coarse cells"
+        1.5,
+        ge=0.5,
+        le=50,
+        description="Weight the neighbours by a Gaussian of this sigma, in coarse cells.",
     )
     noise: float = Field(
         0.001,
         ge=1e-4,
         le=0.1,
-        description="Where cells differ by less than this BRF, the scene's slopes take over",
+        description="Where cells differ by less than this BRF, the scene's slopes take over.",
     )
     contrast: float = Field(
-        0.02, ge=1e-3, le=10, description="Steps larger than this BRF all count alike"
+        0.02, ge=1e-3, le=10, description="Steps larger than this BRF all count alike."
     )

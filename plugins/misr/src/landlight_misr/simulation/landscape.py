@@ -40,6 +40,10 @@ COVERS = (
 )
 MAX_LAI = 6.0
 
+# How strongly each band follows the redness of the soil, and the pigment of the leaves.
+_SOIL_TINT = (-0.06, -0.02, 0.03, 0.02)
+_PIGMENT_ABSORPTION = (0.08, 0.08, 0.1, 0.01)
+
 
 class Landscape(NamedTuple):
     """The ground truth.
@@ -60,17 +64,20 @@ class Landscape(NamedTuple):
 
 
 def texture(rng: np.random.Generator, scale: float, roughness: float = 1.5) -> Image:
-    """Fractal noise of unit variance, with features up to about `scale` pixels wide."""
+    """Return fractal noise of unit variance, with features up to about `scale` pixels wide."""
     frequency = np.hypot(fft.fftfreq(SHAPE[0])[:, None], fft.rfftfreq(SHAPE[1])).astype(np.float32)
     spectrum = fft.rfft2(rng.standard_normal(SHAPE, np.float32))
-    field = fft.irfft2(spectrum * (frequency**2 + (0.3 / scale) ** 2) ** (-roughness / 2), SHAPE)
+    lowest_frequency = 0.3 / scale
+    amplitude = (frequency**2 + lowest_frequency**2) ** (-roughness / 2)
+    field = fft.irfft2(spectrum * amplitude, SHAPE)
     return np.asarray((field - field.mean()) / field.std(), np.float32)
 
 
 def make_landscape(rng: np.random.Generator) -> Landscape:
-    """A random landscape."""
+    """Return a random landscape."""
     line, sample = np.indices(SHAPE, np.float32)
-    upland = np.tanh((620 - sample + 45 * texture(rng, 90, 2.2)) / 14) / 2 + 0.5
+    past_escarpment = 620 - sample + 45 * texture(rng, 90, 2.2)  # pixels
+    upland = np.tanh(past_escarpment / 14) / 2 + 0.5
     ridges = np.abs(texture(rng, 14, 2.4))
     height = 300 + 900 * upland + (15 + 130 * upland) * ridges
     from_river = np.abs(line - 150 - 0.12 * sample + 26 * texture(rng, 110, 2.5))
@@ -79,29 +86,38 @@ def make_landscape(rng: np.random.Generator) -> Landscape:
 
     seeds = rng.random(SHAPE) < 1 / 40
     parcel = tuple(ndimage.distance_transform_cdt(~seeds, "chessboard", False, True))
-    farmed = ((texture(rng, 90, 2.2) + 1.3 * np.exp(-from_river / 25))[parcel] > 1.15) & (
-        upland < 0.3
-    )
+    fertility = texture(rng, 90, 2.2) + 1.3 * np.exp(-from_river / 25)
+    farmed = (fertility[parcel] > 1.15) & (upland < 0.3)
     vigour = rng.standard_normal(SHAPE, np.float32)[parcel]
     cover[farmed] = np.where(vigour > -0.2, CROP, FALLOW)[farmed]
-    cover[(cover == GRASS) & (texture(rng, 45, 1.8) > 1.7)] = BURN
-    cover[(from_river < 0.9) | ((texture(rng, 40, 2.2) > 2.6) & (upland < 0.1))] = WATER
+    burnt = texture(rng, 45, 1.8) > 1.7
+    cover[(cover == GRASS) & burnt] = BURN
+    lakes = (texture(rng, 40, 2.2) > 2.6) & (upland < 0.1)
+    cover[(from_river < 0.9) | lakes] = WATER
 
-    def mixed(values: list[float]) -> Image:
-        """A property of the covers, with mixed pixels at their borders."""
-        return np.asarray(ndimage.gaussian_filter(np.array(values, np.float32)[cover], 0.55))
+    wild_variation = 0.28 * texture(rng, 10, 1.2) + 0.18 * moisture - 0.1
+    variation = np.where(farmed, 0.3 * vigour, wild_variation)
+    typical_lai = _mixed(cover, [one.lai for one in COVERS])
+    lai = np.minimum(typical_lai * np.exp(variation), MAX_LAI)
+    leaf, ground = _spectra(rng, cover)
+    return Landscape(cover, lai.astype(np.float32), leaf, ground, height.astype(np.float32))
 
-    variation = np.where(farmed, 0.3 * vigour, 0.28 * texture(rng, 10, 1.2) + 0.18 * moisture - 0.1)
-    lai = np.minimum(mixed([c.lai for c in COVERS]) * np.exp(variation), MAX_LAI)
-    brightness, redness, pigment = texture(rng, 40, 1.3), texture(rng, 60), texture(rng, 25)
+
+def _spectra(rng: np.random.Generator, cover: NDArray[np.intp]) -> tuple[Image, Image]:
+    """Return the albedos of the leaves and of the ground, on (band, line, sample)."""
+    brightness = texture(rng, 40, 1.3)
+    redness = texture(rng, 60)
+    pigment = texture(rng, 25)
     leaf, ground = np.empty((2, 4, *SHAPE), np.float32)
-    for band, (tint, absorbed) in enumerate(
-        ((-0.06, 0.08), (-0.02, 0.08), (0.03, 0.1), (0.02, 0.01))
-    ):
-        leaf[band] = mixed([c.leaf[band] for c in COVERS]) * np.exp(-absorbed * pigment)
-        ground[band] = mixed([c.ground[band] for c in COVERS]) * np.exp(
-            0.14 * brightness + tint * redness
-        )
-    return Landscape(
-        cover, lai.astype(np.float32), np.minimum(leaf, 0.97), ground, height.astype(np.float32)
-    )
+    for band in range(4):
+        typical_leaf = _mixed(cover, [one.leaf[band] for one in COVERS])
+        leaf[band] = typical_leaf * np.exp(-_PIGMENT_ABSORPTION[band] * pigment)
+        typical_ground = _mixed(cover, [one.ground[band] for one in COVERS])
+        ground[band] = typical_ground * np.exp(0.14 * brightness + _SOIL_TINT[band] * redness)
+    return np.minimum(leaf, 0.97), ground
+
+
+def _mixed(cover: NDArray[np.intp], values: list[float]) -> Image:
+    """Return the image of a property of the covers, with mixed pixels at their borders."""
+    unmixed = np.array(values, np.float32)[cover]
+    return np.asarray(ndimage.gaussian_filter(unmixed, 0.55))

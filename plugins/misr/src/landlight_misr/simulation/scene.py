@@ -28,7 +28,8 @@ PATH, ORBIT, BLOCK = 168, 68050, 110
 TIME = datetime(2012, 10, 3, 8, 5, tzinfo=UTC)
 
 _N = som.COARSE // som.FINE
-_RELATIVE_NOISE, _DARK_NOISE = 0.006, 0.0006  # of a 275 m BRF
+_RELATIVE_NOISE = 0.006  # of a 275 m BRF
+_DARK_NOISE = 0.0006
 _LAND_NOISE = 0.01  # relative, of the 1.1 km surface product
 
 
@@ -55,16 +56,19 @@ def simulate(
     archive.folder.mkdir(parents=True, exist_ok=True)
     rng, *noises = np.random.default_rng(seed).spawn(1 + len(CAMERAS))
     land = make_landscape(rng)
-    surface, weather = Surface(land), sky.Sky(rng, cloud_cover)
-    pixels, regions = (
-        Viewing(PATH, BLOCK, TIME, resolution) for resolution in (som.FINE, som.REGION)
-    )
+    surface = Surface(land)
+    weather = sky.Sky(rng, cloud_cover)
+    pixels = Viewing(PATH, BLOCK, TIME, som.FINE)
+    regions = Viewing(PATH, BLOCK, TIME, som.REGION)
     shadows = weather.clouds_along(_middle(pixels.sun))
     toa, brf = np.empty((2, len(CAMERAS), len(BANDS), *SHAPE), np.float32)
-    spoilt, hdf4 = [shadows > 0, land.cover == WATER, ~pixels.in_swath(NADIR)], threading.Lock()
+    # The land product has no value in a cell that any of these masks touches.
+    spoilt = [shadows > 0, land.cover == WATER, ~pixels.in_swath(NADIR)]
+    hdf4 = threading.Lock()  # the library is not thread-safe
 
     def observe(cameras: slice) -> None:
-        index, camera = cameras.start, CAMERAS[cameras.start]
+        index = cameras.start
+        camera = CAMERAS[index]
         view = pixels.camera(camera)
         cosines = pixels.sun[2], view[2], (pixels.sun * view).sum(axis=0)
         clouds = weather.clouds_along(_middle(view))
@@ -87,9 +91,8 @@ def simulate(
     archive.write_geometry(_angles(regions))
     coarse = _cell_sums(brf) / _N**2
     coarse *= 1 + _LAND_NOISE * rng.standard_normal(coarse.shape, np.float32)
-    archive.write_land(
-        np.where(_cell_sums(np.any(spoilt, axis=0).astype(np.uint8)) > 0, np.nan, coarse)
-    )
+    spoilt_cells = _cell_sums(np.any(spoilt, axis=0).astype(np.uint8)) > 0
+    archive.write_land(np.where(spoilt_cells, np.nan, coarse))
     truth = {
         "toa_brf": toa,
         "surface_brf": brf,
@@ -125,14 +128,16 @@ def _global_mode(camera: str, toa: Array, codes: Array) -> tuple[list[Array], li
     visible = (codes == 0).astype(np.float32)
     count = _cell_sums(visible)
     coarse_codes = np.where(count > 0, 0, codes[::_N, ::_N])
-    fine = [camera == NADIR or band == "Red" for band in BANDS]
-    return (
-        [
-            brf if is_fine else _cell_sums(brf * visible) / np.maximum(count, 1)
-            for brf, is_fine in zip(toa, fine, strict=True)
-        ],
-        [codes if is_fine else coarse_codes for is_fine in fine],
-    )
+    sent_brfs = []
+    sent_codes = []
+    for band, brf in zip(BANDS, toa, strict=True):
+        if camera == NADIR or band == "Red":
+            sent_brfs.append(brf)
+            sent_codes.append(codes)
+        else:
+            sent_brfs.append(_cell_sums(brf * visible) / np.maximum(count, 1))
+            sent_codes.append(coarse_codes)
+    return sent_brfs, sent_codes
 
 
 def _angles(regions: Viewing) -> dict[str, Array]:

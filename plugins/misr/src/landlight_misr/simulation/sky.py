@@ -13,6 +13,8 @@ Array = NDArray[np.floating[Any]]
 
 _CLOUD_HEIGHT = 1300.0  # metres above the ground
 _CLOUD_BRF = 0.72
+_ASYMMETRY = 0.62  # of the haze
+_HAZE_ALBEDO = 0.92  # for single scattering
 
 
 class Sky:
@@ -25,37 +27,51 @@ class Sky:
         self._opacity = np.clip((puffs - edge) * 3, 0, 1).astype(np.float32)
 
     def clouds_along(self, direction: Array) -> Array:
-        """The clouds' opacity on the way from each pixel towards a (line, sample, up) direction."""
+        """Return the clouds' opacity from each pixel towards a (line, sample, up) direction."""
         shift = -direction[:2] / direction[2] * _CLOUD_HEIGHT / som.FINE
         return np.roll(self._opacity, np.rint(shift).astype(int), (0, 1))
 
     def toa_brf(
         self, band: int, brf: Array, bhr: Array, mu_0: Array, mu: Array, cos_g: Array
     ) -> Array:
-        """Single-scattered path light, direct and diffuse transmission, and surface coupling."""
+        """Return the BRF of one band at the top of a cloudless atmosphere.
+
+        It has single-scattered path light, direct and diffuse transmission, and the coupling with
+        the surface. `mu_0`, `mu` and `cos_g` are the cosines of the sun's and the view's zenith
+        angles and of the phase angle.
+        """
         microns = WAVELENGTHS[band] / 1000
-        rayleigh, aerosol = 0.0088 * microns**-4.05, self._haze * (microns / 0.55) ** -1.3
-        depth, air_mass = rayleigh + aerosol, 1 / mu_0 + 1 / mu
-        g = 0.62  # the aerosol's asymmetry
+        rayleigh = 0.0088 * microns**-4.05  # optical depths
+        aerosol = self._haze * (microns / 0.55) ** -1.3
+        depth = rayleigh + aerosol
+        air_mass = 1 / mu_0 + 1 / mu
+
+        # Each phase function is weighted by its scattering depth; haze follows Henyey-Greenstein.
+        g = _ASYMMETRY
+        by_molecules = rayleigh * 0.75 * (1 + cos_g**2)
         base = 1 + g * g + 2 * g * cos_g
-        phase = rayleigh * 0.75 * (1 + cos_g**2) + 0.92 * aerosol * (1 - g * g) / (
-            base * np.sqrt(base)
-        )
+        by_haze = _HAZE_ALBEDO * aerosol * (1 - g * g) / (base * np.sqrt(base))
+        phase = (by_molecules + by_haze) / depth
+
         direct = np.exp(-depth * air_mass)
-        path = phase / depth * (1 - direct) / (4 * (mu_0 + mu)) * (1 + 0.8 * depth)
+        scattered_once = phase * (1 - direct) / (4 * (mu_0 + mu))
+        path = scattered_once * (1 + 0.8 * depth)
         total = np.exp(-(0.5 * rayleigh + 0.22 * aerosol) * air_mass)
         # Light that was scattered on the way sees the surface from all sides.
-        seen = direct * brf + (total - direct) * (0.5 * (brf + bhr))
-        return np.asarray(path + seen / (1 - (0.7 * rayleigh + 0.2 * aerosol) * bhr))
+        diffuse_brf = 0.5 * (brf + bhr)
+        seen = direct * brf + (total - direct) * diffuse_brf
+        spherical_albedo = 0.7 * rayleigh + 0.2 * aerosol
+        return np.asarray(path + seen / (1 - spherical_albedo * bhr))
 
 
 def with_clouds(clear: Array, in_view: Array, in_sun: Array) -> Array:
     """Add clouds and their shadows to a top-of-atmosphere BRF."""
-    return np.asarray(clear * (1 - 0.45 * in_sun) * (1 - in_view) + _CLOUD_BRF * in_view)
+    shaded = clear * (1 - 0.45 * in_sun)
+    return np.asarray(shaded * (1 - in_view) + _CLOUD_BRF * in_view)
 
 
 def obscured(height: Array, direction: Array) -> NDArray[np.bool_]:
-    """Where terrain blocks the way towards a direction that lies along the track."""
+    """Return where terrain blocks the way towards a direction that lies along the track."""
     rise = som.FINE * direction[2] / max(abs(direction[0]), 1e-6)
     hidden = np.zeros(height.shape, bool)
     for steps in range(1, 5):

@@ -15,6 +15,7 @@ from landlight_misr.instrument import CAMERAS, NADIR, NOMINAL_VZA
 Array = NDArray[np.floating[Any]]
 
 _ALTITUDE = 705e3  # metres
+_EARTH_RADIUS = 6.371e6
 
 
 class Viewing:
@@ -39,22 +40,24 @@ class Viewing:
         along = east * np.sin(self._heading) + north * np.cos(self._heading)
         across = north * np.sin(self._heading) - east * np.cos(self._heading)
         # The vertical tilts away from the middle of the block.
-        return _unit(along - up * self._along / 6.371e6, across - up * self._across / 6.371e6, up)
+        along = along - up * self._along / _EARTH_RADIUS
+        across = across - up * self._across / _EARTH_RADIUS
+        return _unit(along, across, up)
 
     def camera(self, name: str) -> Array:
-        """The direction of a camera. A forward one sees the ground from behind."""
+        """Return the direction of a camera. A forward one sees the ground from behind."""
         tilt = np.radians(NOMINAL_VZA[CAMERAS.index(name)])
         along = np.tan(tilt) * (-1 if name.endswith("f") else 1) + 0 * self._along
         return _unit(along, -self._across / _ALTITUDE / np.sqrt(np.cos(tilt)), 1.0)
 
     def in_swath(self, name: str) -> NDArray[np.bool_]:
-        """Where a camera sees. The Earth turns between cameras."""
+        """Return where a camera sees. The swaths differ, as the Earth turns between cameras."""
         drift = 3300.0 * (CAMERAS.index(name) - CAMERAS.index(NADIR))
         half_width = 189_200 if name == NADIR else 206_800
         return np.asarray(np.abs(self._across - drift + 0 * self._along) < half_width)
 
     def zenith_and_azimuth(self, direction: Array) -> tuple[Array, Array]:
-        """In degrees, the azimuth clockwise from north."""
+        """Return the angles of a direction in degrees, the azimuth clockwise from north."""
         along, across, up = direction.astype(float)
         azimuth = self._heading - np.arctan2(across, along)  # y lies to the left of x
         return np.degrees(np.arccos(up)), np.degrees(azimuth) % 360
