@@ -97,7 +97,7 @@ def _residuals(
 
 
 def read_terms(path: Path, product: xr.Dataset) -> NDArray[np.float64]:
-    """On (camera, band, 5). A row without a camera serves those that have none of their own."""
+    """Return the terms on (camera, band, 5). A row without a camera serves all that lack one."""
     return _read_rows(path, product)[..., :-1]
 
 
@@ -121,9 +121,10 @@ def _read_rows(path: Path, product: xr.Dataset) -> NDArray[np.float64]:
                 return rows[key]
         raise LandlightError(f"{path} has no row for camera {camera}, band {band}.")
 
-    return values[
-        [[row(str(c), str(b)) for b in product["band"].values] for c in product["camera"].values]
-    ]
+    indices = []
+    for camera in product["camera"].values:
+        indices.append([row(str(camera), str(band)) for band in product["band"].values])
+    return values[indices]
 
 
 def _numbers(path: Path, table: dict[str, Column]) -> NDArray[np.float64]:
@@ -136,10 +137,11 @@ def _numbers(path: Path, table: dict[str, Column]) -> NDArray[np.float64]:
     values[:, -1] = np.nan
     for index, name in enumerate((*_TERMS, _GAS, _PATH_SIGMA)):
         if name in table:
-            values[:, index] = column = table[name].numbers()
+            column = table[name].numbers()
             least = 0.01 if name.endswith("transmittance") else 0
-            if (wrong := ~((column >= least) & (column <= 1))).any():
-                raise table[name].error(
-                    int(wrong.argmax()), f"must be a fraction from {least:g} to 1"
-                )
+            in_range = (column >= least) & (column <= 1)
+            if not in_range.all():
+                first_wrong = int(in_range.argmin())
+                raise table[name].error(first_wrong, f"must be a fraction from {least:g} to 1")
+            values[:, index] = column
     return values

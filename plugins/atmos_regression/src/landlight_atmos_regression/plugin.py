@@ -15,7 +15,7 @@ from landlight_atmos_regression.config import (
 
 @hookimpl
 def landlight_algorithms() -> Iterable[Algorithm]:
-    """The paper's method, and its rivals."""
+    """Register the paper's method and its rivals."""
     yield Algorithm(
         name="regression",
         summary="Surface BRF by regional regression on a coarse surface product",

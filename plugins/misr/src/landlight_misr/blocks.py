@@ -45,7 +45,7 @@ class Block:
 
     @property
     def granules(self) -> list[Granule]:
-        """All files."""
+        """All the files of the block."""
         others = (self.geometry, self.land, *self.clouds.values(), self.water)
         return [*self.radiances.values(), *filter(None, others)]
 
@@ -56,7 +56,7 @@ class Block:
 
 
 def coordinates(path: int, block: int, resolution: int = som.FINE) -> dict[str, xr.Variable]:
-    """The grid, cameras and bands of a block."""
+    """Return the grid, cameras and bands of a block."""
     nominal = {"long_name": "nominal view zenith angle", "units": "degree"}
     return {
         "camera": xr.Variable("camera", np.array(CAMERAS), {"long_name": "camera name"}),
@@ -67,16 +67,18 @@ def coordinates(path: int, block: int, resolution: int = som.FINE) -> dict[str, 
 
 
 def read_toa(block: Block, config: MisrConfig, cameras: tuple[str, ...] = CAMERAS) -> xr.Dataset:
-    """The channels on the 275 m grid, with the angles and the 1.1 km surface BRF if at hand."""
+    """Read the channels at 275 m, with the angles and the 1.1 km surface BRF if at hand."""
     shape = (len(cameras), len(BANDS), *som.shape(som.FINE)[::-1])
-    brf, footprint = np.empty(shape, np.float32), np.ones(shape[:2], np.int32)
+    brf = np.empty(shape, np.float32)
+    footprint = np.ones(shape[:2], np.int32)
     quality = Quality(dict(zip(CUBE, shape, strict=True)), FLAGS)
     decode = Decoder(quality.bit, config.max_rdqi)
     variables = _ancillary(block, som.FINE, cameras)
     water = masks.read_water(block.water, block.number) if block.water else None
 
     def read_camera(one: slice) -> None:
-        index, camera = one.start, cameras[one.start]
+        index = one.start
+        camera = cameras[index]
         if camera not in block.radiances:
             brf[index] = np.nan
             footprint[index] = np.where(np.array(BANDS) == "Red", 1, som.COARSE // som.FINE)
@@ -108,18 +110,20 @@ _recent = lru_cache(maxsize=3)(read_toa)
 
 
 def lazy_toa(block: Block, config: MisrConfig, cameras: tuple[str, ...]) -> xr.Dataset:
-    """Like `read_toa`, but the block is read only when a pixel is asked for."""
+    """Return what `read_toa` does, but read the block only when a pixel is asked for."""
     fine = som.shape(som.FINE)[::-1]
-    channels, quality = (len(cameras), len(BANDS)), Quality(dict.fromkeys(CUBE, 0), FLAGS)
+    channels = (len(cameras), len(BANDS))
+    quality = Quality(dict.fromkeys(CUBE, 0), FLAGS)
 
     def lazy(name: str, leading: tuple[int, ...], shape: Any = fine, dtype: Any = "f4") -> Any:
         read = partial(_window, block, config, cameras)
         return lazy_images(shape, {name: (leading, dtype)}, read)[name]
 
     variables = {"toa_brf": _TOA_BRF.on(CUBE, lazy("toa_brf", channels))}
-    for name, field in _ANGLES.items() if block.geometry else ():
-        array = lazy(name, () if name == "sza" else channels[:1])
-        variables[name] = field.on(("camera", "y", "x")[-array.ndim :], array)
+    if block.geometry:
+        variables["sza"] = _ANGLES["sza"].on(("y", "x"), lazy("sza", ()))
+        for name in ("vza", "raa"):
+            variables[name] = _ANGLES[name].on(("camera", "y", "x"), lazy(name, (len(cameras),)))
     if block.land:
         array = lazy("reference_brf", channels, som.shape(som.COARSE)[::-1])
         variables["reference_brf"] = _LAND_BRF.on(_COARSE_CUBE, array)
@@ -140,7 +144,7 @@ def _window(
 
 
 def read_ancillary(block: Block) -> xr.Dataset:
-    """The angles at 17.6 km and the surface BRF at 1.1 km, whichever is at hand."""
+    """Read the angles at 17.6 km and the surface BRF at 1.1 km, whichever is at hand."""
     return _product(block, _ancillary(block, som.REGION), som.REGION)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from landlight import for_strips
-from landlight.hdfeos import open_grid_file
+from landlight.hdfeos import GridFile, open_grid_file
 from landlight_misr import som
 from landlight_misr.containers import read_block
 from landlight_misr.granules import Granule
@@ -16,7 +16,10 @@ Array = NDArray[np.floating[Any]]
 
 
 class Angles(NamedTuple):
-    """In degrees: sza on (y, x); vza and raa on (camera, y, x). raa is 0..180, 0 backscatter."""
+    """The angles in degrees: sza on (y, x), and vza and raa on (camera, y, x).
+
+    The relative azimuth runs from 0, which is backscatter, to 180.
+    """
 
     sza: Array
     vza: Array
@@ -24,21 +27,14 @@ class Angles(NamedTuple):
 
 
 def read_angles(granule: Granule, block: int, resolution: int) -> Angles:
-    """The angles at the pixel centres of a block.
+    """Return the angles at the pixel centres of a block.
 
     Azimuths wrap, and the nadir camera's flips at the ground track, so it is horizontal
     vectors (east, north) with the length of the zenith angle that are interpolated.
     """
     with open_grid_file(granule.file) as hdf:
-        sun, *views = (
-            _horizontal(
-                *(
-                    read_block(hdf, name + part, block, som.REGION).T
-                    for part in ("Zenith", "Azimuth")
-                )
-            )
-            for name in ("Solar", *CAMERAS)
-        )
+        sun = _read_horizontal(hdf, "Solar", block)
+        views = [_read_horizontal(hdf, camera, block) for camera in CAMERAS]
     # MISR's azimuths follow the light, so the sun stands opposite its solar azimuth.
     sun_east, sun_north = _interpolate(-sun, resolution)
     vza, raa = np.empty((2, len(views), *sun_east.shape), np.float32)
@@ -46,15 +42,22 @@ def read_angles(granule: Granule, block: int, resolution: int) -> Angles:
     def one_camera(cameras: slice) -> None:
         east, north = _interpolate(views[cameras.start], resolution)
         vza[cameras] = _zenith(east, north)
-        cross, dot = east * sun_north - north * sun_east, east * sun_east + north * sun_north
+        cross = east * sun_north - north * sun_east
+        dot = east * sun_east + north * sun_north
         raa[cameras] = np.arctan2(np.abs(cross), dot) * np.float32(180 / np.pi)
 
     for_strips(len(views), one_camera)
     return Angles(_zenith(sun_east, sun_north), vza, raa)
 
 
+def _read_horizontal(hdf: GridFile, name: str, block: int) -> Array:
+    zenith = read_block(hdf, f"{name}Zenith", block, som.REGION)
+    azimuth = read_block(hdf, f"{name}Azimuth", block, som.REGION)
+    return _horizontal(zenith.T, azimuth.T)
+
+
 def _horizontal(zenith: Array, azimuth: Array) -> Array:
-    """(2, y, x): east and north, as long as the zenith angle. All negative values are fills."""
+    """Return east and north on (2, y, x), as long as the zenith angle. Fills are negative."""
     length = np.where((zenith >= 0) & (azimuth >= 0), zenith, np.nan)
     return length * np.array([np.sin(np.radians(azimuth)), np.cos(np.radians(azimuth))])
 
@@ -64,17 +67,23 @@ def _zenith(east: Array, north: Array) -> Array:
 
 
 def _interpolate(cells: Array, resolution: int) -> Array:
-    """Bilinear between cell centres. Radiances reach into the cell beside the last valid one."""
+    """Interpolate (2, y, x) bilinearly from the centres of the cells to the pixels."""
     n = som.REGION // resolution
     if n == 1:
         return cells.astype(np.float32)
-    cells = _grow(_grow(np.pad(cells, ((0, 0), (1, 1), (1, 1)), constant_values=np.nan), 1), 1)
-    cells = _grow(cells, 2).astype(np.float32)
+    # Radiances reach into the cell beside the last valid one, so the angles are extended.
+    cells = np.pad(cells, ((0, 0), (1, 1), (1, 1)), constant_values=np.nan)
+    for axis in (1, 1, 2):
+        cells = _grow(cells, axis)
+    cells = cells.astype(np.float32)
     for axis in (2, 1):
         place = (np.arange((cells.shape[axis] - 2) * n) + 0.5) / n + 0.5
         below = place.astype(int)
-        fraction = (place - below).astype(np.float32).reshape(-1, *[1] * (2 - axis))
-        cells, slopes = cells.take(below, axis), np.diff(cells, axis=axis).take(below, axis)
+        fraction = (place - below).astype(np.float32)
+        if axis == 1:
+            fraction = fraction[:, None]
+        slopes = np.diff(cells, axis=axis).take(below, axis)
+        cells = cells.take(below, axis)
         cells += slopes * fraction
     return cells
 

@@ -22,8 +22,10 @@ Stored = tuple[NDArray[Any], float, float]  # counts on (line, sample, band, cam
 
 
 def read_land_brf(granule: Granule | None, block: int) -> NDArray[np.float32]:
-    """(camera, band, y, x), NaN where there was no retrieval."""
-    stored = granule and (_read_f08 if granule.is_netcdf else _read_f07)(granule, block)
+    """Return the BRF on (camera, band, y, x), with NaN where there was no retrieval."""
+    stored = None
+    if granule is not None:
+        stored = _read_f08(granule, block) if granule.is_netcdf else _read_f07(granule, block)
     counts, scale, offset = stored or (np.full(_SHAPE, FILL, np.uint16), 1.0, 0.0)
     counts = np.ascontiguousarray(counts.T)
     brf = counts * np.float32(scale) + np.float32(offset)
@@ -34,25 +36,22 @@ def read_land_brf(granule: Granule | None, block: int) -> NDArray[np.float32]:
 def _read_f07(granule: Granule, block: int) -> Stored:
     with open_grid_file(granule.file) as hdf:
         words = read_block(hdf, "LandBRF", block, som.COARSE, trailing=_SHAPE[2:])
-        scale, offset = (
-            hdf.grid_attribute(GRID, f"{name} LandBRF") for name in ("Scale", "Offset")
-        )
-    return np.where(words >= FILL, words, words >> 1), scale, offset  # the lowest bit is a flag
+        scale = hdf.grid_attribute(GRID, "Scale LandBRF")
+        offset = hdf.grid_attribute(GRID, "Offset LandBRF")
+    counts = np.where(words >= FILL, words, words >> 1)  # the lowest bit is a flag
+    return counts, scale, offset
 
 
 def _read_f08(granule: Granule, block: int) -> Stored | None:
     with open_netcdf(granule.file) as netcdf:
         group = netcdf[LAND_GROUP]
-        if not (found := np.flatnonzero(group["Block_Number"][: som.BLOCKS] == block)).size:
+        found = np.flatnonzero(group["Block_Number"][: som.BLOCKS] == block)
+        if not found.size:
             return None
-        line, sample = (int(group[f"Block_Start_{axis}_Index"][found[0]]) for axis in "XY")
+        line = int(group["Block_Start_X_Index"][found[0]])
+        sample = int(group["Block_Start_Y_Index"][found[0]])
         variable = group[LAND_VARIABLE]
-        room = np.subtract(variable.shape[:2], (line, sample)) if variable.ndim == 4 else 0
-        if (
-            variable.shape[2:] != _SHAPE[2:]
-            or min(line, sample) < 0
-            or np.any(room < np.array(_SHAPE[:2]))
-        ):
+        if not _holds_block(variable.shape, line, sample):
             raise LandlightError(
                 f"{granule.file} holds only a part of block {block}; order the product subset by "
                 "block only."
@@ -60,8 +59,13 @@ def _read_f08(granule: Granule, block: int) -> Stored | None:
         counts = variable[line : line + _SHAPE[0], sample : sample + _SHAPE[1]]
         low, high = variable.attrs.get("valid_range", (0, FILL - 1))
         counts[(counts < low) | (counts > high)] = FILL
-        return (
-            counts,
-            scalar(variable.attrs["scale_factor"]),
-            scalar(variable.attrs.get("add_offset", 0)),
-        )
+        scale = scalar(variable.attrs["scale_factor"])
+        offset = scalar(variable.attrs.get("add_offset", 0))
+        return counts, scale, offset
+
+
+def _holds_block(shape: tuple[int, ...], line: int, sample: int) -> bool:
+    """Tell whether an array holds all of the block that starts at a line and sample."""
+    if shape[2:] != _SHAPE[2:]:
+        return False
+    return 0 <= line <= shape[0] - _SHAPE[0] and 0 <= sample <= shape[1] - _SHAPE[1]

@@ -15,12 +15,12 @@ _WATER_CLASSES = (0, 3, 5, 6)
 
 
 def read_clouds(granule: Granule, block: int, which: str) -> NDArray[np.bool_]:
-    """Where one camera saw cloud."""
+    """Return where one camera saw cloud."""
     return _read_classes(granule, "Cloud", block, _CLOUD_CLASSES[which])
 
 
 def read_water(granule: Granule, block: int) -> NDArray[np.bool_]:
-    """Where there is permanent water."""
+    """Return where there is permanent water."""
     return _read_classes(granule, "SurfaceFeatureID", block, _WATER_CLASSES)
 
 

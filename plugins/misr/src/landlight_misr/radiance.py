@@ -50,7 +50,7 @@ def read_channels(granule: Granule, block: int) -> list[Channel]:
 
 
 def block_time(granule: Granule, block: int) -> str | None:
-    """When the camera saw the middle of a block, in ISO 8601."""
+    """Return when the camera saw the middle of a block, in ISO 8601, if the file tells."""
     with open_grid_file(granule.file) as hdf:
         records = hdf.records("PerBlockMetadataTime")
     text = str(records[block - 1][0]) if block <= len(records) else ""
@@ -61,15 +61,14 @@ class Decoder:
     """Turns channels into (y, x) images at 275 m."""
 
     def __init__(self, bit: Callable[[str], Any], max_rdqi: int) -> None:
-        words = np.arange(1 << 16)
+        # Two tables give the DN and the flags of every possible word.
+        dn, rdqi = np.divmod(np.arange(1 << 16), 4)
         by_rdqi = np.array([0, bit("fair_radiance"), bit("poor_radiance"), bit("no_radiance")])
-        self._flags = np.where(words >> 2 > MAX_DN, bit("no_radiance"), by_rdqi[words & 3]).astype(
-            np.uint16
-        )
+        self._flags = np.where(dn > MAX_DN, bit("no_radiance"), by_rdqi[rdqi]).astype(np.uint16)
         for name, code in CODES.items():
-            self._flags[words >> 2 == code >> 2] = bit(name)
-        usable = (words >> 2 <= MAX_DN) & (words & 3 <= max_rdqi)
-        self._dn = np.where(usable, words >> 2, np.nan).astype(np.float32)
+            self._flags[dn == code // 4] = bit(name)
+        usable = (dn <= MAX_DN) & (rdqi <= max_rdqi)
+        self._dn = np.where(usable, dn, np.nan).astype(np.float32)
         self._no_gain = bit("no_geometry")
 
     def __call__(self, channel: Channel, brf: NDArray[np.float32], flags: NDArray[Any]) -> int:
@@ -89,7 +88,8 @@ def _decode(
     brf: NDArray[np.float32],
     flags: NDArray[Any],
 ) -> None:
-    repeat, region = brf.shape[1] // len(words), brf.shape[1] // len(gain)
+    repeat = brf.shape[1] // len(words)
+    region = brf.shape[1] // len(gain)
     shift = 2 if repeat == 4 else 0
     for top in range(0, brf.shape[0], _TILE):
         for left in range(0, brf.shape[1], _TILE):

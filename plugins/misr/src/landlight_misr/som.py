@@ -37,34 +37,35 @@ _OFFSETS = REGION * np.cumsum(_SHIFTS)
 
 
 def crs(path: int) -> str:
-    """The projection of a path, for pyproj."""
+    """Return the projection of a path, as a string for pyproj."""
     return f"+proj=misrsom +path={path} +ellps=WGS84 +units=m"
 
 
 def shape(resolution: int) -> tuple[int, int]:
-    """The lines and samples of a block."""
+    """Return the numbers of lines and samples of a block, at a resolution in metres."""
     return BLOCK_LENGTH // resolution, BLOCK_WIDTH // resolution
 
 
 def to_xy(
     block: ArrayLike, line: ArrayLike, sample: ArrayLike, resolution: int
 ) -> tuple[Array, Array]:
-    """SOM coordinates in metres."""
+    """Return the SOM x and y, in metres, of lines and samples at a resolution in metres."""
     index = np.asarray(block) - 1
     if np.any((index < 0) | (index >= BLOCKS)):
         raise ValueError(f"blocks are numbered from 1 to {BLOCKS}")
     x = _ORIGIN_X + BLOCK_LENGTH * index + (np.asarray(line) + 0.5) * resolution
-    return x, _ORIGIN_Y + _OFFSETS[index] + (np.asarray(sample) + 0.5) * resolution
+    y = _ORIGIN_Y + _OFFSETS[index] + (np.asarray(sample) + 0.5) * resolution
+    return x, y
 
 
 def extent(block: int) -> tuple[float, float, float, float]:
-    """The edges of a block: least x, least y, greatest x, greatest y."""
+    """Return the edges of a block in metres: least x, least y, greatest x, greatest y."""
     x, y = map(float, to_xy(block, -0.5, -0.5, FINE))
     return x, y, x + BLOCK_LENGTH, y + BLOCK_WIDTH
 
 
 def centres(block: int, resolution: int) -> tuple[Array, Array]:
-    """The x of each line and the y of each sample of a block."""
+    """Return the x of each line and the y of each sample of a block, in metres."""
     lines, samples = shape(resolution)
     return to_xy(block, np.arange(lines), np.arange(samples), resolution)
 
@@ -72,7 +73,7 @@ def centres(block: int, resolution: int) -> tuple[Array, Array]:
 def to_latlon(
     path: int, block: ArrayLike, line: ArrayLike, sample: ArrayLike, resolution: int = FINE
 ) -> tuple[Array, Array]:
-    """Latitude and longitude in degrees, on WGS 84."""
+    """Return the latitude and longitude of lines and samples, in degrees on WGS 84."""
     x, y = np.broadcast_arrays(*to_xy(block, line, sample, resolution))
     longitude, latitude = pyproj.Proj(crs(path))(x, y, inverse=True)
     return latitude, longitude
@@ -81,13 +82,14 @@ def to_latlon(
 def from_latlon(
     path: int, latitude: ArrayLike, longitude: ArrayLike, resolution: int = FINE
 ) -> tuple[NDArray[Any], Array, Array]:
-    """Block, line and sample. Off the path's grid they are 0, NaN and NaN."""
+    """Return the block, line and sample of places. Off the grid they are 0, NaN and NaN."""
     x, y = map(np.asarray, pyproj.Proj(crs(path))(longitude, latitude))
     block = np.floor((x - _ORIGIN_X) / BLOCK_LENGTH) + 1
     along = (block >= 1) & (block <= BLOCKS)
     block = np.where(along, block, 1).astype(int)
     x_0, y_0 = to_xy(block, 0, 0, resolution)
-    line, sample = (x - x_0) / resolution, (y - y_0) / resolution
+    line = (x - x_0) / resolution
+    sample = (y - y_0) / resolution
     inside = along & (sample >= -0.5) & (sample < shape(resolution)[1] - 0.5)
     return (
         np.where(inside, block, 0),

@@ -16,30 +16,28 @@ _BINS = np.linspace(-20, 20, 161)  # per cent
 
 
 def degraded(measured: xr.Dataset) -> tuple[xr.Dataset, xr.Dataset]:
-    """A scene one step coarser in every channel, and the measurements that it should give back."""
+    """Return a scene one step coarser in every channel, and the truth to judge it by."""
     n = int(measured["footprint"].max())
     whole = {dim: slice(measured.sizes[dim] // n**2 * n**2) for dim in "yx"}
     if not all(span.stop for span in whole.values()):
         raise LandlightError(f"The scene is smaller than {n**2} pixels, and cannot be degraded.")
     brf = measured["toa_brf"].isel(whole)
     truth = _means(brf.values, n)
-    coarser = np.where(
-        (measured["footprint"] > 1).values[..., None, None],
-        _means(truth, n).repeat(n, -1).repeat(n, -2),
-        truth,
-    )
+    is_coarse = (measured["footprint"] > 1).values[..., None, None]
+    repeated = _means(truth, n).repeat(n, -1).repeat(n, -2)
+    coarser = np.where(is_coarse, repeated, truth)
     coords = {
-        name: c.variable
-        for name, c in brf.coords.items()
-        if set(c.dims) <= {"camera", "band"} and c.dims
+        name: coordinate.variable
+        for name, coordinate in brf.coords.items()
+        if coordinate.dims and set(coordinate.dims) <= {"camera", "band"}
     }
     scene = xr.Dataset({"toa_brf": (brf.dims, coarser)}, coords, measured.attrs)
-    return scene, scene.assign(toa_brf=(brf.dims, truth)).assign_coords(
-        footprint=scene["footprint"] ** 0
-    )
+    fine = scene.assign(toa_brf=(brf.dims, truth))
+    return scene, fine.assign_coords(footprint=xr.ones_like(scene["footprint"]))
 
 
 def _means(values: NDArray[Any], n: int) -> NDArray[Any]:
+    """Return the mean of each n x n cell, which is NaN if any of its pixels is."""
     rows = values.reshape(*values.shape[:-2], -1, n, values.shape[-1]).mean(axis=-2)
     return np.mean([rows[..., j::n] for j in range(n)], axis=0)
 
@@ -50,31 +48,31 @@ def assess(
     algorithms: Sequence[str],
     settings: Mapping[str, Any] | None = None,
 ) -> dict[str, dict[str, Any]]:
-    """For each algorithm and channel, the relative differences from the fine truth in per cent.
+    """Return the statistics of each algorithm's and channel's relative errors, in per cent.
 
     All algorithms are judged on the same pixels: those where the fine channels are all there.
     """
     if not all(np.array_equal(measured[dim], fine[dim]) for dim in "yx"):
         raise LandlightError("The reference is on another grid than the scene.")
     labels = {dim: measured[dim].values for dim in ("camera", "band")}
-    fine, footprint = fine[["toa_brf"]].reindex(labels, copy=False), measured["footprint"].values
-    channels = np.argwhere((footprint > 1) & (np.asarray(fine.get("footprint", 1)) == 1))
+    fine = fine[["toa_brf"]].reindex(labels, copy=False)
+    footprint = measured["footprint"].values
+    has_fine_truth = np.asarray(fine.get("footprint", 1)) == 1
+    channels = np.argwhere((footprint > 1) & has_fine_truth)
     if not len(channels):
         raise LandlightError("The reference has no channel finer than the scene's.")
     known = np.isfinite(measured["toa_brf"].values)
     found: dict[str, dict[str, Any]] = {algorithm: {} for algorithm in algorithms}
-    at_nadir = known[(footprint == 1).all(axis=1)].all(axis=1).any(axis=0)
+    is_nadir = (footprint == 1).all(axis=1)
+    at_nadir = known[is_nadir].all(axis=1).any(axis=0)
     for algorithm in algorithms:
         pipeline = Pipeline.load("sharpen", use={"sharpen": algorithm}, settings=settings)
         sharp = landlight.run(pipeline, measured)[0]["sharpen"]["toa_brf"].values
         for camera, band in channels:
-            true, own = fine["toa_brf"].values[camera, band], sharp[camera, band]
-            valid = (
-                at_nadir
-                & known[camera, footprint[camera] == 1].all(axis=0)
-                & (true > 0)
-                & np.isfinite(own)
-            )
+            true = fine["toa_brf"].values[camera, band]
+            own = sharp[camera, band]
+            in_camera = known[camera, footprint[camera] == 1].all(axis=0)
+            valid = at_nadir & in_camera & (true > 0) & np.isfinite(own)
             if valid.any():
                 name = f"{measured['camera'].values[camera]} {measured['band'].values[band]}"
                 found[algorithm][name] = _statistics(100 * (own[valid] / true[valid] - 1))
@@ -94,7 +92,7 @@ def _statistics(differences: NDArray[Any]) -> dict[str, Any]:
 
 
 def table(found: Mapping[str, Any]) -> list[list[str]]:
-    """`assess` as text. Several algorithms are set side by side by their 90th percentiles."""
+    """Return what `assess` found as text. Several algorithms show only their 90th percentiles."""
     first = next(iter(found.values()))
     if len(found) > 1:
         rows = [
@@ -111,7 +109,7 @@ def table(found: Mapping[str, Any]) -> list[list[str]]:
 
 
 def page(found: Mapping[str, Any], title: str, note: str, simulated: str | None) -> Iterator[str]:
-    """The tables, and the histogram of each channel."""
+    """Yield the parts of a page: the tables, and the histogram of each channel."""
     yield pages.heading(1, "landlight sharpening check")
     yield pages.heading(2, title, note)
     if simulated:
@@ -119,9 +117,10 @@ def page(found: Mapping[str, Any], title: str, note: str, simulated: str | None)
     yield pages.table(table(found))
     names = list(next(iter(found.values())))
     yield pages.gallery((_histogram(found, name) for name in names), small=True)
-    for algorithm in found if len(found) > 1 else ():
-        yield pages.heading(3, algorithm)
-        yield pages.table(table({algorithm: found[algorithm]}))
+    if len(found) > 1:
+        for algorithm in found:
+            yield pages.heading(3, algorithm)
+            yield pages.table(table({algorithm: found[algorithm]}))
 
 
 def _histogram(found: Mapping[str, Any], name: str) -> pages.Panel:

@@ -31,7 +31,8 @@ def sharpen_channels(
     Returns:
         The fine channels, and on (y, x) where they have their cells' values.
     """
-    coarse, fine = (np.ascontiguousarray(images, np.float32) for images in (coarse, fine))
+    coarse = np.ascontiguousarray(coarse, np.float32)
+    fine = np.ascontiguousarray(fine, np.float32)
     if coarse.shape[1:] != fine.shape[1:] or coarse.shape[1] % n or coarse.shape[2] % n:
         raise ValueError(f"the images must have one shape, made of whole {n} x {n} cells")
     usable = np.asarray(np.isfinite(fine).all(axis=0))
@@ -45,20 +46,18 @@ def sharpen_channels(
 
 @kernel
 def _cell_means(fine: Images, usable: NDArray[np.bool_], n: int, means: Images) -> Images:
-    """Over the usable pixels, whose number in each cell is returned."""
+    """Fill in the mean of each cell's usable pixels, and return their number."""
     counts = np.zeros(means.shape[1:], np.float32)
     total = np.empty(fine.shape[2], np.float32)
     for row in range(means.shape[1]):
-        for predictor in range(-1, len(fine)):
+        for predictor in range(-1, len(fine)):  # the pass of -1 counts the pixels
             total[:] = 0
             for y in range(row * n, (row + 1) * n):
-                values, good = fine[predictor, y], usable[y]
+                values = fine[predictor, y]
+                good = usable[y]
                 for x in range(len(total)):
-                    total[x] += (
-                        (values[x] if predictor >= 0 else np.float32(1))
-                        if good[x]
-                        else np.float32(0)
-                    )
+                    value = values[x] if predictor >= 0 else np.float32(1)
+                    total[x] += value if good[x] else np.float32(0)
             for column in range(means.shape[2]):
                 cell = np.float32(0)
                 for x in range(column * n, (column + 1) * n):
@@ -71,8 +70,9 @@ def _cell_means(fine: Images, usable: NDArray[np.bool_], n: int, means: Images) 
 
 
 def _slopes(predictors: Images, channels: Images, config: LocalRegressionConfig) -> Images:
-    """On (channel, predictor, row, column): ridge regression towards the slopes of the scene."""
-    count, absent = len(predictors), np.isnan(channels).all(axis=(1, 2), keepdims=True)
+    """Return slopes (channel, predictor, row, column), drawn by a ridge towards the scene's."""
+    count = len(predictors)
+    absent = np.isnan(channels).all(axis=(1, 2), keepdims=True)
     cells = np.concatenate([predictors, np.where(absent, 0, channels)])
     pairs = [(i, j) for i in range(len(cells)) for j in range(min(i + 1, count))]
     moments = np.zeros((len(pairs), *cells.shape[1:]), np.float32)
@@ -85,17 +85,17 @@ def _slopes(predictors: Images, channels: Images, config: LocalRegressionConfig)
             moment += steps[i] * steps[j]
     covered = max(np.count_nonzero(moments[0]), 1)
     overall = moments.sum(axis=(1, 2), keepdims=True, dtype=float) / covered
-    prior = _solve(dict(zip(pairs, overall, strict=True)), count, config.noise**2, 0.0)
+    ridge = config.noise**2
+    scene_slopes = _solve(dict(zip(pairs, overall, strict=True)), count, ridge, 0.0)
     local = gaussian_filter(moments, (0, config.reach, config.reach), truncate=2.5)
-    return _solve(
-        dict(zip(pairs, local, strict=True)), count, config.noise**2, prior.astype(np.float32)
-    )
+    local_moments = dict(zip(pairs, local, strict=True))
+    return _solve(local_moments, count, ridge, scene_slopes.astype(np.float32))
 
 
 def _solve(
     moments: dict[tuple[int, int], Images], count: int, ridge: float, prior: Images | float
 ) -> Images:
-    """Gaussian elimination in every cell at once. `moments` is spent."""
+    """Solve the normal equations of all cells by Gaussian elimination, overwriting `moments`."""
     channels = range(count, max(i for i, _ in moments) + 1)
     right = np.array([[moments[c, j] for j in range(count)] for c in channels]) + ridge * prior
     for i in range(count):
@@ -125,7 +125,7 @@ def _spread(
     for channel in range(len(sharp)):
         for row in range(means.shape[1]):
             for column in range(means.shape[2]):
-                if means[0, row, column] == means[0, row, column]:
+                if not np.isnan(means[0, row, column]):
                     _departures(fine, usable, means, slopes[channel], row, column, departures)
                     _add(departures, sharp[channel], row * n, column * n)
 
@@ -140,10 +140,13 @@ def _departures(
     column: int,
     result: Images,
 ) -> None:
+    """Fill in how far each pixel of one cell is predicted to lie from the cell's mean."""
     n = len(result)
     for i in range(n):
         for j in range(n):
-            y, x, total = np.uint64(row * n + i), np.uint64(column * n + j), np.float32(0)
+            y = np.uint64(row * n + i)  # unsigned, so that numba checks for no negative index
+            x = np.uint64(column * n + j)
+            total = np.float32(0)
             for p in range(len(fine)):
                 total += slopes[p, row, column] * (fine[p, y, x] - means[p, row, column])
             result[i, j] = total if usable[y, x] else 0
@@ -151,14 +154,14 @@ def _departures(
 
 @inline
 def _add(departures: Images, image: Images, top: int, left: int) -> None:
-    n, scale = len(departures), np.float32(1)
+    """Add one cell's departures, scaled down if a pixel would otherwise get too dark."""
+    n = len(departures)
+    scale = np.float32(1)
     for i in range(n):
         for j in range(n):
             room = np.float32(1 - _LEAST_SHARE) * image[top + i, left + j]
-            if departures[i, j] * scale < -room:
-                scale = (
-                    max(room, np.float32(0)) / abs(departures[i, j]) if departures[i, j] else scale
-                )
+            if departures[i, j] != 0 and departures[i, j] * scale < -room:
+                scale = max(room, np.float32(0)) / abs(departures[i, j])
     for i in range(n):
         for j in range(n):
             image[top + i, left + j] += scale * departures[i, j]

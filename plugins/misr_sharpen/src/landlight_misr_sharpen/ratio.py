@@ -24,8 +24,8 @@ def sharpen_channel(
             that the camera did not see, which stay NaN and out of the mean.
         fine: Red of the same camera, the same band at nadir, and red at nadir.
         n: The side of a cell, which divides both sizes.
-        min_brf: See `RatioConfig`.
-        max_ratio: Likewise.
+        min_brf: A fine channel below this BRF gives no pattern.
+        max_ratio: The limit beyond which a dark nadir pixel gives no pattern; see `RatioConfig`.
 
     Returns:
         The fine channel, and where it has its cell's value for want of a usable pattern.
@@ -33,7 +33,8 @@ def sharpen_channel(
     coarse, red, nadir, nadir_red = (np.ascontiguousarray(a, np.float32) for a in (coarse, *fine))
     if {a.shape for a in fine} != {coarse.shape} or coarse.shape[0] % n or coarse.shape[1] % n:
         raise ValueError(f"the images must have one shape, made of whole {n} x {n} cells")
-    pattern, sharp = np.empty_like(coarse), np.empty_like(coarse)
+    pattern = np.empty_like(coarse)
+    sharp = np.empty_like(coarse)
     sums = np.empty((5, coarse.shape[1]), np.float32)
     _sharpen(coarse, (red, nadir, nadir_red), n, min_brf, max_ratio, sums, pattern, sharp)
     return sharp, (pattern == 0) & np.isfinite(sharp)
@@ -41,8 +42,12 @@ def sharpen_channel(
 
 @inline
 def _usable(fine: Fine, y: int, x: int, min_brf: float) -> tuple[Lanes, Lanes, Lanes, Lanes]:
-    red, nadir, nadir_red = load(fine[0], (y, x)), load(fine[1], (y, x)), load(fine[2], (y, x))
-    return red, nadir, nadir_red, (red >= min_brf) & (nadir >= min_brf) & (nadir_red >= min_brf)
+    """Return the three fine channels at some pixels, and where all are bright enough."""
+    red = load(fine[0], (y, x))
+    nadir = load(fine[1], (y, x))
+    nadir_red = load(fine[2], (y, x))
+    usable = (red >= min_brf) & (nadir >= min_brf) & (nadir_red >= min_brf)
+    return red, nadir, nadir_red, usable
 
 
 @inline
@@ -94,7 +99,8 @@ def _sharpen(
                 usable = usable & ~spike & np.isfinite(load(coarse, (y, x)))
                 R = np.where(usable, nadir * ratio, 0.0)  # eq. 1
                 store(pattern, (y, x), R)
-                count, total = np.where(usable, count + 1, count), total + R
+                count = np.where(usable, count + 1, count)
+                total = total + R
             store(sums, (_PATTERNED, x), count)
             store(sums, (_PATTERN, x), total)
         _per_cell(sums, range(_PATTERNED, _PATTERN + 1), n)
@@ -103,6 +109,5 @@ def _sharpen(
             per_mean = load(sums, (_PATTERNED, x)) / load(sums, (_PATTERN, x))
             for y in range(top, top + n):
                 R = load(pattern, (y, x))
-                store(
-                    sharp, (y, x), load(coarse, (y, x)) * np.where(R > 0, R * per_mean, 1.0)
-                )  # eq. 2
+                share = np.where(R > 0, R * per_mean, 1.0)
+                store(sharp, (y, x), load(coarse, (y, x)) * share)  # eq. 2

@@ -44,35 +44,33 @@ class Archive:
     def write_radiances(
         self, camera: str, brf: list[Array], codes: list[Array], mu_0: Array, mode: str = "GM"
     ) -> Path:
-        """L1B2 Terrain, from each band's BRF and fill codes (0 for none), and the regions' sun."""
+        """Write L1B2 Terrain from each band's BRF and fill codes (0 for none), and the sun."""
         fields: dict[str, Array] = {}
         grids = {}
         for index, band in enumerate(BANDS):
             factor = (np.pi / (_SOLAR_IRRADIANCE[index] * mu_0)).astype(np.float32)
             n = len(brf[index]) // len(factor)
-            dn = brf[index] / (factor * np.float32(_RADIANCE_PER_DN[index])).repeat(n, 1).repeat(
-                n, 0
-            )
-            words = np.clip(np.rint(dn), 0, MAX_DN).astype(np.uint16) << 2
-            fields[f"{band} Radiance/RDQI"] = np.where(codes[index], codes[index], words).astype(
-                np.uint16
-            )
+            brf_per_dn = factor * np.float32(_RADIANCE_PER_DN[index])
+            dn = brf[index] / brf_per_dn.repeat(n, 1).repeat(n, 0)
+            measured = np.clip(np.rint(dn), 0, MAX_DN).astype(np.uint16) << 2  # with RDQI 0
+            words = np.where(codes[index], codes[index], measured)
+            fields[f"{band} Radiance/RDQI"] = words.astype(np.uint16)
             fields[f"{band}ConversionFactor"] = factor
             grids[f"{band}Band"] = {"Scale factor": _RADIANCE_PER_DN[index]}
-        return self.write_grids(
-            self.name(f"GRP_TERRAIN_{mode}", f"{camera.upper()}_F03_0024.hdf"), fields, grids
-        )
+        name = self.name(f"GRP_TERRAIN_{mode}", f"{camera.upper()}_F03_0024.hdf")
+        return self.write_grids(name, fields, grids)
 
     def write_geometry(self, angles: Mapping[str, Array]) -> Path:
-        """GP_GMP, from fields such as ``DfZenith`` in MISR's convention, NaN where unknown."""
+        """Write GP_GMP from fields such as ``DfZenith``, in MISR's convention or NaN."""
         fields = {
             name: np.nan_to_num(values.astype(float), nan=-444) for name, values in angles.items()
         }
         return self.write_grids(self.name("GP_GMP", "F03_0013.hdf"), fields, {})
 
     def write_land(self, brf: Array) -> Path:
-        """AS_LAND in format F08, from (camera, band, line, sample) with NaN for no retrieval."""
-        name, scale = self.name("AS_LAND", "F08_0023.nc"), np.float32(5 / (land.FILL - 1))
+        """Write AS_LAND F08 from (camera, band, line, sample), with NaN for no retrieval."""
+        name = self.name("AS_LAND", "F08_0023.nc")
+        scale = np.float32(5 / (land.FILL - 1))
         counts = np.nan_to_num(np.clip(np.rint(brf / scale), 1, land.FILL - 1), nan=land.FILL)
         with h5py.File(self.folder / name, "w") as file:
             file.attrs.update(Local_granule_id=name, SIMULATED=NOTE)
@@ -91,13 +89,13 @@ class Archive:
         return self.folder / name
 
     def name(self, product: str, ending: str) -> str:
-        """The granule name of one of this orbit's products."""
+        """Return the granule name of one of this orbit's products."""
         return f"MISR_AM1_{product}_P{self.path:03d}_O{self.orbit:06d}_{ending}"
 
     def write_grids(
         self, name: str, fields: Mapping[str, Array], grids: Mapping[str, Mapping[str, float]]
     ) -> Path:
-        """Any HDF-EOS2 product, from its fields and the attributes of its grids."""
+        """Write any HDF-EOS2 product, from its fields and the attributes of its grids."""
         file = SD(str(self.folder / name), SDC.WRITE | SDC.CREATE | SDC.TRUNC)
         inventory = {"LOCALGRANULEID": name, "EQUATORCROSSINGDATE": f"{self.time:%Y-%m-%d}"}
         metadata = (
@@ -118,10 +116,13 @@ class Archive:
 
     def _add_tables(self, path: Path, grids: Mapping[str, Mapping[str, float]]) -> None:
         file = HDF(str(path), HC.WRITE)
-        groups, tables = file.vgstart(), file.vstart()
+        groups = file.vgstart()
+        tables = file.vstart()
         for name, attributes in grids.items():
-            grid, holder = groups.create(name), groups.create("Grid Attributes")
-            grid._class, holder._class = "GRID", "GRID Vgroup"
+            grid = groups.create(name)
+            grid._class = "GRID"
+            holder = groups.create("Grid Attributes")
+            holder._class = "GRID Vgroup"
             grid.insert(holder)
             for key, value in attributes.items():
                 table = tables.create(key, [("AttrValues", HC.FLOAT64, 1)])
