@@ -153,7 +153,7 @@ def _statistics(parts: Parts, name: str, *, with_spread: bool) -> Row:
 def _raised_flags(parts: Parts, name: str) -> set[str]:
     """Return the flags of a window's valid pixels, or of all its pixels if none is valid."""
     none_valid = not np.isfinite(_pixels(parts, name)).any()
-    flags = set()
+    flags: set[str] = set()
     for part in parts:
         if "quality" not in part:
             continue

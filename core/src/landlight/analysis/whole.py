@@ -105,11 +105,11 @@ def _georeferenced(product: xr.Dataset, scene_width: int) -> xr.Dataset:
 
     chunk_width = min(scene_width, _WIDEST_CHUNK)
     chunks = {"x": chunk_width, "y": _CHUNK_PIXELS // chunk_width}
-    for name, variable in product.variables.items():
-        if "x" not in variable.dims or name == "x":
+    for key, variable in product.variables.items():
+        if "x" not in variable.dims or key == "x":
             continue
         variable.encoding["preferred_chunks"] = dict(chunks)
-        if name in product.data_vars:
+        if key in product.data_vars:
             variable.encoding["grid_mapping"] = "crs"
     return product
 
