@@ -33,12 +33,21 @@ def aggregated(surface: xr.Dataset, factor: int) -> xr.Dataset:
     if factor == 1:
         return fine
 
-    def cell_means(images: xr.Dataset) -> xr.Dataset:
-        return images.coarsen(y=factor, x=factor, boundary="trim").reduce(np.mean)
+    height = fine.sizes["y"] // factor * factor
+    width = fine.sizes["x"] // factor * factor
+    fine = fine.isel(y=slice(height), x=slice(width))
+    images = [name for name, variable in fine.items() if {"y", "x"} <= set(variable.dims)]
 
-    valid_share = cell_means(fine.notnull())
-    valid_share = valid_share.where(valid_share >= 0.5).astype(np.float32)
-    return cell_means(fine.fillna(0)) / valid_share
+    # The rest are the coordinates, and any angles that hold for the whole image.
+    coarse = fine.drop_vars(images)
+    windows = {axis: factor for axis in ("y", "x") if axis in coarse.dims}
+    if windows:
+        coarse = coarse.coarsen(windows).reduce(np.mean)
+    for name in images:
+        image = fine[name].transpose(..., "y", "x")
+        means = landlight.block_mean(image.values, factor, min_valid=0.5)
+        coarse[name] = xr.Variable(image.dims, means, image.attrs)
+    return coarse
 
 
 def study(
