@@ -155,12 +155,12 @@ def _ancillary(
     if block.geometry:
         angles = read_angles(block.geometry, block.number, resolution)
         for (name, field), values in zip(_ANGLES.items(), angles, strict=True):
-            variables[name] = field.on(("camera", "y", "x")[-values.ndim :], values)
+            dims = ("camera", "y", "x")[-values.ndim :]
+            variables[name] = field.on(dims, values, in_place=True)
     if block.land:
         covering = block.land if block.number in block.land.blocks else None
-        variables["reference_brf"] = _LAND_BRF.on(
-            _COARSE_CUBE, read_land_brf(covering, block.number)
-        )
+        brf = read_land_brf(covering, block.number)
+        variables["reference_brf"] = _LAND_BRF.on(_COARSE_CUBE, brf, in_place=True)
     return _of_cameras(variables, cameras)
 
 
