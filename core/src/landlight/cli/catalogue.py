@@ -1,32 +1,23 @@
 """The commands that show what is installed: plugins, describe and init; and new-plugin."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 from typer import Argument, Option
 
 from landlight.base.atomic import whole_file
-from landlight.base.errors import LandlightError, suggestion
 from landlight.cli.console import show
 from landlight.cli.options import JsonOption, OverwriteOption
-from landlight.engine import descriptions
-from landlight.spec import registry
+from landlight.engine import catalogue, descriptions
 from landlight.spec.pipeline import Pipeline
 
 
 def plugins(as_json: JsonOption = False) -> None:
     """List the installed plugins and what each offers."""
-    installed = registry.installed()
-    listing: dict[str, dict[str, Any]] = {
-        plugin: {"version": version}
-        | {
-            f"{section.noun}s": [name for name, owner in section.plugins.items() if owner == plugin]
-            for section in installed.sections
-        }
-        for plugin, version in installed.versions.items()
-    }
-    show({"plugins": listing, "problems": installed.problems} if as_json else listing, as_json)
+    listing = catalogue.plugins()
+    problems = listing.pop("problems", [])  # they have been printed as warnings
+    show({"plugins": listing, "problems": problems} if as_json else listing, as_json)
 
 
 def describe(
@@ -34,14 +25,7 @@ def describe(
     as_json: JsonOption = False,
 ) -> None:
     """Explain a pipeline, an algorithm or a reader, with its settings."""
-    found = descriptions.describe(name)
-    if not found:
-        names = [known for section in registry.installed().sections for known in section.items]
-        raise LandlightError(
-            registry.how_to_install("algorithm", name)
-            or registry.how_to_install("pipeline", name)
-            or f"Nothing is called '{name}'; {suggestion(name, dict.fromkeys(names))}"
-        )
+    found = catalogue.describe(name)
     if not as_json:
         for facts in found.values():
             if "settings" in facts:
