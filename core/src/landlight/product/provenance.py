@@ -25,10 +25,12 @@ def after_reading(
     product: xr.Dataset, scene: Scene, reader: str | None, config: Config
 ) -> xr.Dataset:
     """Record the files and the reader's settings. A product of ours keeps its earlier record."""
-    inputs = [*json.loads(product.attrs.get(INPUTS, "[]")), *(file.name for file in scene.files)]
+    inputs = json.loads(product.attrs.get(INPUTS, "[]"))
+    inputs += [file.name for file in scene.files]
     attrs = {SCENE: scene.name, INPUTS: json.dumps(inputs)}
     if PIPELINE not in product.attrs:
-        settings = _values(config)
+        settings = _settings_of(config)
+        # A reader that recognises no files must be named, or the record could not be run again.
         if reader and registry.installed().readers.get(reader).recognises is None:
             settings = {"reader": reader, **settings}
         document = {"format": pipeline.FORMAT, pipeline.INPUT: settings, "steps": {}}
@@ -41,10 +43,11 @@ def after_step(product: xr.Dataset, source: xr.Dataset, step: pipeline.Step) -> 
     """Add a step, with all its settings, to the record of its input."""
     algorithm = step.algorithm
     document = tomllib.loads(source.attrs[PIPELINE])
-    steps, key = document.setdefault("steps", {}), step.name
+    steps = document.setdefault("steps", {})
+    key = step.name
     while key in steps:
         key += "_again"
-    steps[key] = {"algorithm": algorithm.name, **_values(step.config)}
+    steps[key] = {"algorithm": algorithm.name, **_settings_of(step.config)}
     attrs = {
         SCENE: source.attrs[SCENE],
         INPUTS: source.attrs[INPUTS],
@@ -57,7 +60,7 @@ def after_step(product: xr.Dataset, source: xr.Dataset, step: pipeline.Step) -> 
     plugin = registry.installed().algorithms.plugins.get(algorithm.name, registry.CORE)
     versions = _versions(source.attrs, plugin, {f"algorithm {algorithm.name}": algorithm.version})
     product = product.assign_attrs(attrs | versions)
-    product.attrs.pop(RECIPE, None)  # its input's
+    product.attrs.pop(RECIPE, None)  # it describes the input, and not this product
     return product
 
 
@@ -71,12 +74,17 @@ def _steps_in(record: str) -> Mapping[str, Any]:
     return dict(tomllib.loads(record).get("steps", {}))
 
 
-def _values(config: Config) -> dict[str, Any]:
+def _settings_of(config: Config) -> dict[str, Any]:
+    """Return the settings that TOML can hold, without those that are unset or empty tables."""
     values = config.model_dump(mode="json", exclude_none=True)
     return {key: value for key, value in values.items() if value != {}}
 
 
 def _versions(attrs: Mapping[Any, Any], plugin: str, more: Mapping[str, int]) -> dict[str, str]:
-    known = registry.installed().versions
-    used = {name: known[name] for name in (registry.CORE, plugin)}
-    return {VERSIONS: json.dumps({**json.loads(attrs.get(VERSIONS, "{}")), **used, **more})}
+    """Return the attribute of versions, with those of the core, a plugin and `more` added."""
+    installed = registry.installed().versions
+    versions = json.loads(attrs.get(VERSIONS, "{}"))
+    for name in (registry.CORE, plugin):
+        versions[name] = installed[name]
+    versions.update(more)
+    return {VERSIONS: json.dumps(versions)}

@@ -41,7 +41,7 @@ def _if_sound(granule: Granule | None) -> Granule | None:
 
 
 def _land_file(orbit: Orbit, number: int) -> Granule | None:
-    """Allow that a land file leaves out blocks without any retrieval, such as cloudy ones."""
+    """Return the land file, even if it leaves this block out for lack of any retrieval."""
     any_file = next(iter(orbit.sound(LAND) or orbit.of(LAND)), None)
     return orbit.pick(LAND, number) or any_file
 
@@ -66,8 +66,10 @@ def make_scene(orbit: Orbit, block: Block, request: Request) -> Scene:
     if faults and not request.kinds:  # without a pipeline, every part is wanted
         raise LandlightError(next(iter(faults.values())))
     gaps = list(_gaps(orbit, block)) if block.radiances else []
-    while gaps and request.kinds:
-        warn(gaps.pop(0))
+    if request.kinds:
+        for gap in gaps:
+            warn(gap)
+        gaps = []  # so that reading does not repeat them
 
     day = orbit.dates[0] if orbit.dates else "undated"
     scene = Scene(
@@ -98,7 +100,9 @@ def _read(block: Block, config: MisrConfig, gaps: list[str]) -> xr.Dataset:
 
 
 def _gaps(orbit: Orbit, block: Block) -> Iterator[str]:
-    if missing := [camera for camera in CAMERAS if camera not in block.radiances]:
+    """Yield a sentence for each thing that a block can be processed without."""
+    missing = [camera for camera in CAMERAS if camera not in block.radiances]
+    if missing:
         yield (
             f"Block {block.number} of {orbit.name} has no file for camera {', '.join(missing)}"
             f"{_mixed(orbit)}; going on with the other {len(block.radiances)}."
@@ -134,10 +138,12 @@ def _missing_parts(orbit: Orbit, block: Block) -> dict[str, str]:
 
 
 def _pattern(orbit: Orbit, product: str) -> str:
+    """Return how the name of an orbit's file of a product begins."""
     return f"MISR_AM1_{product}_P{orbit.path:03d}_O{orbit.number:06d}"
 
 
 def _mixed(orbit: Orbit) -> str:
+    """Return a hint that a missing file may be of another orbit, if the input has any."""
     if not orbit.others:
         return ""
     shown = ", ".join(map(str, orbit.others[:3]))

@@ -16,7 +16,9 @@ from landlight_misr.instrument import BANDS
 
 # The bands' solar irradiances E0 at 1 AU in W m-2 um-1, as MINX has them.
 _USUAL_IRRADIANCES = (1871.294, 1851.302, 1524.957, 969.6405)
-_IRRADIANCE, _DISTANCE = "std_solar_wgted_height", "SunDistanceAU"
+# The attributes of a band's grid that state its E0 and the sun's distance.
+_IRRADIANCE = "std_solar_wgted_height"
+_DISTANCE = "SunDistanceAU"
 
 
 @dataclass(frozen=True)
@@ -58,7 +60,8 @@ def needed_sunlight(hdf: GridFile, day: str | None) -> Sunlight | None:
         assumed.append(f"the bands' usual solar irradiances stand in for '{_IRRADIANCE}'")
     irradiances = [own or usual for own, usual in zip(stated, _USUAL_IRRADIANCES, strict=True)]
 
-    distance = next(filter(None, _positive_attributes(hdf, _DISTANCE)), None)
+    distances = _positive_attributes(hdf, _DISTANCE)
+    distance = next((value for value in distances if value is not None), None)
     if distance is None:
         if day is None:
             raise LandlightError(

@@ -1,6 +1,7 @@
 """Telling what a file is from its metadata, whatever it is called."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import asdict, dataclass, replace
 from functools import lru_cache
 from pathlib import Path
@@ -129,11 +130,13 @@ def _is_netcdf_3(file: Path) -> bool:
 
 def _identified(file: Path) -> Granule | None:
     status = file.stat()
-    return _identify(file, (file.resolve(), status.st_size, status.st_mtime_ns, status.st_ino))
+    state = (file.resolve(), status.st_size, status.st_mtime_ns, status.st_ino)
+    return _identify(file, state)
 
 
 @lru_cache(maxsize=100_000)
 def _identify(file: Path, state: object) -> Granule | None:
+    """Read a file's metadata. `state` only keeps the cache from answering for a changed file."""
     if is_hdf4(file):
         return _from_hdf4(file)
     if h5py.is_hdf5(file):
@@ -222,7 +225,8 @@ def describe(file: Path) -> dict[str, Any]:
     if granule.camera:
         facts["mode"] = "local" if granule.local_mode else "global"
     facts["blocks"] = span(granule.blocks)
-    if ocean := granule.ocean_blocks.intersection(granule.blocks):
+    ocean = granule.ocean_blocks.intersection(granule.blocks)
+    if ocean:
         facts["ocean_blocks"] = span(ocean)
     for key in ("product", "path", "orbit", "date", "camera", "simulated"):
         facts[key] = getattr(granule, key)
@@ -237,10 +241,11 @@ def describe(file: Path) -> dict[str, Any]:
     return {key: value for key, value in facts.items() if value is not None}
 
 
-def span(blocks: Any) -> str:
-    """Block numbers as ``--block`` takes them."""
+def span(blocks: Iterable[int]) -> str:
+    """Return block numbers as ``--block`` takes them, such as ``3-5,9``."""
     numbers = np.array(sorted(blocks), int)
-    runs = np.split(numbers, np.flatnonzero(np.diff(numbers) > 1) + 1) if numbers.size else []
-    return (
-        ",".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else f"{run[0]}" for run in runs) or "none"
-    )
+    if not numbers.size:
+        return "none"
+    run_starts = np.flatnonzero(np.diff(numbers) > 1) + 1
+    runs = np.split(numbers, run_starts)
+    return ",".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else f"{run[0]}" for run in runs)

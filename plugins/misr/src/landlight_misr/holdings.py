@@ -29,14 +29,17 @@ class Orbit:
 
     @property
     def name(self) -> str:
-        """How messages call it."""
+        """The name by which messages call the orbit."""
         return f"orbit {self.number} (path {self.path})"
 
     @property
     def dates(self) -> tuple[date, date] | None:
         """The orbit's day is both its first and its last; it is None if no file tells."""
-        day = next((g.date for g in self.granules if g.date and g.orbit), None)
-        return (date.fromisoformat(day),) * 2 if day else None
+        for granule in self.granules:
+            if granule.date and granule.orbit:  # an AGP file is of no orbit
+                day = date.fromisoformat(granule.date)
+                return day, day
+        return None
 
     @property
     def faults(self) -> list[str]:
@@ -45,7 +48,10 @@ class Orbit:
 
     def of(self, product: str, camera: str | None = None) -> list[Granule]:
         """Return the files of a product, of one camera or of all."""
-        return [g for g in self.granules if g.product == product and camera in (None, g.camera)]
+        granules = [granule for granule in self.granules if granule.product == product]
+        if camera is None:
+            return granules
+        return [granule for granule in granules if granule.camera == camera]
 
     def sound(self, product: str, camera: str | None = None) -> list[Granule]:
         """Return those files of a product that can be used."""
@@ -65,7 +71,8 @@ class Orbit:
 
     def by_camera(self, product: str, block: int) -> dict[str, Granule]:
         """Return the best file of each camera that has one for a block."""
-        return {c: granule for c in CAMERAS if (granule := self.pick(product, block, c))}
+        picks = {camera: self.pick(product, block, camera) for camera in CAMERAS}
+        return {camera: granule for camera, granule in picks.items() if granule}
 
     def ties(self, chosen: Granule, block: int) -> list[str]:
         """Return a sentence for each file that the settings would have allowed as well."""
@@ -90,20 +97,22 @@ class Orbit:
 
     def narrowed(self) -> "Orbit":
         """Let no damaged file claim more blocks than a whole file that would be taken before it."""
-        granules = []
-        for granule in self.granules:
-            known = granule
-            if granule.fault and granule.blocks == names.ALL_BLOCKS:
-                for other in self.sound(granule.product, granule.camera):
-                    is_whole = names.named_blocks(other.file) == names.ALL_BLOCKS
-                    if is_whole and self._preference(other) >= self._preference(granule):
-                        known = replace(granule, blocks=other.blocks)
-            granules.append(known)
-        return replace(self, granules=granules)
+        return replace(self, granules=[self._narrowed(granule) for granule in self.granules])
+
+    def _narrowed(self, granule: Granule) -> Granule:
+        if not granule.fault or granule.blocks != names.ALL_BLOCKS:
+            return granule
+        for other in reversed(self.sound(granule.product, granule.camera)):
+            is_whole = names.named_blocks(other.file) == names.ALL_BLOCKS
+            if is_whole and self._preference(other) >= self._preference(granule):
+                return replace(granule, blocks=other.blocks)
+        return granule
 
 
 def _recency(granule: Granule) -> tuple[bool, int]:
-    return "FIRSTLOOK" not in granule.identifier, granule.version
+    """Return a key by which final files come after FIRSTLOOK ones, and then by version."""
+    is_final = "FIRSTLOOK" not in granule.identifier
+    return is_final, granule.version
 
 
 def group_by_orbit(granules: list[Granule], config: MisrConfig) -> list[Orbit]:

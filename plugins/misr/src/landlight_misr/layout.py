@@ -12,7 +12,8 @@ from landlight_misr.containers import scalar
 from landlight_misr.instrument import BANDS, CAMERAS
 from landlight_misr.names import AGP, GEOMETRY, LAND, RCCM, TERRAIN, Name
 
-LAND_GROUP, LAND_VARIABLE = "1.1_KM_PRODUCTS", "Bidirectional_Reflectance_Factor"
+LAND_GROUP = "1.1_KM_PRODUCTS"
+LAND_VARIABLE = "Bidirectional_Reflectance_Factor"
 
 _FIRST_LOWERED_ORBIT = 121_388  # 14 October 2022
 _FIRST_NEW_VERSION = 30
@@ -73,7 +74,8 @@ def unstacked(file: Path, evidence: str) -> LandlightError:
 def check_fields(hdf: GridFile, product: str, blocks: range) -> None:
     """Refuse an HDF-EOS file unless each field that is read is a stack of whole blocks."""
     required = _REQUIRED.get(product, {})
-    for field, allowed in (required | _OPTIONAL.get(product, {})).items():
+    optional = _OPTIONAL.get(product, {})
+    for field, allowed in (required | optional).items():
         if field in hdf.shapes:
             _check_stack(hdf, field, allowed, blocks)
     for field in required:
@@ -111,7 +113,8 @@ def check_netcdf(file: Path, netcdf: Any, product: str) -> None:
             f"In {file}, '{LAND_VARIABLE}' has the shape {variable.shape}; order the product with "
             "all bands and cameras."
         )
-    if difference := _other_block_size(group):
+    difference = _other_block_size(group)
+    if difference:
         raise LandlightError(
             f"{file} has another block size than {_COARSE[0]} x {_COARSE[1]} pixels of "
             f"{som.COARSE} m ({difference}), so it does not fit the radiances; order this orbit "
@@ -135,7 +138,8 @@ def _other_block_size(group: Any) -> str | None:
     starts = group["Block_Start_X_Index"][: som.BLOCKS].astype(int)
     if numbers.shape != starts.shape:
         return "its tables of blocks differ in length"
-    adjacent = (np.diff(numbers) == 1) & (numbers[:-1] > 0) & (starts[:-1] >= 0)
+    is_filled_in = (numbers > 0) & (starts >= 0)
+    adjacent = (np.diff(numbers) == 1) & is_filled_in[:-1]
     for step in np.diff(starts)[adjacent]:
         if step != lines:
             return f"its blocks start {step} lines apart"

@@ -35,7 +35,8 @@ def scenes(files: Sequence[Path], request: Request, config: MisrConfig) -> Itera
             sound.append(orbit)
 
     none_failed = len(sound) == len(orbits)
-    if sound and (not with_data or set(request.blocks or ()) - with_data):
+    empty_blocks = set(request.blocks or ()) - with_data
+    if sound and (empty_blocks or not with_data):
         error = _nothing_there(sound, request, with_data)
         if none_failed and (not with_data or len(sound) == 1):
             raise error
@@ -72,14 +73,14 @@ def _orbits_in(files: Sequence[Path], config: MisrConfig) -> list[Orbit]:
 
 
 def _is_wanted(orbit: Orbit, request: Request) -> bool:
-    """Tell by its path and day. A damaged orbit whose day is not known may be wanted."""
+    """Tell whether the request allows an orbit. A damaged one of unknown day may be wanted."""
     if orbit.dates is None and orbit.faults:
         return request.allows(orbit.path, request.dates)
     return request.allows(orbit.path, orbit.dates)
 
 
 def _with_radiances(orbits: list[Orbit], request: Request) -> list[Orbit]:
-    """Geometry and land files alone can be opened, but not processed."""
+    """Return the usable orbits. Geometry and land files alone can be opened, but not processed."""
     measured = []
     bare = []
     for orbit in orbits:
@@ -93,7 +94,8 @@ def _with_radiances(orbits: list[Orbit], request: Request) -> list[Orbit]:
         return measured
     if not request.kinds and any(orbit.of(GEOMETRY) or orbit.of(LAND) for orbit in bare):
         return bare
-    if faulty := [orbit for orbit in bare if orbit.faults]:
+    faulty = [orbit for orbit in bare if orbit.faults]
+    if faulty:
         with set_aside(faulty[0].name):
             raise LandlightError(faulty[0].faults[0])
         return []
@@ -133,12 +135,13 @@ def _blocks_of(orbit: Orbit, request: Request) -> list[Block]:
 
 def _candidates(orbit: Orbit, request: Request) -> list[int]:
     """Return the blocks that the files claim and the request allows, without reading any."""
-    claimed = {n for granule in orbit.of(TERRAIN) or orbit.granules for n in granule.blocks}
+    granules = orbit.of(TERRAIN) or orbit.granules
+    claimed = {number for granule in granules for number in granule.blocks}
     if request.blocks is not None:
         claimed &= set(request.blocks)
     if request.bbox:
         crs = som.crs(orbit.path)
-        claimed = {n for n in claimed if overlaps(crs, som.extent(n), request.bbox)}
+        claimed = {number for number in claimed if overlaps(crs, som.extent(number), request.bbox)}
     return sorted(claimed)
 
 
@@ -154,9 +157,10 @@ def _with_data(orbit: Orbit, numbers: list[int], request: Request) -> list[int]:
         return sorted(find_swaths(radiances, [*_OBLIQUE, NADIR]))  # the nadir is slowest to read
 
     inside = []
-    for number, (low, high) in find_swaths(radiances, [NADIR, *_OBLIQUE]).items():
-        start, _, end, _ = som.extent(number)
-        if overlaps(som.crs(orbit.path), (start, low, end, high), request.bbox):
+    swaths = find_swaths(radiances, [NADIR, *_OBLIQUE])
+    for number, (y_min, y_max) in swaths.items():
+        x_min, _, x_max, _ = som.extent(number)
+        if overlaps(som.crs(orbit.path), (x_min, y_min, x_max, y_max), request.bbox):
             inside.append(number)
     return sorted(inside)
 
@@ -225,6 +229,7 @@ def _consequence(orbit: Orbit, granule: Granule) -> str:
 
 
 def _nothing_there(orbits: list[Orbit], request: Request, found: set[int]) -> LandlightError:
+    """Return the error for a request that meets no data, which says where there is some."""
     first = orbits[0]
     if request.blocks:
         empty = set(request.blocks) - found
@@ -240,7 +245,9 @@ def _nothing_there(orbits: list[Orbit], request: Request, found: set[int]) -> La
     present = [number for number in with_data if not _falls_short(first, number)]
     where = ""
     if present and request.bbox:
-        latitude, longitude = som.to_latlon(first.path, present[len(present) // 2], 256, 1024)
+        middle = present[len(present) // 2]
+        lines, samples = som.shape(som.FINE)
+        latitude, longitude = som.to_latlon(first.path, middle, lines // 2, samples // 2)
         where = f", around latitude {latitude:.1f}, longitude {longitude:.1f}"
     return LandlightError(
         f"The MISR files in {first.granules[0].file.parent} have no data {what}; the blocks with "

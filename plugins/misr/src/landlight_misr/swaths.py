@@ -48,7 +48,8 @@ def _settle(granule: Granule, blocks: list[int]) -> dict[int, Swath | None]:
             if not pending:
                 break
             for alike, words in _distinct_blocks(hdf, f"{band} Radiance/RDQI", pending):
-                samples = np.flatnonzero(words.min(axis=0) >> 2 <= MAX_DN)
+                lowest_dn = words.min(axis=0) >> 2  # the two lowest bits are the RDQI
+                samples = np.flatnonzero(lowest_dn <= MAX_DN)
                 if samples.size:
                     resolution = som.BLOCK_LENGTH // len(words)
                     settled |= {block: _swath(block, samples, resolution) for block in alike}
@@ -71,6 +72,7 @@ def _distinct_blocks(
 
 
 def _swath(block: int, samples: NDArray[np.intp], resolution: int) -> Swath:
+    """Return the swath from the outer edge of the first of some samples to that of the last."""
     edges = [samples[0] - 0.5, samples[-1] + 0.5]
     _, (low, high) = som.to_xy(block, 0, edges, resolution)
     return low, high

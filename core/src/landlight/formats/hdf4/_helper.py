@@ -10,7 +10,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyhdf.V
@@ -23,10 +23,21 @@ from pyhdf.SD import SD
 _CPU_SECONDS = 30  # for one request; damaged files can send the library round in circles
 
 
+class _Interfaces(NamedTuple):
+    """The library's ways into a file's groups (Vgroups) and tables (Vdatas)."""
+
+    groups: Any
+    tables: Any
+
+
 class _File:
+    """An open file. A request names one of its methods."""
+
     def __init__(self, path: str) -> None:
-        self._path, self._closers = path, ExitStack()
-        if path != path.encode(errors="replace").decode():  # pyhdf takes only names in UTF-8
+        self._path = path
+        self._closers = ExitStack()
+        is_utf_8 = path == path.encode(errors="replace").decode()
+        if not is_utf_8:  # pyhdf takes no other names
             descriptor = os.open(path, os.O_RDONLY)
             self._closers.callback(os.close, descriptor)
             self._path = f"/dev/fd/{descriptor}"
@@ -37,6 +48,7 @@ class _File:
         self._closers.close()
 
     def attribute(self, name: str) -> Any:
+        """Return a global attribute, or None if there is none of that name."""
         attribute = self._sd.attr(name)
         try:
             attribute.index()
@@ -46,13 +58,17 @@ class _File:
         return value.rstrip("\0") if isinstance(value, str) else value
 
     def shapes(self) -> dict[str, tuple[int, ...]]:
-        return {name: tuple(info[1]) for name, info in self._sd.datasets().items()}
+        """Return the shape of each field, by its name."""
+        fields = self._sd.datasets()
+        return {name: tuple(shape) for name, (_dims, shape, *_) in fields.items()}
 
     def read(self, field: str, start: list[int], count: list[int]) -> NDArray[Any]:
+        """Read `count` values along each axis of a field, beginning at `start`."""
         dataset = self._sd.select(field)
         try:
             if np.prod(count) == 1:  # pyhdf misreads a single unsigned value
-                return np.asarray(dataset.get())[tuple(slice(i, i + 1) for i in start)]
+                window = tuple(slice(index, index + 1) for index in start)
+                return np.asarray(dataset.get())[window]
             return np.reshape(dataset.get(start, count), count)
         except ValueError as error:  # how pyhdf reports data that will not inflate
             raise HDF4Error(f"cannot read '{field}'") from error
@@ -60,6 +76,7 @@ class _File:
             dataset.endaccess()
 
     def reference(self, field: str) -> int:
+        """Return the reference number of a field."""
         dataset = self._sd.select(field)
         try:
             return int(dataset.ref())
@@ -68,42 +85,48 @@ class _File:
 
     def written_chunks(self, reference: int) -> list[tuple[list[int], int]]:
         """Return the indices and the reference number of every chunk in a table of chunks."""
-        with _attached(self._interfaces[1], reference) as table:
+        with _attached(self._interfaces.tables, reference) as table:
             records = table[:] if table._nrecs else []
         return [(np.ravel(origin).tolist(), chunk) for origin, _, chunk in records]
 
     def grid_attribute(self, grid: str, name: str) -> Any:
+        """Return an attribute of an HDF-EOS grid, or None if there is none of that name."""
         groups, tables = self._interfaces
         for group in self._members(self._grids.get(grid), HC.DFTAG_VG):
             with _attached(groups, group) as opened:
-                holds_attributes = opened._name == "Grid Attributes"
-            for reference in self._members(group if holds_attributes else None, HC.DFTAG_VH):
+                if opened._name != "Grid Attributes":
+                    continue
+            for reference in self._members(group, HC.DFTAG_VH):
                 with _attached(tables, reference) as table:
                     if table._name == name:
                         return table.read()[0][0]
         return None
 
     def records(self, name: str) -> list[list[Any]]:
-        tables = self._interfaces[1]
-        if not (reference := tables.find(name)):
+        """Return the records of a table, and none if there is no table of that name."""
+        tables = self._interfaces.tables
+        reference = tables.find(name)
+        if not reference:
             return []
         with _attached(tables, reference) as table:
             return list(table[:]) if table._nrecs else []
 
     @cached_property
-    def _interfaces(self) -> tuple[Any, Any]:
+    def _interfaces(self) -> _Interfaces:
         file = HDF(self._path)
         self._closers.callback(file.close)
-        groups, tables = file.vgstart(), file.vstart()
+        groups = file.vgstart()
+        tables = file.vstart()
         self._closers.callback(groups.end)
         self._closers.callback(tables.end)
-        return groups, tables
+        return _Interfaces(groups, tables)
 
     @cached_property
     def _grids(self) -> dict[str, int]:
-        """Reference numbers by name. A dimension or a field may share a grid's name."""
+        """The reference number of each grid, by a name that a field or dimension may share."""
         grids: dict[str, int] = {}
-        groups, reference = self._interfaces[0], -1
+        groups = self._interfaces.groups
+        reference = -1  # before the first
         while True:
             try:
                 reference = groups.getid(reference)
@@ -114,9 +137,10 @@ class _File:
                     grids[group._name] = reference
 
     def _members(self, group: int | None, tag: int) -> list[int]:
+        """Return the reference numbers of those members of a group that have a tag."""
         if group is None:
             return []
-        with _attached(self._interfaces[0], group) as opened:
+        with _attached(self._interfaces.groups, group) as opened:
             return [reference for found, reference in opened.tagrefs() if found == tag]
 
 
@@ -130,9 +154,10 @@ def _attached(interface: Any, reference: int) -> Iterator[Any]:
 
 
 def _serve() -> None:
+    """Answer each request with a value and a fault, of which one at least is None."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # it ends when its input does
     answers = os.fdopen(os.dup(1), "wb")
-    os.dup2(2, 1)  # the library prints
+    os.dup2(2, 1)  # what the library prints must not get among the answers
     file = None
     while True:
         method, *arguments = pickle.load(sys.stdin.buffer)

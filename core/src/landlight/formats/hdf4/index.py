@@ -1,6 +1,7 @@
 """The index of an HDF4 file, which tells some things that pyhdf does not."""
 
 import struct
+from collections.abc import Iterator
 from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
@@ -9,6 +10,9 @@ import numpy as np
 
 from landlight.base.errors import damaged
 
+_FIRST_BLOCK = 4  # the offset of the first block of descriptors, after the file's signature
+# The head of such a block: the number of its descriptors, and the offset of the next block or 0.
+_BLOCK_HEADER = struct.Struct(">HI")
 _DESCRIPTOR = np.dtype([("tag", ">u2"), ("ref", ">u2"), ("offset", ">i4"), ("length", ">i4")])
 _NULL_TAG = 1
 _COMPRESSED_TAG = 40  # compressed bytes
@@ -16,7 +20,9 @@ _CHUNK_TAG = 61
 _DATA_TAG = 702  # the values of a field
 _GROUP_TAG = 720  # the list of a field's parts
 _SPECIAL = 0x4000  # added to a tag whose object is a header that says how the values are stored
-_COMPRESSED, _CHUNKED = 3, 5  # ways of storage
+# Two ways of storage.
+_COMPRESSED = 3
+_CHUNKED = 5
 # From such a header: the way of storage, the table of chunks, and a chunk's first dimension.
 _CHUNK_HEADER = struct.Struct(">H23xH16xI")
 # From that of a compressed chunk: the way of storage, and the reference number of its bytes.
@@ -48,33 +54,20 @@ class Index:
         self._path = path
         self._parts: list[np.ndarray] = []
         size = path.stat().st_size
-        offset = 4
-        seen = set()
-        with path.open("rb") as file:
-            while offset:
-                file.seek(offset)
-                head = file.read(6)
-                count, following = struct.unpack(">HI", head) if len(head) == 6 else (0, offset)
-                part = file.read(count * _DESCRIPTOR.itemsize)
-                seen.add(offset)
-                if len(part) < count * _DESCRIPTOR.itemsize or following in seen:
-                    raise damaged(path, "its index is cut short")
-                entries = np.frombuffer(part, _DESCRIPTOR)
-                entries = entries[entries["tag"] != _NULL_TAG]
-                ends = entries["offset"].astype(np.int64) + entries["length"]
-                end = ends.max(initial=0)
-                if end > size:
-                    raise damaged(path, f"it has {size} bytes of at least {end}")
-                self._parts.append(entries)
-                offset = following
+        for entries in _descriptor_blocks(path):
+            ends = entries["offset"].astype(np.int64) + entries["length"]
+            end = ends.max(initial=0)
+            if end > size:
+                raise damaged(path, f"it has {size} bytes of at least {end}")
+            self._parts.append(entries)
 
     def chunking(self, field: int) -> Chunking | None:
         """Return how the field with this reference number is chunked, or None if it is not."""
         group = self._read(_GROUP_TAG, field)
         if len(group) % 4:
             return None
-        parts = dict(struct.iter_unpack(">HH", group))
-        header = self._read(_SPECIAL | _DATA_TAG, parts.get(_DATA_TAG, 0))
+        references_by_tag = dict(struct.iter_unpack(">HH", group))
+        header = self._read(_SPECIAL | _DATA_TAG, references_by_tag.get(_DATA_TAG, 0))
         if len(header) < _CHUNK_HEADER.size:
             return None
         storage, table, length = _CHUNK_HEADER.unpack_from(header)
@@ -106,3 +99,23 @@ class Index:
         with self._path.open("rb", buffering=0) as file:
             file.seek(offset)
             return file.read(length)
+
+
+def _descriptor_blocks(path: Path) -> Iterator[np.ndarray]:
+    """Yield the descriptors in use of each block in the chain that makes up the index."""
+    offset = _FIRST_BLOCK
+    seen = set()
+    with path.open("rb") as file:
+        while offset:
+            seen.add(offset)
+            file.seek(offset)
+            header = file.read(_BLOCK_HEADER.size)
+            if len(header) < _BLOCK_HEADER.size:
+                raise damaged(path, "its index is cut short")
+            count, offset = _BLOCK_HEADER.unpack(header)
+            length = count * _DESCRIPTOR.itemsize
+            block = file.read(length)
+            if len(block) < length or offset in seen:
+                raise damaged(path, "its index is cut short")
+            entries = np.frombuffer(block, _DESCRIPTOR)
+            yield entries[entries["tag"] != _NULL_TAG]
