@@ -13,10 +13,10 @@ from landlight_rpv.broadband import BROADBANDS, OFFSET
 from landlight_rpv.config import ALBEDO_FLAGS, AlbedoConfig
 from landlight_rpv.conversion import Conversion
 from landlight_rpv.fitting.observations import Array
+from landlight_rpv.model_error import model_error, overall_correlation, shape_factor
 from landlight_rpv.models import Model, model_of, posterior_of
 from landlight_rpv.ross_li_albedo import combined_sigma
 
-_MODEL_CORRELATION = 0.7  # between the errors that the model makes in any two bands
 _STEP = 1e-3  # of a parameter, for the slopes of the predicted BRF
 _STRIP = 1 << 17  # values of one spectral array; a strip's arrays then stay in the cache
 
@@ -69,8 +69,10 @@ def _integrate_window(
         if name.startswith("bhr") or name == "dhr":
             quality.set("albedo_out_of_range", (value < 0) | (value > 1))
         field = _field(name, config)
-        variables[name] = field.on(dims[-value.ndim :], value)
-        variables[f"{name}_sigma"] = field.sigma(bits=7).on(dims[-value.ndim :], sigma)
+        variables[name] = field.on(dims[-value.ndim :], value, in_place=True)
+        variables[f"{name}_sigma"] = field.sigma(bits=7).on(
+            dims[-value.ndim :], sigma, in_place=True
+        )
     variables["band_correlation"] = BAND_CORRELATION.on(dims[1:], correlation)
     variables["sza"] = product["sza"].variable
     return derive(product, variables, quality)
@@ -97,6 +99,7 @@ def _estimate(
     if "band_correlation" in product.data_vars:
         correlation[...] = np.nan_to_num(product["band_correlation"].values)
     brf_sza = _sun(observed_sza, config.brf_sza)
+    k = (product["k"].values, product["k_sigma"].values) if "k" in product.data_vars else None
 
     def finish_strip(strip: slice) -> None:
         def spectral(array: Array) -> Array:
@@ -111,7 +114,11 @@ def _estimate(
             part[name] = (cut(value), cut(sigma))
         own_posterior = [[spectral(array) for array in arrays] for arrays in posterior]
         _put(part["brf"], _predict(model, own_posterior, plane(brf_sza), config))
-        _finish(part, plane(correlation), conversions, config)
+        error_share: Array | float = config.model_error
+        if k is not None:
+            error_share = config.model_error * shape_factor(spectral(k[0]), spectral(k[1]))
+        _add_model_error(part, plane(correlation), error_share)
+        _fill_broadbands(part, plane(correlation), conversions, config)
 
     for_strips(correlation.size, finish_strip, max(_STRIP // shape[0], 256))
     return estimates, correlation
@@ -140,15 +147,20 @@ def _predict(
     return brf, combined_sigma(errors, correlations)
 
 
-def _finish(
-    part: Estimates, correlation: Array, conversions: Mapping[str, Conversion], config: AlbedoConfig
-) -> None:
-    """Add the model's error to the spectral sigmas, and fill in the broadbands, all in place."""
-    bhr, fit_sigma = part["bhr"]
-    correlation[...] = _overall_correlation(bhr, fit_sigma, correlation, config)
+def _add_model_error(part: Estimates, correlation: Array, share: Array | float) -> None:
+    """Add the model's error to the spectral sigmas and to their correlation, in place."""
     for name in _SPECTRAL_FIELDS:
         value, sigma = part[name]
-        sigma[...] = np.sqrt(np.square(sigma) + np.square(_model_error(value, config)))
+        error = model_error(value, share)
+        if name == "bhr":
+            correlation[...] = overall_correlation(value, sigma, correlation, error)
+        np.sqrt(sigma * sigma + error * error, out=sigma)
+
+
+def _fill_broadbands(
+    part: Estimates, correlation: Array, conversions: Mapping[str, Conversion], config: AlbedoConfig
+) -> None:
+    """Fill in the broadbands from the spectral albedos."""
     for name, conversion in conversions.items():
         white = conversion.apply(*part["bhr"], correlation)
         black = conversion.apply(*part["dhr"], correlation)
@@ -163,26 +175,6 @@ def _finish(
 def _put(target: tuple[Array, Array], estimate: tuple[Array, Array]) -> None:
     target[0][...] = estimate[0]
     target[1][...] = estimate[1]
-
-
-def _model_error(albedo: Array, config: AlbedoConfig) -> Array:
-    """Return the error that remains when the model fits the views as well as it can.
-
-    Multiple scattering smooths the reflectance of a bright surface, so its share is less there.
-    """
-    brightness = np.abs(albedo)
-    return config.model_error * brightness / np.square(1 + brightness)
-
-
-def _overall_correlation(
-    bhr: Array, fit_sigma: Array, fit_correlation: Array, config: AlbedoConfig
-) -> Array:
-    """Average the correlations of the fit's error and of the model's, by their variances."""
-    squared_albedo = np.square(np.abs(bhr) + 0.01)
-    of_fit = np.nansum(np.square(fit_sigma) / squared_albedo, axis=0)
-    of_model = np.nansum(np.square(_model_error(bhr, config)) / squared_albedo, axis=0)
-    share_of_model = of_model / (of_fit + of_model + 1e-12)
-    return fit_correlation + share_of_model * (_MODEL_CORRELATION - fit_correlation)
 
 
 def _field(name: str, config: AlbedoConfig) -> Field:

@@ -297,7 +297,7 @@ class AlbedoConfig(Config):
         description="The relative azimuth of the predicted BRF in degrees; 0 is backscatter",
     )
     model_error: float = Field(
-        0.036,
+        0.038,
         ge=0,
         le=1,
         description="The relative error that a dark surface's albedo has because no reflectance "
