@@ -32,7 +32,7 @@ def plugins() -> Outline:
     listing = Outline()
     for plugin, version in installed.versions.items():
         listing[plugin] = Outline(version=version)
-        for section in installed.shelves:
+        for section in installed.sections:
             names = [name for name, owner in section.plugins.items() if owner == plugin]
             listing[plugin][f"{section.noun}s"] = names
     if installed.problems:

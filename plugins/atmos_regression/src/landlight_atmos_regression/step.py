@@ -60,7 +60,7 @@ def correct(product: xr.Dataset, config: RegressionConfig) -> xr.Dataset:
 
 def surface_product(product: xr.Dataset, surface: NDArray[Any], quality: Quality) -> xr.Dataset:
     """The output of a correction, with the angles of its input."""
-    variables = {"surface_brf": SURFACE_BRF.on(product["toa_brf"].dims, surface)}
+    variables = {"surface_brf": SURFACE_BRF.on(product["toa_brf"].dims, surface, in_place=True)}
     return derive(product, variables | {name: product[name].variable for name in _ANGLES}, quality)
 
 

@@ -118,7 +118,7 @@ def _sharpen(product: xr.Dataset, method: Method) -> xr.Dataset:
             quality.values[camera, band] |= causes | flat * quality.bit("not_sharpened")
 
     for_strips(len(measured), sharpen_camera)
-    toa_brf = TOA_BRF.on(brf.dims, sharp)
+    toa_brf = TOA_BRF.on(brf.dims, sharp, in_place=True)
     variables: dict[Any, xr.Variable] = {**product.data_vars.variables, "toa_brf": toa_brf}
     if footprint.max() > 1:
         errors = estimate(toa_brf.values, layout, partial(_sharpen_values, method=method))

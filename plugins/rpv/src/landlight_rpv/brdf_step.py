@@ -158,8 +158,8 @@ def describe(
     dims = ("band", *pixel_dims)
     variables = {}
     for name, value, sigma in zip(model.parameters, fit.parameters, fit.sigmas, strict=False):
-        variables[name] = FIELDS[name].on(dims, value)
-        variables[f"{name}_sigma"] = FIELDS[name].sigma().on(dims, sigma)
+        variables[name] = FIELDS[name].on(dims, value, in_place=True)
+        variables[f"{name}_sigma"] = FIELDS[name].sigma().on(dims, sigma, in_place=True)
     variables["cost"] = Field("cost function at its minimum", bits=10).on(dims, fit.cost)
     variables["views"] = Field("number of valid views").on(dims, fit.views.astype(np.int32))
     if solution.rejected is not None:
@@ -168,7 +168,7 @@ def describe(
     names = model.parameters
     for (i, j), correlation in zip(pairs(len(fit.parameters)), fit.correlations, strict=True):
         field = Field(f"posterior correlation of {names[i]} and {names[j]}", bits=19)
-        variables[correlation_name(names, i, j)] = field.on(dims, correlation)
+        variables[correlation_name(names, i, j)] = field.on(dims, correlation, in_place=True)
     if "band_correlation" in product.data_vars:
         variables["band_correlation"] = product["band_correlation"].variable
 

@@ -112,7 +112,9 @@ def _retrieve_window(config: TipConfig, product: xr.Dataset) -> xr.Dataset:
     variables = {}
     for name, field in FIELDS.items():
         if name in solution:
-            variables[name] = field.on(dims, solution[name].astype(dtype, copy=False))
+            variables[name] = field.on(
+                dims, solution[name].astype(dtype, copy=False), in_place=True
+            )
     return derive(product, variables, quality)
 
 
