@@ -14,17 +14,7 @@ from tests.rpv.scenes import step
 
 MISR_PIPELINES = ("misr-hr", "misr-hr-plus")
 QUANTITIES = ("blue", "green", "red", "nir", "vis")
-SEEDS = range(5)
-# The aim is 58 to 80 % within one sigma. These miss it, as docs/misr.md says.
-KNOWN_MISSES = {
-    (0, "misr-hr-plus", "nir"),
-    (2, "misr-hr", "red"),
-    (2, "misr-hr-plus", "red"),
-    (3, "misr-hr-plus", "green"),
-    (3, "misr-hr-plus", "nir"),
-    (4, "misr-hr", "red"),
-    (4, "misr-hr-plus", "red"),
-}
+SEEDS = range(7)
 
 
 @pytest.fixture
@@ -41,17 +31,18 @@ def within(errors, sigmas):
 
 
 @pytest.mark.parametrize(
-    ("bands", "limit"),
-    [(None, 0.125), ("493,560,665,865,1614,2202", 0.125), ("443,560,665,865", 0.145)],
+    ("bands", "documented"),
+    [(None, 0.112), ("493,560,665,865,1614,2202", 0.118), ("443,560,665,865", 0.145)],
 )
-def test_the_ground_plots(data, bands, limit):
+def test_the_ground_plots(data, bands, documented):
     truth = pd.read_csv(data / "ground_sentinel2_truth.csv")
     settings = {"input.bands": bands} if bands else {}
     canopy = landlight.run("vegetation", data / "ground_sentinel2.csv", settings=settings)[0]["tip"]
     errors = canopy.fapar_direct.values - truth.fapar.values
     assert np.isfinite(errors).all()
-    assert rmse(errors) <= limit
+    assert rmse(errors) == pytest.approx(documented, abs=0.002)
     if bands is None:
+        assert rmse(errors) <= 0.125
         assert 0.60 <= within(errors, canopy.fapar_direct_sigma.values) <= 0.78
         assert rmse(canopy.lai.values - truth.lai) < rmse(truth.snap_lai - truth.lai)
 
@@ -92,7 +83,7 @@ def test_the_simulated_canopies(data, bands):
     errors = fapar - truth.fapar.values
     assert np.isfinite(errors).all()
     assert rmse(errors) <= 0.06
-    assert abs(errors[truth.lai > 3].mean()) < 0.04
+    assert abs(errors[truth.lai > 3].mean()) < 0.025
     assert fapar.max() > 0.93
 
 
@@ -141,14 +132,10 @@ def scores(tmp_path_factory):
     return found
 
 
-def coverage_cases():
-    miss = pytest.mark.xfail(reason="one model error does not suit all bands", strict=True)
-    for case in itertools.product(SEEDS, MISR_PIPELINES, QUANTITIES):
-        yield pytest.param(*case, marks=[miss] if case in KNOWN_MISSES else [])
-
-
 @pytest.mark.slow
-@pytest.mark.parametrize(("seed", "pipeline", "name"), list(coverage_cases()))
+@pytest.mark.parametrize(
+    ("seed", "pipeline", "name"), list(itertools.product(SEEDS, MISR_PIPELINES, QUANTITIES))
+)
 def test_58_to_80_per_cent_of_true_albedos_lie_within_one_sigma(scores, seed, pipeline, name):
     assert 0.58 <= scores[seed, pipeline, name] <= 0.80
 

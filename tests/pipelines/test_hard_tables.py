@@ -33,6 +33,7 @@ def test_of_many_red_bands_heterogeneity_takes_that_nearest_670_nm(tmp_path):
 def test_a_dense_canopy(tables):
     """The truth of this **simulated** canopy is 0.94, where two-stream gives 0.70 ± 0.07."""
     canopy = step("tip", tables / "dense_canopy.csv")
+    assert canopy.fapar.item() == pytest.approx(0.94, abs=0.03)
     assert abs(canopy.fapar.item() - 0.94) < canopy.fapar_sigma.item() < 0.08
 
 

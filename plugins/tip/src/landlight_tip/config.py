@@ -103,16 +103,16 @@ class SpectralConfig(Config):
     """Settings of the spectral retrieval. Most say which canopies are to be expected."""
 
     woody_share: float = Field(
-        0.7, ge=0, le=1, description="The prior probability of shrubs or trees, against herbs"
+        0.75, ge=0, le=1, description="The prior probability of shrubs or trees, against herbs"
     )
     min_clumping: float = Field(
         0.5, ge=0.1, le=0.85, description="The least clumping index of shrubs and trees"
     )
     max_wood: float = Field(
-        0.25, ge=0, le=0.9, description="The greatest share of wood in their plant area"
+        0.28, ge=0, le=0.9, description="The greatest share of wood in their plant area"
     )
     max_dead: float = Field(
-        0.1, ge=0, le=0.9, description="The greatest share of dead leaves among herbs"
+        0.05, ge=0, le=0.9, description="The greatest share of dead leaves among herbs"
     )
     sparseness: float = Field(
         0.7,

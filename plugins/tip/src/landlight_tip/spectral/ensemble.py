@@ -25,6 +25,11 @@ SECANTS = (1.0, 1.3, 1.8, 2.6, 4.0, 7.0, 12.0)
 _LAI_EDGES = np.array([0, 0.06, 0.2, 0.45, 0.8, 1.3, 2.1, 3.5, 7])
 _PAR = [np.arange(start + 5, start + 100, 10).tolist() for start in (400, 500, 600)]
 
+# Crops and meadows often close up, but clumped crowns seldom reach the densest range. These
+# factors change its prior probability.
+_CLOSED_HERBS = 10.0
+_CLOSED_WOODS = 0.3
+
 _BARK = 0.6  # the albedo of wood, as a share of a dead leaf's
 _LITTER = 0.6  # the reflectance of litter, likewise
 _LITTER_SPREAD = 0.35  # in its logarithm
@@ -84,10 +89,12 @@ def canopies(channels: Sequence[Sequence[float]], config: SpectralConfig) -> Ite
     )
     for low, high, lai_share in zip(_LAI_EDGES, _LAI_EDGES[1:], _lai_shares(config), strict=False):
         effective_lai = low + (high - low) * place_in_range
-        for foliage in (herbs, woods):
+        is_closed = high == _LAI_EDGES[-1]
+        for foliage, if_closed in ((herbs, _CLOSED_HERBS), (woods, _CLOSED_WOODS)):
+            foliage_share = foliage.share * if_closed if is_closed else foliage.share
             for name, background in backgrounds.items():
                 albedo, targets = _simulate(effective_lai, foliage, d, background)
-                share = lai_share * foliage.share / len(backgrounds)
+                share = lai_share * foliage_share / len(backgrounds)
                 yield Surfaces("canopy", share, albedo, targets)
                 if name == "litter":  # whose classes hold bare soil too
                     hazy = albedo + haze * (1 - albedo)

@@ -20,11 +20,11 @@ CANOPY, HAZY, OTHER = range(3)
 """The groups of classes."""
 
 # The model's error has four parts. The first three are shares of the albedo.
-_OWN_ERROR = 0.04  # of each channel alone
-_BRIGHTNESS_ERROR = 0.07  # of all alike, as from slopes and shadows
-_SMOOTH_ERROR = 0.05  # of neighbouring channels alike
+_OWN_ERROR = 0.03  # of each channel alone
+_BRIGHTNESS_ERROR = 0.05  # of all alike, as from slopes and shadows
+_SMOOTH_ERROR = 0.04  # of neighbouring channels alike
 _SMOOTH_SCALE = 0.4  # its correlation length, in the logarithm of the wavelength
-_PATH_ERROR = 0.003  # in reflectance at 550 nm, left by the atmospheric correction
+_PATH_ERROR = 0.002  # in reflectance at 550 nm, left by the atmospheric correction
 
 
 class Mixture(NamedTuple):
