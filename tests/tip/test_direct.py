@@ -6,7 +6,7 @@ import pytest
 import landlight
 from landlight_tip.config import TipConfig
 from landlight_tip.direct import direct_fapar
-from landlight_tip.inversion import invert
+from landlight_tip.inversion import full_solution
 from landlight_tip.model import fluxes
 from landlight_tip.priors import PARAMETERS, problem_for
 
@@ -27,7 +27,7 @@ def albedos(x):
 @pytest.mark.parametrize("sza", [0, 35, 70])
 def test_the_value_and_the_sigma_against_the_model_and_the_full_covariance(leaf, sza):
     config = TipConfig(leaf=leaf)
-    solution = invert(VIS, NIR, config)
+    solution = full_solution(VIS, NIR, config)
     fapar, sigma = direct_fapar(solution, sza)
     problem = problem_for(config, "soil")
     correlation = np.eye(7)
@@ -47,7 +47,7 @@ def test_the_value_and_the_sigma_against_the_model_and_the_full_covariance(leaf,
 
 
 def test_no_sun_gives_no_direct_fapar():
-    fapar, _ = direct_fapar(invert(VIS, NIR), [np.nan, 90, -1, 30])
+    fapar, _ = direct_fapar(full_solution(VIS, NIR, TipConfig()), [np.nan, 90, -1, 30])
     assert np.isnan(fapar).tolist() == [True, True, True, False]
 
 

@@ -33,7 +33,7 @@ def direct_fapar(solution: Mapping[str, Array], sza: ArrayLike) -> tuple[Array, 
     error of the direct one is a multiple of the diffuse one's, plus a multiple of LAI's.
 
     Args:
-        solution: What `landlight_tip.inversion.invert` gave.
+        solution: What `landlight_tip.inversion.full_solution` gave.
         sza: The solar zenith in degrees. It broadcasts to the shape of the solution.
     """
     shape = solution["lai"].shape

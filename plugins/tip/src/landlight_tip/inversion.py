@@ -39,15 +39,27 @@ def invert(
             assume. With them, every pixel is solved exactly.
 
     Returns:
-        The parameters and fluxes, a ``<name>_sigma`` for each, ``cost`` and
-        ``lai_fapar_correlation``, all in the shape of the albedos.
+        The parameters and fluxes, a ``<name>_sigma`` for each, and ``cost``, all in the shape of
+        the albedos.
 
     Examples:
         >>> canopy = invert(bhr_vis=0.05, bhr_nir=0.25)
         >>> canopy["fapar"].round(1)
         np.float64(0.5)
     """
-    config = config or TipConfig()
+    solution = full_solution(bhr_vis, bhr_nir, config or TipConfig(), snow, sigmas)
+    del solution["lai_fapar_correlation"]
+    return solution
+
+
+def full_solution(
+    bhr_vis: ArrayLike,
+    bhr_nir: ArrayLike,
+    config: TipConfig,
+    snow: ArrayLike = 0,
+    sigmas: tuple[ArrayLike, ArrayLike] | None = None,
+) -> dict[str, NDArray[Any]]:
+    """Return what `invert` does, and also the posterior correlation of LAI and FAPAR."""
     vis, nir, snowy = np.broadcast_arrays(bhr_vis, bhr_nir, over_snow(snow, config))
     by_table = config.solver == "table" and sigmas is None
     albedos = np.array([vis.ravel(), nir.ravel()], np.float32 if by_table else float)

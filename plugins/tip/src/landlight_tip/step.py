@@ -11,7 +11,7 @@ from landlight import Display, Field, LandlightError, Quality, derive, map_windo
 from landlight_tip.config import FLAGS, TipConfig
 from landlight_tip.direct import direct_fapar
 from landlight_tip.fields import FAPAR, FAPAR_DIRECT
-from landlight_tip.inversion import invert, over_snow
+from landlight_tip.inversion import full_solution, over_snow
 from landlight_tip.priors import LOWER, PARAMETERS, UPPER, Background, problem_for
 
 _PER_BAND = {
@@ -74,7 +74,9 @@ def _check_sigmas(product: xr.Dataset, config: TipConfig) -> None:
             f"{scene} has neither {' nor '.join(_SIGMAS)}, so use_albedo_sigma cannot be obeyed; "
             "add them, or drop the setting."
         )
-    is_users_own = "landlight_step" not in product.attrs
+    # The sigmas of our own products, as files or as CSV, are simply always there.
+    is_ours = "landlight_step" in product.attrs or "quality_flags" in product.coords
+    is_users_own = "row" in product.dims and not is_ours
     if config.use_albedo_sigma is None and given and is_users_own:
         warn(
             f"{scene} has {' and '.join(given)}, but 'two-stream' assumes a sigma of "
@@ -91,7 +93,9 @@ def _retrieve_window(config: TipConfig, product: xr.Dataset) -> xr.Dataset:
     sigmas = None
     if config.use_albedo_sigma:
         sigmas = (optional(_SIGMAS[0], np.nan), optional(_SIGMAS[1], np.nan))
-    solution = invert(product["bhr_vis"].values, product["bhr_nir"].values, config, snow, sigmas)
+    solution = full_solution(
+        product["bhr_vis"].values, product["bhr_nir"].values, config, snow, sigmas
+    )
     is_solved = np.isfinite(solution["cost"])
 
     dims = product["bhr_vis"].dims
