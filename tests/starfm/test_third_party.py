@@ -219,7 +219,7 @@ def test_a_broken_method_is_named(install, stack, run, declared, complaint):
 
 def test_a_margin_that_nothing_would_use_is_refused(install):
     method = install(difference, takes="reflectance", margin=3)
-    with pytest.raises(LandlightError, match="'mine' declares a margin"):
+    with pytest.raises(AssertionError, match="'mine' declares a margin"):
         check_algorithm(method)
 
 

@@ -90,10 +90,13 @@ def apply(step: Step, source: xr.Dataset) -> xr.Dataset:
     with faults.blaming(step.algorithm):
         product = resolve(algorithm.run)(source, step.config)
     kind = registry.installed().kinds.get(algorithm.gives)
-    product = products.check(product, kind, f"The output of '{step.name}' ({algorithm.name})")
-    if product.nbytes < _MAX_IN_MEMORY:
+    origin = f"The output of '{step.name}' ({algorithm.name})"
+    # A sample of a large lazy product would be computed twice, and could cost as much as a strip.
+    product = products.check(product, kind, origin, sample_lazy=False)
+    if product.nbytes < _MAX_IN_MEMORY and lazy.lazy_names(product):
         with faults.blaming(step.algorithm):
             product = lazy.in_memory(product)
+        product = products.check(product, kind, origin)
     product = with_time_coverage(product, source)
     return provenance.after_step(product, source, step)
 

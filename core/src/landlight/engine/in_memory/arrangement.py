@@ -196,6 +196,10 @@ def _broadcast(data: xr.Dataset, kind: Kind, pixel_dims: Dims) -> xr.Dataset:
         expected = declared.get(str(name).removesuffix("_sigma"))
         if expected is None and set(pixel_dims).isdisjoint(variable.dims):
             continue
+        # A product's further variables are as they should be, such as one value for each line.
+        is_partial = not set(pixel_dims) <= set(variable.dims)
+        if expected is None and is_partial and KIND in data.attrs and name != "snow":
+            continue
         leading = [dim for dim in variable.dims if dim not in pixel_dims]
         usual = ["camera", "band"]
         if expected is not None:
