@@ -1,5 +1,8 @@
 """Images that are computed in fixed blocks, so that a pixel is the same in every window."""
 
+import math
+import weakref
+from collections import deque
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -9,6 +12,10 @@ from numpy.typing import DTypeLike, NDArray
 from landlight import for_strips
 
 BLOCK = 256
+
+# Windows of this many bytes reuse their memory. The allocator does so for smaller ones itself.
+_RECYCLED_BYTES = range(8 << 20, 128 << 20)
+_spare_memory: deque[NDArray[np.uint8]] = deque(maxlen=2)
 
 Layout = Mapping[str, tuple[tuple[int, ...], DTypeLike]]
 """A layout gives, for the name of each array, its sizes before (y, x) and its type."""
@@ -48,7 +55,9 @@ def assemble(
     """
     size = (rows.stop - rows.start, columns.stop - columns.start)
     needed = corners(rows, columns)
-    arrays = {name: np.empty((*leading, *size), dtype) for name, (leading, dtype) in layout.items()}
+    arrays = {
+        name: _recycled((*leading, *size), dtype) for name, (leading, dtype) in layout.items()
+    }
 
     def fill(strip: slice) -> None:
         top, left = needed[strip.start]
@@ -60,6 +69,28 @@ def assemble(
 
     for_strips(len(needed), fill)
     return arrays
+
+
+def _recycled(shape: tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
+    """Return an empty array, in the memory of an earlier one that nothing refers to any more.
+
+    The system clears each page of fresh memory when it is first touched. A result that goes to a
+    file window by window would pay for that on every window, as if it were held whole.
+    """
+    count = math.prod(shape)
+    size = count * np.dtype(dtype).itemsize
+    if size not in _RECYCLED_BYTES:
+        return np.empty(shape, dtype)
+    try:
+        memory = _spare_memory.pop()
+    except IndexError:
+        memory = np.empty(size, np.uint8)
+    if memory.size < size:
+        memory = np.empty(size, np.uint8)
+    # Every view of this array refers to it, so it dies only after the last of them.
+    flat = np.frombuffer(memory.data, dtype, count)
+    weakref.finalize(flat, _spare_memory.append, memory)
+    return flat.reshape(shape)
 
 
 def _overlap(block_start: int, window: slice) -> tuple[slice, slice]:

@@ -7,10 +7,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Argument, Option, echo
+from typer import Argument, Exit, Option, echo
 
 import landlight
-from landlight import LandlightError, Pipeline
+from landlight import LandlightError, Pipeline, warn
 from landlight.cli import (
     DryRunOption,
     JsonOption,
@@ -37,6 +37,17 @@ FormatOption = Annotated[
 BandOption = Annotated[
     str | None, Option(help="Match this band. The default is the one nearest to 865 nm.")
 ]
+MaskOption = Annotated[
+    Path | None, Option(help="Do not match the image wherever this raster is not 0.")
+]
+ReferenceMaskOption = Annotated[
+    Path | None, Option(help="Do not match the reference wherever this raster is not 0.")
+]
+
+NOT_MET = 1
+"""This is the exit status of ``geocheck --strict`` if the requirement is not known to be met."""
+
+_FORMAT_ENDINGS = {"geotiff": (".tif", ".tiff"), "netcdf": (".nc",)}
 
 
 def ortho(
@@ -62,7 +73,11 @@ def ortho(
         Option(help="Set the cell size, in the CRS's unit. The default is 1/360 degree or 300 m."),
     ] = None,
     resampling: Annotated[
-        str | None, Option(help="Choose bicubic (the default), bilinear or nearest resampling.")
+        str | None,
+        Option(
+            help="Choose bicubic, bilinear, nearest or average. The default is bicubic, or average "
+            "for cells that are at least 5 times as large as the pixels."
+        ),
     ] = None,
     bands: Annotated[
         str | None, Option(metavar="7,13", help="Keep only these bands. The default is all.")
@@ -98,6 +113,7 @@ def ortho(
     """Orthorectify MERIS, OLCI or other swaths onto a map grid."""
     terrain = terrain.lower()
     _check_terrain(terrain, dem, geoid, reference)
+    _warn_of_unused_format(file_format, "geotiff", output)
     use = {}
     if reference:
         use["geolocate"] = "terrain-matched"
@@ -143,9 +159,17 @@ def _check_terrain(
         raise LandlightError("--reference moves the rays, so it needs --terrain rays.")
 
 
+def _warn_of_unused_format(file_format: str, default: str, output: Path) -> None:
+    """Warn if the ending of the output overrules a ``--format`` that the user gave."""
+    chosen = file_format.lower()
+    for name, endings in _FORMAT_ENDINGS.items():
+        if output.suffix.lower() in endings and chosen not in (name, default):
+            warn(f"--format {file_format} is not used: the ending of {output} makes it {name}.")
+
+
 def _given(options: dict[str, Any]) -> dict[str, Any]:
     """Return the options that the user has set."""
-    return {key: value for key, value in options.items() if value}
+    return {key: value for key, value in options.items() if value not in (None, False, "")}
 
 
 def coregister(
@@ -162,15 +186,39 @@ def coregister(
     overwrite: OverwriteOption = False,
     dry_run: DryRunOption = False,
     as_json: JsonOption = False,
+    mask: MaskOption = None,
+    reference_mask: ReferenceMaskOption = None,
+    save_shifts: Annotated[
+        Path | None, Option(help="Save the shifts to this .nc file, for use with --shifts.")
+    ] = None,
+    shifts: Annotated[
+        Path | None,
+        Option(help="Apply these saved shifts of the same place, and measure none."),
+    ] = None,
 ) -> None:
     """Warp an image onto a reference, or the cameras of a product onto nadir."""
+    from landlight_meris_ortho.matching import motions
     from landlight_meris_ortho.matching.images import reader_settings
 
-    chosen = _given({"coregister.reference": reference, "coregister.band": band})
+    _warn_of_unused_format(file_format, "netcdf", output)
+    if save_shifts is not None:
+        if save_shifts.suffix.lower() != ".nc":
+            raise LandlightError(f"Cannot save shifts to {save_shifts}; its name must end in .nc.")
+        others = [image, output, reference, mask, reference_mask, shifts]
+        _check_extra_output(save_shifts, others, overwrite)
+    options = {
+        "coregister.reference": reference,
+        "coregister.band": band,
+        "coregister.mask": mask,
+        "coregister.reference_mask": reference_mask,
+        "coregister.shifts": shifts,
+    }
+    chosen = _given(options)
     chosen |= {f"input.{key}": value for key, value in reader_settings(image).items()}
     pipeline = Pipeline.load("coregister", settings=chosen | parse_settings(settings, "coregister"))
+    pipeline = replace(pipeline, writer=file_format)
     run_and_show(
-        replace(pipeline, writer=file_format),
+        pipeline,
         image,
         output,
         threads=threads,
@@ -178,6 +226,20 @@ def coregister(
         dry_run=dry_run,
         as_json=as_json,
     )
+    if save_shifts is not None and not dry_run:
+        # The result holds the shifts, and a dry run tells which file it went to.
+        (result,) = landlight.run(pipeline, image, output, overwrite=overwrite, dry_run=True)
+        saved = motions.shifts_of(result.files["coregister"])
+        landlight.save(saved, save_shifts, overwrite=overwrite)
+
+
+def _check_extra_output(path: Path, others: list[Path | None], overwrite: bool) -> None:
+    """Refuse, before any work is done, to write over another file that the command uses."""
+    for other in filter(None, others):
+        both_exist = path.exists() and other.exists()
+        if path.resolve() == other.resolve() or (both_exist and path.samefile(other)):
+            raise LandlightError(f"{path} is an input or another output; choose another name.")
+    landlight.check_writable(path, overwrite=overwrite)
 
 
 def geocheck(
@@ -207,19 +269,24 @@ def geocheck(
     threads: ThreadsOption = None,
     overwrite: OverwriteOption = False,
     as_json: JsonOption = False,
+    mask: MaskOption = None,
+    reference_mask: ReferenceMaskOption = None,
+    strict: Annotated[
+        bool, Option("--strict", help="Exit with status 1 on a miss, or if there is no verdict.")
+    ] = False,
 ) -> None:
     """Measure the geolocation of images against each other or a reference."""
     from landlight import pages
     from landlight_meris_ortho.matching import assessment, page, summaries
 
-    chosen = _given({"band": band}) | parse_settings(settings, "")
-    config = MatchConfig.checked(chosen, "geocheck")
+    chosen = _given({"band": band, "mask": mask, "reference_mask": reference_mask})
+    config = MatchConfig.checked(chosen | parse_settings(settings, ""), "geocheck")
+    if dem is not None and output is None and points is None:
+        warn("--dem is not used: it gives heights only to the page (-o) and to --points.")
     if output is not None:
         pages.check_page(output, overwrite=overwrite)
     if points is not None:
-        if points.suffix.lower() != ".csv":
-            raise LandlightError(f"Cannot write the points to {points}; its name must end in .csv.")
-        landlight.check_writable(points, overwrite=overwrite)
+        _check_points(points, overwrite)
     if len(images) == 2 and not reference:
         reference = images[1:]
         images = images[:1]
@@ -232,11 +299,19 @@ def geocheck(
         landlight.save(summaries.all_points(pairs), points, overwrite=overwrite)
     if as_json:
         show(summary, as_json)
-        return
-    for table in summaries.tables(summary):
-        show_table(table)
-        echo()
-    echo(summaries.verdict(summary))
+    else:
+        for table in summaries.tables(summary):
+            show_table(table)
+            echo()
+        echo("\n".join([*summaries.remarks(summary), summaries.verdict(summary)]))
+    if strict and not summary["passed"]:
+        raise Exit(NOT_MET)
+
+
+def _check_points(path: Path, overwrite: bool) -> None:
+    if path.suffix.lower() != ".csv":
+        raise LandlightError(f"Cannot write the points to {path}; its name must end in .csv.")
+    landlight.check_writable(path, overwrite=overwrite)
 
 
 def _scenes_in(paths: list[Path]) -> list[Path]:

@@ -1,5 +1,6 @@
 """The settings and the quality flags of the plugin's readers and algorithms."""
 
+from collections.abc import Iterable
 from contextlib import suppress
 from fractions import Fraction
 from pathlib import Path
@@ -7,7 +8,7 @@ from typing import Any, Literal
 
 from pydantic import Field, field_validator
 
-from landlight import Config
+from landlight import Config, warn
 
 SWATH_FLAGS = {
     "invalid": "the product has no measurement here",
@@ -30,7 +31,27 @@ COREGISTER_FLAGS = {
     "shifted_out": "the shift points outside the image",
 }
 
+NETCDF_SETTINGS = ("variables", "terrain_corrected")
+"""Only the reader of single NetCDF files uses these settings."""
+
+DEM_SETTINGS = ("datum", "floor", "getasse_centre")
+"""These settings have no effect without a DEM."""
+
 _RESAMPLING = "The images are resampled this way. Flags, angles and heights take the nearest pixel."
+_MIN_COVER = "The shifts are trusted only if kept windows cover this share of the usable area."
+
+
+def given_settings(config: Config, names: Iterable[str]) -> list[str]:
+    """Return those of the named settings that differ from their defaults."""
+    fields = type(config).model_fields
+    return [name for name in names if getattr(config, name) != fields[name].default]
+
+
+def warn_of_unused(config: Config, names: Iterable[str], cause: str) -> None:
+    """Warn if any of the named settings is given. The `cause` says why they have no effect."""
+    if given := given_settings(config, names):
+        subject = "this setting is" if len(given) == 1 else "these settings are"
+        warn(f"{cause}, so {subject} not used: {', '.join(given)}.")
 
 
 class SwathConfig(Config):
@@ -122,15 +143,17 @@ class ProjectionConfig(DemConfig):
         None,
         gt=0,
         description="A cell has this size, in the unit of the CRS. The default is 1/360 degree "
-        "or 300 m.",
+        "or 300 m, or a multiple of that for pixels that are over 8 times as large.",
     )
     alignment: Literal["edges", "centres"] = Field(
         "edges",
         description="The cells' edges or centres lie on multiples of the resolution. GlobCover "
         "has edges there in its mosaics, and centres in its land-cover map.",
     )
-    resampling: Literal["bicubic", "bilinear", "nearest"] = Field(
-        "bicubic", description=_RESAMPLING
+    resampling: Literal["auto", "average", "bicubic", "bilinear", "nearest"] = Field(
+        "auto",
+        description=f"{_RESAMPLING} The choice auto is average for cells that are at least 5 "
+        "times as large as the pixels, and otherwise bicubic.",
     )
     tolerance: float = Field(
         0.01, ge=0.001, le=0.5, description="The iteration stops at a step this small, in pixels."
@@ -167,7 +190,19 @@ class MatchConfig(Config):
     )
     window: int = Field(50, ge=8, le=256, description="A window has sides of this many pixels.")
     step: int = Field(10, ge=1, description="The windows are this many pixels apart.")
-    search: int = Field(8, ge=2, le=64, description="Shifts must be less than this, in pixels.")
+    search: int = Field(
+        8,
+        ge=2,
+        le=64,
+        description="A shift must lie less than this many pixels from the coarse search's guess.",
+    )
+    max_shift: float = Field(
+        0.25,
+        ge=0,
+        le=0.35,
+        description="The coarse search finds shifts up to this share of the image's side. With 0 "
+        "there is no coarse search, and every guess is 0.",
+    )
     min_correlation: float = Field(
         0.7, ge=0, lt=1, description="A window that correlates less than this is left out."
     )
@@ -186,6 +221,16 @@ class MatchConfig(Config):
         ("water", "bright", "cloud", "invalid", "saturated"),
         description="Pixels with any of these quality flags are left out.",
     )
+    mask: Path | None = Field(
+        None, description="The image is left out wherever this raster is not 0."
+    )
+    reference_mask: Path | None = Field(
+        None, description="The reference is left out wherever this raster is not 0."
+    )
+    min_points: int = Field(
+        10, ge=1, description="The shifts are trusted only if this many windows are kept."
+    )
+    min_cover: float = Field(0.75, ge=0, le=1, description=_MIN_COVER)
 
     @field_validator("band", "reference_band", mode="before")
     @classmethod
@@ -196,6 +241,7 @@ class MatchConfig(Config):
 class FieldConfig(MatchConfig):
     """These settings say how the shifts become a smooth field."""
 
+    min_cover: float = Field(0.6, ge=0, le=1, description=_MIN_COVER)
     smoothing: float = Field(
         20.0,
         gt=0,
@@ -218,6 +264,11 @@ class CoregisterConfig(FieldConfig):
     reference: Path | None = Field(
         None,
         description="The image is warped onto this one. Without it, cameras are aligned to nadir.",
+    )
+    shifts: Path | None = Field(
+        None,
+        description="The shifts in this file are applied, and none are measured. It is an earlier "
+        "result of the same place, at any resolution.",
     )
     resampling: Literal["bicubic", "bilinear", "nearest"] = Field(
         "bicubic", description=_RESAMPLING

@@ -1,18 +1,32 @@
 """A lattice of every tenth row and column of a swath, which tells what part of it lies where."""
 
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.ndimage import maximum_filter
 from scipy.spatial import KDTree
 
-from landlight import LandlightError
+from landlight import LandlightError, finite_median
 from landlight_meris_ortho import ellipsoid
 from landlight_meris_ortho.ellipsoid import Array
 
 STEP = 10  # pixels between nodes
 _STRIP = 256  # rows that are read at a time
+_NEARBY = 4  # A node whose row or column has no positions moves by up to this many pixels.
+
+GAP = 3.5
+"""Rows or columns that lie this many usual steps apart have a gap between them."""
+
+
+class TooFewPositionsError(LandlightError):
+    """A swath's positions span no area."""
+
+    def __init__(
+        self, message: str = "The swath has too few pixels with a latitude and longitude."
+    ) -> None:
+        super().__init__(message)
 
 
 def every_nth_and_last(size: int, step: int) -> NDArray[np.intp]:
@@ -30,20 +44,20 @@ class Lattice:
     Attributes:
         reach: No point of the swath is farther than this from a node, in radians.
         pixel_size: The usual distance between rows or columns, whichever is less, in metres.
+        gaps: The columns that lie far from the one before, as between a scatterometer's swaths.
     """
 
     def __init__(self, latitude: Any, longitude: Any) -> None:
         self.shape: tuple[int, int] = latitude.shape
-        rows = np.unique(every_nth_and_last(self.shape[0], STEP))
-        columns = np.unique(every_nth_and_last(self.shape[1], STEP))
-        nodes, self._outline = _read_nodes_and_outline(latitude, longitude, rows, columns)
+        rows, columns, nodes, self._outline, lines = _read_positions(latitude, longitude)
+        self.gaps = _gaps_between_columns(lines)
         vectors = ellipsoid.up(*nodes)
 
         row_gaps = np.linalg.norm(np.diff(vectors, axis=1), axis=0)
         column_gaps = np.linalg.norm(np.diff(vectors, axis=2), axis=0)
         steps = [row_gaps / np.diff(rows)[:, None], column_gaps / np.diff(columns)]
         if not all((step > 0).any() for step in steps):
-            raise LandlightError("The swath has too few pixels with a latitude and longitude.")
+            raise TooFewPositionsError
         self.pixel_size = min(np.median(step[step > 0]) for step in steps) * ellipsoid.R_E
         self.reach = float(np.hypot(_widest_gap(row_gaps), _widest_gap(column_gaps)))
 
@@ -113,20 +127,70 @@ def _widest_gap(gaps: Array) -> float:
     return float(min(np.nanmax(gaps), 8 * np.median(gaps[gaps > 0])))
 
 
-def _read_nodes_and_outline(
-    latitude: Any, longitude: Any, rows: NDArray[np.intp], columns: NDArray[np.intp]
-) -> tuple[Array, Array]:
-    """Return the positions of the nodes on (2, row, column), and of the edge on (2, pixel)."""
+class _Positions(NamedTuple):
+    """What one pass over a swath gathers. Positions have latitude and longitude on a first axis.
+
+    Attributes:
+        rows: The rows of the nodes.
+        columns: The columns of the nodes.
+        nodes: Their positions, on (2, row, column).
+        outline: The positions along the edge, on (2, pixel).
+        lines: The positions of a few whole rows, on (2, row, column).
+    """
+
+    rows: NDArray[np.intp]
+    columns: NDArray[np.intp]
+    nodes: Array
+    outline: Array
+    lines: Array
+
+
+def _read_positions(latitude: Any, longitude: Any) -> _Positions:
+    height, width = latitude.shape
+    regular_rows = every_nth_and_last(height, STEP)
+    columns = None
+    rows = []
     nodes = []
     outline = []
-    for top in range(0, latitude.shape[0], _STRIP):
+    lines = []
+    for top in range(0, height, _STRIP):
         strip = [np.asarray(array[top : top + _STRIP]) for array in (latitude, longitude)]
-        in_strip = (rows >= top) & (rows < top + _STRIP)
-        at_nodes = np.ix_(rows[in_strip] - top, columns)
-        nodes.append([array[at_nodes] for array in strip])
-        edge = _edge(np.isfinite(strip[0]) & np.isfinite(strip[1]))
+        placed = np.isfinite(strip[0]) & np.isfinite(strip[1])
+        if columns is None:
+            if not placed.any():
+                continue
+            columns = _moved_to_placed(every_nth_and_last(width, STEP), placed.any(axis=0))
+        in_strip = (regular_rows >= top) & (regular_rows < top + _STRIP)
+        own_rows = _moved_to_placed(regular_rows[in_strip] - top, placed.any(axis=1))
+        rows.append(top + own_rows)
+        nodes.append([array[np.ix_(own_rows, columns)] for array in strip])
+        edge = _edge(placed)
         outline.append([array[edge] for array in strip])
-    return np.concatenate(nodes, axis=1, dtype=float), np.concatenate(outline, axis=1, dtype=float)
+        lines.append([array[own_rows[::8]] for array in strip])
+    if columns is None:
+        raise TooFewPositionsError
+    joined = (np.concatenate(parts, axis=1, dtype=float) for parts in (nodes, outline, lines))
+    return _Positions(np.concatenate(rows), columns, *joined)
+
+
+def _moved_to_placed(indices: NDArray[np.intp], is_placed: NDArray[np.bool_]) -> NDArray[np.intp]:
+    """Move each of some rows or columns that has no position to the nearest that has one."""
+    moved = indices.copy()
+    for offset in sorted(range(-_NEARBY, _NEARBY + 1), key=abs):
+        others = np.clip(indices + offset, 0, len(is_placed) - 1)
+        moved = np.where(~is_placed[moved] & is_placed[others], others, moved)
+    return np.unique(moved)
+
+
+def _gaps_between_columns(lines: Array) -> list[int]:
+    """Return the columns whose step from the one before is far longer than any step nearby."""
+    distances = np.linalg.norm(np.diff(ellipsoid.up(*lines), axis=2), axis=0)
+    steps = np.nan_to_num(finite_median(distances, axis=0))
+    others = np.ones(2 * STEP + 1, bool)
+    others[STEP] = False
+    nearby = maximum_filter(steps, footprint=others, mode="constant")
+    is_gap = (steps > GAP * nearby) & (nearby > 0)
+    return [int(column) + 1 for column in np.flatnonzero(is_gap)]
 
 
 def _edge(valid: NDArray[np.bool_]) -> tuple[NDArray[np.intp], NDArray[np.intp]]:

@@ -27,6 +27,11 @@ def landlight_kinds() -> Iterable[Kind]:
         ),
     )
     yield Kind(name="orthoimage", summary="The images of a swath on a map grid", variables=())
+    yield Kind(
+        name="shifts",
+        summary="The shifts that co-registration removed from an image, in its rows and columns",
+        variables=(Variable("shift_y"), Variable("shift_x")),
+    )
 
 
 @hookimpl
@@ -36,7 +41,9 @@ def landlight_readers() -> Iterable[Reader]:
         "envisat", "MERIS Level 1B in ENVISAT N1 files: RR, FR, FRS, FSG", recognition.is_envisat
     )
     yield _reader("dimap", "MERIS Level 1B in BEAM-DIMAP", recognition.is_dimap)
-    yield _reader("sen3", "MERIS and OLCI Level 1B in SEN3 folders", recognition.is_sen3)
+    yield _reader(
+        "sen3", "MERIS and OLCI Level 1B in SEN3 folders, zipped or not", recognition.is_sen3
+    )
     yield _reader(
         "swath_netcdf",
         "BEAM NetCDF, and any CF NetCDF with 2-D latitude and longitude",
@@ -81,6 +88,7 @@ def landlight_algorithms() -> Iterable[Algorithm]:
         gives="swath",
         run="landlight_meris_ortho.matching.pointing:on_matched_terrain",
         config=config.MatchedTerrainConfig,
+        version=2,
         flags=config.DEM_FLAGS,
     )
     yield step(
@@ -99,6 +107,7 @@ def landlight_algorithms() -> Iterable[Algorithm]:
         gives="orthoimage",
         run="landlight_meris_ortho.projection.step:project",
         config=config.ProjectionConfig,
+        version=2,
         citation=f"{_PAPER}, section 2.2",
         flags=config.PROJECTION_FLAGS | config.DEM_FLAGS,
     )
@@ -109,6 +118,7 @@ def landlight_algorithms() -> Iterable[Algorithm]:
         gives="any",
         run="landlight_meris_ortho.matching.coregister:coregister",
         config=config.CoregisterConfig,
+        version=2,
         citation="Pinty et al. 2002, IEEE TGRS 40, 1560, section IV",
         flags=config.COREGISTER_FLAGS,
     )

@@ -14,6 +14,7 @@ from landlight.lanes import WIDTH
 from landlight_meris_ortho import _interpolate
 from landlight_meris_ortho._interpolate import PAD
 from landlight_meris_ortho.ellipsoid import Array
+from landlight_meris_ortho.units import is_angle, is_time
 
 _ORDERS = {
     "nearest": _interpolate.NEAREST,
@@ -29,9 +30,12 @@ Images = Mapping[str, NDArray[Any]]
 def takes_nearest(name: str, variable: xr.Variable) -> bool:
     """Tell whether a variable is taken from the nearest pixel, and not interpolated.
 
-    Flags cannot be averaged, azimuths wrap, and other angles and heights need no better.
+    Flags cannot be averaged, directions wrap, a time between two scans is no time of measurement,
+    and other angles and heights need no better.
     """
-    return variable.dtype.kind != "f" or name in GEOMETRY
+    if variable.dtype.kind != "f" or name in GEOMETRY:
+        return True
+    return is_angle(variable.attrs) or is_time(variable.attrs)
 
 
 @dataclass(frozen=True)

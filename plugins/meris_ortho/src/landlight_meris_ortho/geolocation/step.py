@@ -11,7 +11,13 @@ from numpy.typing import NDArray
 from landlight import Field, LandlightError, Quality, lazy_images, warn
 from landlight_meris_ortho import ellipsoid
 from landlight_meris_ortho.blocks import BLOCK, assemble, block_window, corners
-from landlight_meris_ortho.config import DEM_FLAGS, OrbitConfig, TerrainConfig
+from landlight_meris_ortho.config import (
+    DEM_FLAGS,
+    DEM_SETTINGS,
+    OrbitConfig,
+    TerrainConfig,
+    warn_of_unused,
+)
 from landlight_meris_ortho.ellipsoid import Array
 from landlight_meris_ortho.geolocation._first_hit import first_hits
 from landlight_meris_ortho.geolocation.dem import Terrain
@@ -37,11 +43,12 @@ Correction = Callable[[slice, slice], Array]
 def on_ellipsoid(swath: xr.Dataset, config: OrbitConfig) -> xr.Dataset:
     """Return the swath with its positions refined, but with the parallax left in. It is lazy."""
     name = swath.attrs.get("landlight_scene", "The swath")
-    if is_corrected(swath):
-        raise LandlightError(
-            f"{name} is terrain-corrected already; leave out --terrain, or use the "
-            "algorithm terrain."
-        )
+    has_rays = "tie_latitude" in swath or ("vza" in swath and "vaa" in swath)
+    if is_corrected(swath) or not has_rays:
+        if has_rays:
+            warn(f"{name} is terrain-corrected already, so its positions are used as they are.")
+        warn_of_unused(config, OrbitConfig.model_fields, f"{name} keeps its own positions")
+        return swath
     sight = Sight(swath, config, name)
 
     def locate(rows: slice, columns: slice) -> Block:
@@ -67,15 +74,17 @@ def on_terrain(
     """
     name = swath.attrs.get("landlight_scene", "The swath")
     if is_corrected(swath):
-        if config.dem or config.orbit or config.geoid:
-            warn(
-                f"{name} is taken as terrain-corrected already, so no DEM or orbit is applied; if "
-                "it is a NetCDF file that is not, set input.terrain_corrected=false."
-            )
+        cause = (
+            f"{name} is taken as terrain-corrected already (if it is a NetCDF file that is not, "
+            "set input.terrain_corrected=false)"
+        )
+        warn_of_unused(config, TerrainConfig.model_fields, cause)
         return swath
     sight = Sight(swath, config, name)
     if config.dem is None and not sight.has_heights:
         raise LandlightError(f"{name} has no heights of its own; give a DEM.")
+    if config.dem is None:
+        warn_of_unused(config, DEM_SETTINGS, "No DEM is given")
     first_two_rows = sight(slice(0, 2), slice(0, 1)).ground
     pixel_size = np.linalg.norm(np.diff(first_two_rows, axis=1))
     terrain = Terrain(config, float(np.nan_to_num(pixel_size)))

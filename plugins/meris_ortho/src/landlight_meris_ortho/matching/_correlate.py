@@ -29,23 +29,33 @@ def _sum_lanes(lanes: Lanes, scratch: Array) -> float:
 def _cut(image: Array, top: int, left: int, size: int, values: Array, mask: Array) -> int:
     """Copy a square less its mean to `values`, and return the number of its valid pixels.
 
-    A missing pixel gets 0 in both `values` and `mask`. A valid one gets 1 in `mask`.
+    A missing pixel gets 0 in both `values` and `mask`. A valid one gets 1 in `mask`. Whatever lies
+    outside the image is missing.
     """
+    first_row = max(-top, 0)
+    stop_row = min(image.shape[0] - top, size)
+    first = max(-left, 0)
+    width = min(image.shape[1] - left, size) - first
+    if stop_row - first_row < size or width < size:
+        values[:] = 0
+        mask[:] = 0
     total = 0.0
     count = 0
-    for i in range(size):
-        row = image[top + i, left : left + size]
-        for j in range(size):
+    for i in range(first_row, stop_row):
+        row = image[top + i, left + first :]
+        for j in range(width):
             valid = not np.isnan(row[j])
             total += row[j] if valid else 0
             count += valid
     mean = np.float32(total / max(count, 1))
-    for i in range(size):
-        row = image[top + i, left : left + size]
-        for j in range(size):
+    for i in range(first_row, stop_row):
+        row = image[top + i, left + first :]
+        row_values = values[i, first:]
+        row_mask = mask[i, first:]
+        for j in range(width):
             valid = not np.isnan(row[j])
-            values[i, j] = row[j] - mean if valid else 0
-            mask[i, j] = valid
+            row_values[j] = row[j] - mean if valid else 0
+            row_mask[j] = valid
     return count
 
 
@@ -96,8 +106,8 @@ def _best_offset(
     search: int,
     least: float,
     scratch: Array,
-) -> tuple[int, int]:
-    """Return the row and column of the area at which the window correlates best."""
+) -> tuple[int, int, float]:
+    """Return the row and column of the area at which the window correlates best, and how well."""
     best = 0.0
     top = LOBES
     left = LOBES
@@ -108,7 +118,7 @@ def _best_offset(
                 best = correlation
                 top = i
                 left = j
-    return top, left
+    return top, left, best
 
 
 @kernel
@@ -116,22 +126,26 @@ def match(
     image: Array,
     reference: Array,
     corners: NDArray[Any],
+    expected: NDArray[Any],
     size: int,
     search: int,
     least: float,
+    refines: bool,
     result: Array,
 ) -> None:
     """Find windows of an image in a reference.
 
     Args:
         image: The image on (y, x), with NaN where it is unusable.
-        reference: The reference in the same form, padded all round by ``search + LOBES`` pixels.
+        reference: The reference in the same form.
         corners: The first row and column of each window, on (window, 2).
+        expected: The corners in the reference around which the windows are sought, in that form.
         size: The side of a window in pixels.
         search: The farthest whole offset that is tried. A peak there does not count.
         least: The fewest valid pixels that a window may have.
-        result: An array of NaN on (4, window). It receives the offset down and across at which
-            the reference shows the window, the correlation, and the offset's sigma.
+        refines: Whether the best whole offset is refined. If it is not, it has no sigma.
+        result: An array of NaN on (4, window). It receives the offset down and across from the
+            expected corner to the one that is found, the correlation, and the offset's sigma.
     """
     padded_width = math.ceil(size / WIDTH) * WIDTH
     margin = search + LOBES
@@ -149,9 +163,17 @@ def match(
     for n in range(len(corners)):
         if _cut(image, corners[n, 0], corners[n, 1], size, window, window_mask) < least:
             continue
-        _cut(reference, corners[n, 0], corners[n, 1], area_size, area, area_mask)
-        top, left = _best_offset(window, window_mask, area, area_mask, search, least, scratch)
+        area_top = expected[n, 0] - margin
+        area_left = expected[n, 1] - margin
+        if _cut(reference, area_top, area_left, area_size, area, area_mask) < least / 2:
+            continue
+        top, left, best = _best_offset(window, window_mask, area, area_mask, search, least, scratch)
         if max(abs(top - margin), abs(left - margin)) == search:
+            continue
+        if not refines:
+            result[0, n] = top - margin
+            result[1, n] = left - margin
+            result[2, n] = best
             continue
         # NaN spreads through the taps, so the same pixels drop out at every sub-pixel shift.
         for i in range(area_size):

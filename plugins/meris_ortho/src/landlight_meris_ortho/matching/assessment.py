@@ -1,8 +1,9 @@
 """Geolocation accuracy in metres (Bicheron et al. 2011, sections 3 and 4)."""
 
 import itertools
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +17,8 @@ from landlight_meris_ortho.ellipsoid import Array, wrapped
 from landlight_meris_ortho.geolocation.dem import Terrain
 from landlight_meris_ortho.matching.images import Image, NoOverlapError, Source, pair
 from landlight_meris_ortho.matching.regridding import map_crs
-from landlight_meris_ortho.matching.shifts import NoPointError, Shifts, measure_or_fail
+from landlight_meris_ortho.matching.shifts import NoPointError, Shifts
+from landlight_meris_ortho.matching.survey import Survey, take_survey
 
 __all__ = ["Assessment", "MatchConfig", "assess"]
 
@@ -32,7 +34,30 @@ _COLUMNS = {
     "east": Field("position in the image minus that in the reference, eastwards", "m"),
     "north": Field("position in the image minus that in the reference, northwards", "m"),
     "correlation": Field("correlation"),
+    "weight": Field("number of windows that the point stands for"),
 }
+_PREVIEW_SIDE = 700  # pixels
+
+
+@dataclass(frozen=True)
+class Overview:
+    """What a map of an assessment needs.
+
+    Attributes:
+        survey: Every window, in the rows and columns of the image.
+        picture: The matched band at every `stride`-th row and column, with NaN where unusable.
+        stride: The pixels of the image along one of the picture.
+        x_axis: The first pixel's centre and the step to the next, in the unit of the CRS.
+        y_axis: The same for the rows.
+        crs: The CRS of the image.
+    """
+
+    survey: Survey
+    picture: Array
+    stride: int
+    x_axis: tuple[float, float]
+    y_axis: tuple[float, float]
+    crs: pyproj.CRS
 
 
 @dataclass(frozen=True)
@@ -45,7 +70,15 @@ class Assessment:
         date: The day of the image in ISO 8601, if it is known.
         windows: The number of windows that were tried.
         points: A table of the windows that were kept. It has their latitude and longitude in
-            degrees, their height and their shifts east and north in metres, and the correlation.
+            degrees, their height and their shifts east and north in metres, the correlation,
+            and their weight in the statistics.
+        blunders: The number of matches that were left out, as their neighbours contradict them.
+        failed: The number of usable windows that have no match.
+        cover: The share of the usable area that the kept windows cover.
+        failed_regions: The largest regions that no kept window covers. Each has its ``share`` of
+            the usable area, and the ``latitude`` and ``longitude`` of a place in it.
+        doubt: The reason why the points allow no verdict, or None if they allow one.
+        overview: The image and all its windows, for a map.
     """
 
     image: str
@@ -53,9 +86,18 @@ class Assessment:
     date: str | None
     windows: int
     points: xr.Dataset
+    blunders: int = 0
+    failed: int = 0
+    cover: float = 1.0
+    failed_regions: tuple[dict[str, float], ...] = ()
+    doubt: str | None = None
+    overview: Overview | None = field(default=None, repr=False, compare=False)
 
     def statistics(self, requirement: float = REQUIREMENT) -> dict[str, Any]:
         """Return the criteria of the paper's Tables 2 and 3 in metres, and whether they pass.
+
+        ``verdict`` is "meets", "misses" or "cannot tell". With the last, ``passed`` is None and
+        ``reason`` says why.
 
         Args:
             requirement: The total RMSE must be below this, in metres.
@@ -65,17 +107,43 @@ class Assessment:
             "reference": self.reference,
             "date": self.date,
         }
-        for axis in ("north", "east"):
-            shift = self.points[axis].values
-            result[f"mean_{axis}_m"] = shift.mean()
-            result[f"std_{axis}_m"] = shift.std()
-            result[f"rmse_{axis}_m"] = np.sqrt(np.mean(shift**2))
-        result["rmse_total_m"] = np.hypot(result["rmse_north_m"], result["rmse_east_m"])
+        result |= _errors(self.points)
         result["points"] = self.points.sizes["row"]
         result["windows"] = self.windows
-        result["requirement_m"] = requirement
-        result["passed"] = bool(result["rmse_total_m"] < requirement)
-        return result
+        result["blunders"] = self.blunders
+        result["failed"] = self.failed
+        result["cover"] = self.cover
+        result["failed_regions"] = list(self.failed_regions)
+        return result | judgement(result["rmse_total_m"], requirement, self.doubt)
+
+
+def judgement(rmse: float, requirement: float, doubt: str | None) -> dict[str, Any]:
+    """Return the verdict on a total RMSE in metres. There is none if there is a `doubt`."""
+    passed = None if doubt else bool(rmse < requirement)
+    verdict = {True: "meets", False: "misses", None: "cannot tell"}[passed]
+    return {"requirement_m": requirement, "passed": passed, "verdict": verdict, "reason": doubt}
+
+
+def _errors(points: xr.Dataset) -> dict[str, float]:
+    """Return the weighted statistics of the points' shifts in metres, or NaN without a point."""
+    count = points.sizes["row"]
+    weight = points["weight"].values if "weight" in points else np.ones(count)
+
+    def mean(values: Array) -> float:
+        return float(np.average(values, weights=weight)) if count else np.nan
+
+    errors = {}
+    for axis in ("north", "east"):
+        shift = points[axis].values.astype(float)
+        errors[f"mean_{axis}_m"] = mean(shift)
+        errors[f"std_{axis}_m"] = np.sqrt(mean((shift - mean(shift)) ** 2))
+        errors[f"rmse_{axis}_m"] = np.sqrt(mean(shift**2))
+    errors["rmse_total_m"] = np.hypot(errors["rmse_north_m"], errors["rmse_east_m"])
+    errors["ce90_m"] = np.nan
+    if count:
+        distance = np.hypot(points["east"].values, points["north"].values)
+        errors["ce90_m"] = float(np.quantile(distance, 0.9, weights=weight, method="inverted_cdf"))
+    return errors
 
 
 def assess(
@@ -104,21 +172,69 @@ def assess(
         >>> round(assess(image, reference).statistics()["mean_east_m"])
         60
     """
-    config = config or MatchConfig()
+    assessment = _assess(image, reference, config or MatchConfig(), dem)
+    if not assessment.points.sizes["row"]:
+        raise NoPointError(_no_point(assessment))
+    return assessment
+
+
+def _no_point(assessment: Assessment) -> str:
+    return (
+        f"{assessment.image} and {assessment.reference} have no usable tie point: "
+        f"{assessment.doubt}."
+    )
+
+
+def _assess(image: Source, reference: Source, config: MatchConfig, dem: Path | None) -> Assessment:
+    """Do the work of `assess`, but return an assessment even if it has no point."""
     ours = Image(image)
     theirs = Image(reference, "the reference")
     with task(f"{Path(ours.name).name} against {Path(theirs.name).name}"):
-        shifts = measure_or_fail(*pair(ours, theirs, config), config, ours.name, theirs.name)
-    is_kept = shifts.kept(config)
-    kept = Shifts(*(values[is_kept] for values in shifts))
-    columns = _in_metres(ours.product, kept) | {"correlation": kept.correlation}
-    columns["height"] = _heights(ours.product, kept, columns, dem)
-    points = xr.Dataset(
-        {name: field.on(["row"], columns[name]) for name, field in _COLUMNS.items()}
-    )
+        values, reference_values = pair(ours, theirs, config)
+        survey = take_survey(values, reference_values, config)
     start = ours.product.attrs.get("time_coverage_start")
-    day = str(start)[:10] if start else None
-    return Assessment(ours.name, theirs.name, day, shifts.row.size, points)
+    return Assessment(
+        image=ours.name,
+        reference=theirs.name,
+        date=str(start)[:10] if start else None,
+        windows=survey.kept.size,
+        points=_points(ours.product, survey, dem),
+        blunders=int(survey.blunders.sum()),
+        failed=int(survey.failed.sum()),
+        cover=survey.cover,
+        failed_regions=_failed_regions(ours.product, survey),
+        doubt=survey.doubt,
+        overview=_overview(ours.product, values, survey),
+    )
+
+
+def _points(image: xr.Dataset, survey: Survey, dem: Path | None) -> xr.Dataset:
+    """Return the table of the windows that were kept."""
+    columns = {name: np.empty(0) for name in _COLUMNS}
+    if survey.kept.any():
+        kept = Shifts(*(values[survey.kept] for values in survey.shifts))
+        columns = _in_metres(image, kept)
+        columns["correlation"] = kept.correlation
+        columns["weight"] = survey.weights().astype(float)
+        columns["height"] = _heights(image, kept, columns, dem)
+    return xr.Dataset({name: kind.on(["row"], columns[name]) for name, kind in _COLUMNS.items()})
+
+
+def _failed_regions(image: xr.Dataset, survey: Survey) -> tuple[dict[str, float], ...]:
+    regions = []
+    for share, window in survey.failed_regions():
+        place = _in_metres(image, Shifts(*(values[window] for values in survey.shifts)))
+        latitude = float(place["latitude"])
+        longitude = float(place["longitude"])
+        regions.append({"share": share, "latitude": latitude, "longitude": longitude})
+    return tuple(regions)
+
+
+def _overview(image: xr.Dataset, values: Array, survey: Survey) -> Overview:
+    stride = math.ceil(max(values.shape) / _PREVIEW_SIDE)
+    picture = values[::stride, ::stride].copy()
+    axes = axis_of(image, "x"), axis_of(image, "y")
+    return Overview(survey, picture, stride, *axes, map_crs(image))
 
 
 def assess_all(
@@ -129,7 +245,8 @@ def assess_all(
 ) -> list[Assessment]:
     """Assess each image against each reference, or all pairs of the images if there is none.
 
-    If there are several pairs, one that does not overlap or match is passed over with a warning.
+    If there are several pairs, one that does not overlap is passed over with a warning. One that
+    overlaps and does not match stays among the results, without points and without a verdict.
     """
     if len(images) + len(references) > MAX_IMAGES:
         raise LandlightError(f"At most {MAX_IMAGES} images can be assessed at a time.")
@@ -139,15 +256,23 @@ def assess_all(
         pairs = list(itertools.combinations(images, 2))
     if not pairs:
         raise LandlightError("Give an image and a reference, or several images.")
+    if len(pairs) == 1:
+        return [assess(*pairs[0], config, dem)]
     done = []
     for image, reference in pairs:
         try:
-            done.append(assess(image, reference, config, dem))
-        except (NoOverlapError, NoPointError) as error:
-            if len(pairs) == 1:
-                raise
+            assessment = _assess(image, reference, config or MatchConfig(), dem)
+        except NoOverlapError as error:
             warn(f"A pair is passed over: {error}")
-    if not done:
+            continue
+        if assessment.points.sizes["row"]:
+            done.append(assessment)
+        elif assessment.failed:
+            warn(_no_point(assessment))
+            done.append(assessment)
+        else:
+            warn(f"A pair is passed over: {_no_point(assessment)}")
+    if not any(assessment.points.sizes["row"] for assessment in done):
         raise LandlightError(f"None of the {len(pairs)} pairs overlaps and has a usable tie point.")
     return done
 

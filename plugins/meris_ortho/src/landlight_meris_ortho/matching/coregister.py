@@ -1,6 +1,5 @@
 """The algorithm ``coregister``."""
 
-from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -9,12 +8,19 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from landlight import Display, Field, LandlightError, Quality, lazy_images, warn
-from landlight_meris_ortho.blocks import assemble, block_window
-from landlight_meris_ortho.config import COREGISTER_FLAGS, CoregisterConfig
+from landlight_meris_ortho.blocks import BLOCK, assemble, block_window
+from landlight_meris_ortho.config import (
+    COREGISTER_FLAGS,
+    CoregisterConfig,
+    FieldConfig,
+    warn_of_unused,
+)
 from landlight_meris_ortho.ellipsoid import Array
 from landlight_meris_ortho.matching.field import ShiftField
-from landlight_meris_ortho.matching.images import Image, nadir_index, pair
-from landlight_meris_ortho.matching.shifts import NoPointError, measure_or_fail
+from landlight_meris_ortho.matching.images import Image, check_exclude, nadir_index, pair
+from landlight_meris_ortho.matching.motions import Measured, Motion, Still, saved_motions
+from landlight_meris_ortho.matching.shifts import NoPointError
+from landlight_meris_ortho.matching.survey import sound_survey
 from landlight_meris_ortho.resampling import Taps, takes_nearest
 
 _RED = 670.0  # nm; MISR's other bands are coarser off nadir
@@ -26,32 +32,12 @@ _SHIFTS = {
 Arrays = dict[str, NDArray[Any]]
 
 
-@dataclass(frozen=True)
-class _Motion:
-    """The way in which one view is moved. Without a field, the view stays as it is."""
-
-    field: ShiftField | None = None
-    is_nadir: bool = False
-
-    def shift(self, pixels: Array) -> Array:
-        """Return the shifts down and across at some rows and columns, all on (2, y, x)."""
-        if self.field is None:
-            return np.zeros(pixels.shape)
-        return self.field(*pixels)
-
-    def is_inferred(self, pixels: Array) -> NDArray[np.bool_] | bool:
-        """Tell where the shift was not measured. The nadir view needs no measurement."""
-        if self.field is None:
-            return not self.is_nadir
-        return self.field.is_inferred(*pixels)
-
-
 def coregister(product: xr.Dataset, config: CoregisterConfig) -> xr.Dataset:
     """Warp an image onto the reference, or each camera onto the nadir one.
 
     Args:
         product: A product on a map grid, with its images on (..., y, x).
-        config: The reference, and how the shifts are measured, smoothed and removed.
+        config: The reference or the saved shifts, and how shifts are measured and removed.
 
     Returns:
         The lazy product on the same grid, with ``shift_y`` and ``shift_x`` in pixels.
@@ -59,11 +45,15 @@ def coregister(product: xr.Dataset, config: CoregisterConfig) -> xr.Dataset:
     image = Image(product)
     if "footprint" in product.coords and product["footprint"].max() > 1:
         raise LandlightError(f"{image.name} has coarse channels; sharpen it before it is warped.")
+    if config.shifts is not None:
+        if config.reference is not None:
+            raise LandlightError("Give either a reference or saved shifts, but not both.")
+        warn_of_unused(config, FieldConfig.model_fields, "Saved shifts are not measured again")
+        return _warped(product, *saved_motions(config.shifts, image), config.resampling)
     if config.reference is not None:
         reference = Image(config.reference)
-        arrays = pair(image, reference, config)
-        shifts = measure_or_fail(*arrays, config, image.name, reference.name)
-        return _warped(product, [_Motion(ShiftField(shifts, config))], (), config.resampling)
+        survey = sound_survey(*pair(image, reference, config), config, image.name, reference.name)
+        return _warped(product, [Measured(ShiftField(survey, config))], (), config.resampling)
     if "camera" not in image.variable(config).dims:
         raise LandlightError(
             f"{image.name} has one view, so it needs a reference to be warped onto."
@@ -71,30 +61,32 @@ def coregister(product: xr.Dataset, config: CoregisterConfig) -> xr.Dataset:
     return _warped(product, _camera_motions(image, config), ("camera",), config.resampling)
 
 
-def _camera_motions(image: Image, config: CoregisterConfig) -> list[_Motion]:
+def _camera_motions(image: Image, config: CoregisterConfig) -> list[Motion]:
     """Match each camera with the nadir one, and warn of any that does not match."""
+    warn_of_unused(config, ["reference_band", "reference_mask"], "There is no reference image")
+    check_exclude([image], config)
     views = image.band(image.variable(config), config.band, _RED)
     nadir = nadir_index(image.product)
-    reference = image.usable(views.isel(camera=nadir), config)
-    motions = []
+    reference = image.usable(views.isel(camera=nadir), config, config.mask)
+    motions: list[Motion] = []
     for index, camera in enumerate(views["camera"].values):
         if index == nadir:
-            motions.append(_Motion(is_nadir=True))
+            motions.append(Still(is_nadir=True))
             continue
-        values = image.usable(views.isel(camera=index), config)
+        values = image.usable(views.isel(camera=index), config, config.mask)
         name = f"Camera {camera} of {image.name}"
         try:
-            shifts = measure_or_fail(values, reference, config, name, "the nadir camera")
+            survey = sound_survey(values, reference, config, name, "the nadir camera")
         except NoPointError as error:
             warn(f"{error} It is left as it is.")
-            motions.append(_Motion())
+            motions.append(Still(is_nadir=False))
         else:
-            motions.append(_Motion(ShiftField(shifts, config)))
+            motions.append(Measured(ShiftField(survey, config)))
     return motions
 
 
 def _warped(
-    product: xr.Dataset, motions: list[_Motion], view_dims: tuple[str, ...], method: str
+    product: xr.Dataset, motions: list[Motion], view_dims: tuple[str, ...], method: str
 ) -> xr.Dataset:
     """Warp the images of a product lazily.
 
@@ -122,12 +114,34 @@ def _warped(
 
     arrays = lazy_images(shape, layout, partial(assemble, block, layout))
     variables = {
-        name: xr.Variable(image.dims, arrays[name], image.attrs) for name, image in images.items()
+        name: xr.Variable(image.dims, arrays[name], _with_fill(image))
+        for name, image in images.items()
     }
     for name, field in _SHIFTS.items():
         variables[name] = field.on((*view_dims, "y", "x"), arrays[name])
     variables["quality"] = quality.variable(arrays["quality"])
     return product.assign(variables)
+
+
+def _with_fill(image: xr.Variable) -> dict[Any, Any]:
+    """Return an image's attributes, with a way to store the pixels that the warp leaves empty.
+
+    Whole numbers without a fill get the far end of their type as one. If the image uses that
+    number, it is stored as floats instead.
+    """
+    attrs = dict(image.attrs)
+    dtype = np.dtype(attrs.get("stored_dtype", "float32"))
+    if dtype.kind == "f" or not np.isnan(attrs.get("stored_fill", np.nan)):
+        return attrs
+    limits = np.iinfo(dtype)
+    fill = limits.max if dtype.kind == "u" else limits.min
+    scale = attrs.get("stored_scale", 1)
+    fill_value = fill * scale + attrs.get("stored_offset", 0)
+    for top in range(0, image.shape[-2], BLOCK):
+        strip = image[..., top : top + BLOCK, :].values
+        if (np.abs(strip - float(fill_value)) < abs(scale) / 2).any():
+            return {key: value for key, value in attrs.items() if not key.startswith("stored_")}
+    return attrs | {"stored_fill": fill}
 
 
 def _empty_quality(product: xr.Dataset, view_dims: tuple[str, ...]) -> Quality:
@@ -148,10 +162,10 @@ def _moving_images(product: xr.Dataset, view_dims: tuple[str, ...]) -> dict[str,
 
 
 def _block(
-    view: xr.Dataset, names: list[str], motion: _Motion, pixels: Array, flags: Quality, method: str
+    view: xr.Dataset, names: list[str], motion: Motion, pixels: Array, flags: Quality, method: str
 ) -> Arrays:
     """Return a view's warped images, shifts and quality at rows and columns on (2, y, x)."""
-    shift = motion.shift(pixels)
+    shift, is_inferred = motion(pixels)
     sources = pixels + shift
     shape = np.array([view.sizes["y"], view.sizes["x"]])
     # The window has a margin for the taps of the interpolation.
@@ -170,9 +184,9 @@ def _block(
         else:
             smooth[name] = variable[..., *window].values
     taps = Taps.regular(sources - first[:, None, None], tuple(stop - first))
-    arrays, found = taps.resample(smooth, stepped, method if motion.field else "nearest")
+    arrays, found = taps.resample(smooth, stepped, method if shift.any() else "nearest")
 
     quality = flags.on(arrays.get("quality", np.zeros(found.shape)))
     quality.set("shifted_out", ~found)
-    quality.set("shift_inferred", motion.is_inferred(pixels))
+    quality.set("shift_inferred", is_inferred)
     return arrays | {"shift_y": shift[0], "shift_x": shift[1], "quality": quality.values}

@@ -1,18 +1,14 @@
 """From the shifts of windows to a smooth field over the whole image."""
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from scipy.ndimage import binary_dilation, gaussian_filter, map_coordinates
 
-from landlight import finite_median
 from landlight_meris_ortho.config import FieldConfig
 from landlight_meris_ortho.ellipsoid import Array
 from landlight_meris_ortho.matching.shifts import Shifts
+from landlight_meris_ortho.matching.survey import Survey
 
-_NOISE = 0.1  # pixels; differences below this make no blunder
-_BLUNDER = 3.0  # A shift that is this many times the scatter from its neighbours is a blunder.
-_NEIGHBOURS = 3  # on each side of a window, in the test for blunders
 _LEAST_SIGMA = 0.02  # pixels; it keeps one very sure window from outweighing all the others
 
 
@@ -22,18 +18,17 @@ class ShiftField:
     The field is a plane, plus the smoothed residuals from that plane.
 
     Args:
-        shifts: The shifts of a regular grid of windows.
+        survey: The shifts of a regular grid of windows, and which of them are kept.
         config: The settings that they were measured with, and the smoothing.
     """
 
-    def __init__(self, shifts: Shifts, config: FieldConfig) -> None:
+    def __init__(self, survey: Survey, config: FieldConfig) -> None:
+        shifts = survey.shifts
+        kept = survey.kept
         self._first = shifts.row[0, 0], shifts.column[0, 0]
         self._step = config.step
-        measured = np.where(shifts.kept(config), [shifts.down, shifts.across], np.nan)
+        measured = np.array([shifts.down, shifts.across])
         stride = max(config.window // (2 * config.step), 1)
-        kept = ~_blunders(measured, stride)
-        if not kept.any():  # The image has only a window or two.
-            kept = shifts.kept(config)
         self._plane = _plane(shifts, measured, kept, config.window)
         residuals = np.where(kept, measured - self._trend(shifts.row, shifts.column), 0)
         weight = np.where(kept, 1 / (shifts.sigma**2 + _LEAST_SIGMA**2), 0)
@@ -69,30 +64,8 @@ class ShiftField:
         return self._trend(row, column) + residuals
 
     def is_inferred(self, row: Array, column: Array) -> NDArray[np.bool_]:
-        """Tell which of these pixels no kept window covers."""
+        """Tell which of these pixels of the image no kept window covers."""
         return ~map_coordinates(self._near, self._nodes(row, column), order=0, mode="nearest")
-
-
-def _blunders(measured: Array, stride: int) -> NDArray[np.bool_]:
-    """Apply the normalised median test (Westerweel and Scarano 2005, Exp. Fluids 39, 1096, eq. 2).
-
-    Overlapping windows share their blunders, so the neighbours are half a window apart.
-    """
-    reach = _NEIGHBOURS * stride
-    side = 2 * reach + 1
-    centre = (2 * _NEIGHBOURS + 1) ** 2 // 2  # a window's own place among its neighbours
-    blunders = np.zeros(measured.shape[1:], bool)
-    for values in measured:
-        padded = np.pad(values.astype(np.float32), reach, constant_values=np.nan)
-        around = sliding_window_view(padded, (side, side))[..., ::stride, ::stride]
-        for row, own in enumerate(values):
-            others = np.delete(around[row].reshape(len(own), -1), centre, axis=-1)
-            usual = finite_median(others, axis=-1)
-            scatter = finite_median(np.abs(others - usual[:, None]), axis=-1)
-            # A lone match has nothing to vouch for it, and fails too.
-            agrees = np.abs(own - usual) <= _BLUNDER * (scatter + _NOISE)
-            blunders[row] |= ~agrees
-    return blunders
 
 
 def _plane(shifts: Shifts, measured: Array, kept: NDArray[np.bool_], window: int) -> Array:

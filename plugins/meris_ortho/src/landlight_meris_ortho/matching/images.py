@@ -11,6 +11,7 @@ import landlight
 from landlight import GEOMETRY, LandlightError, Quality, crs_of
 from landlight_meris_ortho.config import MatchConfig
 from landlight_meris_ortho.ellipsoid import Array
+from landlight_meris_ortho.matching.masks import masked_pixels
 from landlight_meris_ortho.matching.regridding import onto, part_around
 
 Source = str | os.PathLike[str] | xr.Dataset
@@ -48,9 +49,11 @@ class Image:
         names = [
             str(name)
             for name, variable in self.product.data_vars.items()
-            if variable.dims[-2:] == ("y", "x") and variable.dtype.kind == "f"
-            if name not in GEOMETRY
+            if variable.dims[-2:] == ("y", "x") and variable.dtype.kind in "fiu"
+            if name not in (*GEOMETRY, "quality") and "flag_meanings" not in variable.attrs
         ]
+        # Whole numbers are often counts or classes, so any other image comes before them.
+        names.sort(key=lambda name: self.product[name].dtype.kind != "f")
         is_missing = config.variable is not None and config.variable not in names
         if not names or (required and is_missing):
             raise LandlightError(
@@ -64,6 +67,11 @@ class Image:
     ) -> xr.DataArray:
         """Select a band by name, role or number, or else the one `nearest` a wavelength in nm."""
         if "band" not in variable.dims:
+            if wanted not in (None, "1"):
+                raise LandlightError(
+                    f"{self.name} has no band '{wanted}', because its image '{variable.name}' has "
+                    "no bands; leave the band out, or choose another image by the setting variable."
+                )
             return variable
         if wanted is None:
             return variable.isel(band=_nearest_band(variable, nearest))
@@ -81,8 +89,8 @@ class Image:
                 return variable.isel(band=index)
         raise LandlightError(f"{self.name} has no band '{wanted}'; choose from {', '.join(names)}.")
 
-    def usable(self, plane: xr.DataArray, config: MatchConfig) -> Array:
-        """Return one plane, or a part of it, as float32 with NaN at the excluded pixels."""
+    def usable(self, plane: xr.DataArray, config: MatchConfig, mask: Path | None = None) -> Array:
+        """Return one plane, or a part of it, as float32 with NaN at excluded and masked pixels."""
         plane = _nadir_view(self.product, plane)
         plane = plane.isel(dict.fromkeys(plane.dims[:-2], 0))
         if plane.size > MAX_PIXELS:
@@ -104,6 +112,8 @@ class Image:
             values[values <= -9999] = np.nan
             if not (values < 0).any():
                 values[values == 0] = np.nan
+        if mask is not None:
+            values[masked_pixels(mask, plane, self.name)] = np.nan
         return values
 
 
@@ -165,22 +175,23 @@ def pair(image: Image, reference: Image, config: MatchConfig) -> tuple[Array, Ar
             raise LandlightError(
                 f"{item.name} is not georeferenced, so its shifts have no meaning."
             )
-    _check_exclude(image, reference, config)
+    check_exclude([image, reference], config)
     ours = image.band(image.variable(config), config.band)
     part = part_around(_reference_band(image, ours, reference, config), ours)
     if part is None:
         raise NoOverlapError(f"{image.name} and {reference.name} do not overlap.")
-    return image.usable(ours, config), onto(reference.usable(part, config), part, ours)
+    theirs = reference.usable(part, config, config.reference_mask)
+    return image.usable(ours, config, config.mask), onto(theirs, part, ours)
 
 
-def _check_exclude(image: Image, reference: Image, config: MatchConfig) -> None:
-    """Refuse to exclude a flag that neither image has, unless it is one of the defaults."""
+def check_exclude(images: list[Image], config: MatchConfig) -> None:
+    """Refuse to exclude a flag that none of the images has, unless it is one of the defaults."""
     known = {"", *MatchConfig().exclude}
-    known.update(_flag_names(image.product), _flag_names(reference.product))
+    for image in images:
+        known.update(_flag_names(image.product))
     if unknown := set(config.exclude) - known:
-        raise LandlightError(
-            f"Neither {image.name} nor {reference.name} has the flag '{min(unknown)}' to exclude."
-        )
+        names = " or ".join(image.name for image in images)
+        raise LandlightError(f"There is no flag '{min(unknown)}' to exclude in {names}.")
 
 
 def _reference_band(

@@ -1,6 +1,7 @@
 """The pictures of an assessment: the shift field, and the paper's Figs. 5 to 10."""
 
 from collections.abc import Iterator, Sequence
+from html import escape
 from typing import Any
 
 import numpy as np
@@ -8,15 +9,15 @@ from matplotlib.axes import Axes
 from matplotlib.dates import ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
-from scipy.stats import binned_statistic, binned_statistic_2d
+from scipy.stats import binned_statistic
 
 from landlight import pages
-from landlight_meris_ortho.ellipsoid import Array, wrapped
+from landlight_meris_ortho.ellipsoid import Array
 from landlight_meris_ortho.matching.assessment import Assessment
-from landlight_meris_ortho.matching.summaries import pair_title, tables, verdict
+from landlight_meris_ortho.matching.shift_map import shift_map
+from landlight_meris_ortho.matching.summaries import remarks, tables, verdict
 
 _MAX_FIELDS = 6
-_ARROWS = 36  # along the longer side
 _COLOURS = {"east": "#c0392b", "north": "#2266aa"}
 
 
@@ -24,11 +25,17 @@ def parts(assessments: Sequence[Assessment], summary: dict[str, Any]) -> Iterato
     """Yield the HTML of the page of some pairs and their summary, part by part."""
     yield pages.heading(1, "landlight geolocation check")
     yield pages.heading(2, verdict(summary))
+    if summary["passed"] is None:
+        yield pages.banner("No verdict.", "The figures below may not hold for the whole image.")
     yield from map(pages.table, tables(summary))
+    for sentence in remarks(summary):
+        yield f"<p>{escape(sentence)}</p>"
     yield pages.heading(
         3, "Shift fields", "a feature's position in the image minus that in the reference"
     )
-    yield pages.gallery(map(_shift_field, assessments[:_MAX_FIELDS]))
+    # If not all pairs can be shown, those without a verdict matter most.
+    shown = sorted(assessments, key=lambda assessment: assessment.doubt is None)[:_MAX_FIELDS]
+    yield pages.gallery(panel for panel in map(shift_map, shown) if panel)
     yield pages.heading(3, "Errors")
     panels = [
         _rmse_of_pairs(summary),
@@ -46,47 +53,7 @@ def _axes(x: str, y: str, size: tuple[float, float] = (4.4, 4.0)) -> tuple[Figur
 
 
 def _of_pairs(summary: dict[str, Any], key: str) -> list[float]:
-    return [pair[key] for pair in summary["pairs"]]
-
-
-def _cell_means(columns: list[Array], width: float, height: float) -> list[Array]:
-    """Average some columns, the first two being x and y, in cells. Empty cells are dropped."""
-    x, y = columns[:2]
-    x_edges = np.arange(x.min(), x.max() + 2 * width, width)
-    y_edges = np.arange(y.min(), y.max() + 2 * height, height)
-    means = binned_statistic_2d(x, y, columns, bins=[x_edges, y_edges]).statistic
-    return [values[np.isfinite(values)] for values in means]
-
-
-def _shift_field(assessment: Assessment) -> pages.Panel:
-    points = assessment.points
-    latitude = points["latitude"].values
-    longitude = wrapped(points["longitude"].values, points["longitude"].values[0])
-    squeeze = np.cos(np.radians(latitude.mean()))
-    extent = max(np.ptp(longitude) * squeeze, np.ptp(latitude), 1e-6)
-    cell = extent / min(_ARROWS, np.sqrt(len(longitude)) + 1)
-    columns = [longitude, latitude, points["east"].values, points["north"].values]
-    x, y, east, north = _cell_means(columns, cell / squeeze, cell)
-
-    figure, axes = _axes("longitude (degrees)", "latitude (degrees)", (6.4, 5.2))
-    length = np.hypot(east, north)
-    usual = max(float(np.percentile(length, 95)), 1.0)
-    arrows = axes.quiver(
-        x,
-        y,
-        east,
-        north,
-        length,
-        clim=(0, 1.3 * usual),
-        cmap="plasma",
-        scale=usual * squeeze / cell,
-        scale_units="x",
-    )
-    axes.set_aspect(1 / squeeze, "datalim")
-    axes.margins(0.08)
-    figure.colorbar(arrows, label="shift (m)", shrink=0.7)
-    title = pair_title(assessment.image, assessment.reference)
-    return pages.Panel(title, f"{points.sizes['row']:,} points, averaged in cells", figure)
+    return [pair[key] for pair in summary["pairs"] if pair["points"]]
 
 
 def _rmse_of_pairs(summary: dict[str, Any]) -> pages.Panel:
@@ -141,7 +108,7 @@ def _error_against(
 
 
 def _error_against_date(summary: dict[str, Any]) -> pages.Panel | None:
-    pairs = [pair for pair in summary["pairs"] if pair["date"]]
+    pairs = [pair for pair in summary["pairs"] if pair["date"] and pair["points"]]
     if not pairs:
         return None
     figure, axes = _axes("date of the image", "RMSE (m)")

@@ -14,7 +14,7 @@ from landlight_meris_ortho.ellipsoid import Array
 from landlight_meris_ortho.geolocation.step import is_corrected, on_terrain, with_blocks
 from landlight_meris_ortho.matching.field import ShiftField
 from landlight_meris_ortho.matching.images import Image, pair
-from landlight_meris_ortho.matching.shifts import measure_or_fail
+from landlight_meris_ortho.matching.survey import sound_survey
 from landlight_meris_ortho.projection.step import project
 
 _CELL = 1 / 360  # degrees, for pixels up to 450 m
@@ -30,8 +30,8 @@ def on_matched_terrain(swath: xr.Dataset, config: MatchedTerrainConfig) -> xr.Da
     reference = Image(config.reference)
     located = on_terrain(swath, config)
     image = Image(_first_orthoimage(located))
-    shifts = measure_or_fail(*pair(image, reference, config), config, image.name, reference.name)
-    field = ShiftField(shifts, config)
+    survey = sound_survey(*pair(image, reference, config), config, image.name, reference.name)
+    field = ShiftField(survey, config)
     y_0, dy = axis_of(image.product, "y")
     x_0, dx = axis_of(image.product, "x")
     middle = x_0 + dx * image.product.sizes["x"] / 2

@@ -52,13 +52,13 @@ def onto(values: Array, grid: xr.DataArray, target: xr.DataArray) -> Array:
     """
     own_crs = map_crs(grid)
     target_crs = map_crs(target)
-    source = _transform(grid)
+    source = transform_of(grid)
     if own_crs.is_geographic and target_crs.is_geographic:
         turns = np.rint(float(target["x"].mean() - grid["x"].mean()) / 360)
         source = rasterio.Affine.translation(360 * turns, 0) @ source
     two_cells = np.ptp(_bounds_in(target[..., :2, :2], grid), axis=1)
     pixels_per_cell = two_cells / np.abs([source.a, source.e]) / 2
-    if own_crs == target_crs and _is_whole_shift(~source @ _transform(target)):
+    if own_crs == target_crs and _is_whole_shift(~source @ transform_of(target)):
         method = Resampling.nearest
     elif np.sqrt(pixels_per_cell.prod()) >= _FINER:
         method = Resampling.average
@@ -71,7 +71,7 @@ def onto(values: Array, grid: xr.DataArray, target: xr.DataArray) -> Array:
     options = {
         "src_transform": source @ rasterio.Affine.translation(-border, -border),
         "src_crs": own_crs.to_wkt(),
-        "dst_transform": _transform(target),
+        "dst_transform": transform_of(target),
         "dst_crs": target_crs.to_wkt(),
         "dst_nodata": np.nan,
         "resampling": method,
@@ -93,7 +93,7 @@ def _is_whole_shift(transform: Any) -> bool:
     return keeps_size and np.allclose(coefficients, coefficients.round(), atol=1e-4)
 
 
-def _transform(image: xr.DataArray) -> Any:
+def transform_of(image: xr.DataArray) -> Any:
     """Return the affine transform from an image's columns and rows to its x and y."""
     x_0, dx = axis_of(image, "x")
     y_0, dy = axis_of(image, "y")
@@ -103,7 +103,7 @@ def _transform(image: xr.DataArray) -> Any:
 def _bounds_in(image: xr.DataArray, other: xr.DataArray) -> Array:
     """Return an image's ``[[west, east], [south, north]]`` in the CRS of another."""
     rows, columns = image.shape[-2:]
-    transform = _transform(image)
+    transform = transform_of(image)
     corners = np.sort([transform @ (0, 0), transform @ (columns, rows)], axis=0)
     own_crs = map_crs(image)
     other_crs = map_crs(other)

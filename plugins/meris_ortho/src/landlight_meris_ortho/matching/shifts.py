@@ -4,12 +4,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.ndimage import distance_transform_edt
 
 from landlight import LandlightError, for_strips
 from landlight_meris_ortho.config import MatchConfig
 from landlight_meris_ortho.ellipsoid import Array
 from landlight_meris_ortho.matching._correlate import match
-from landlight_meris_ortho.matching._subpixel import LOBES
 
 _STRIP = 256  # windows
 
@@ -43,7 +43,11 @@ class Shifts(NamedTuple):
 
 
 def measure(
-    image: Array, reference: Array, config: MatchConfig, corners: NDArray[Any] | None = None
+    image: Array,
+    reference: Array,
+    config: MatchConfig,
+    corners: NDArray[Any] | None = None,
+    guesses: NDArray[Any] | None = None,
 ) -> Shifts:
     """Match windows by normalised correlation, to a fraction of a pixel.
 
@@ -53,6 +57,8 @@ def measure(
         config: The windows and the search.
         corners: The first row and column of each window, on (..., 2). Every window must lie
             within the image. The default is a regular grid.
+        guesses: The whole shifts down and across around which to search, in the form of the
+            corners. The default is no shift.
 
     Examples:
         >>> reference = np.random.default_rng(0).random((80, 80))
@@ -62,61 +68,74 @@ def measure(
         ([1.0], [3.0])
     """
     if corners is None:
-        starts = [_starts(size, config) for size in image.shape]
-        corners = np.stack(np.meshgrid(*starts, indexing="ij"), axis=-1)
-    flat = np.ascontiguousarray(corners, np.int64).reshape(-1, 2)
-    sticks_out = (flat < 0) | (flat + config.window > image.shape)
+        corners = window_corners(image.shape, config.window, config.step)
+    sticks_out = (corners < 0) | (corners + config.window > image.shape)
     if image.shape != reference.shape or sticks_out.any():
         raise ValueError("the images must have one shape, and hold every window")
-    ours = _finite(image)
-    theirs = np.pad(_finite(reference), config.search + LOBES, constant_values=np.nan)
-    least_valid = config.min_valid * config.window**2
-    found = np.full((4, len(flat)), np.nan)
-
-    def match_strip(strip: slice) -> None:
-        part = found[:, strip].copy()
-        match(ours, theirs, flat[strip], config.window, config.search, least_valid, part)
-        found[:, strip] = part
-
-    for_strips(len(flat), match_strip, _STRIP)
-    down, across, correlation, sigma = found.reshape(4, *corners.shape[:-1])
+    if guesses is None:
+        guesses = np.zeros_like(corners)
+    search = Search(config.window, config.search, config.min_valid, refines=True)
+    found = search(as_plane(image), as_plane(reference), corners, guesses)
     centres = corners + (config.window - 1) / 2
-    # The kernel's offsets lead from the image to the reference, against the sense of a shift.
-    return Shifts(centres[..., 0], centres[..., 1], -down, -across, correlation, sigma)
+    return Shifts(centres[..., 0], centres[..., 1], *found)
 
 
-def measure_or_fail(
-    image: Array, reference: Array, config: MatchConfig, image_name: str, reference_name: str
-) -> Shifts:
-    """Measure a regular grid of shifts, of which at least one is kept.
+class Search(NamedTuple):
+    """A way to look for windows of an image in a reference.
 
-    Raises:
-        NoPointError: If none is kept. The message names the likely cause.
+    Attributes:
+        window: The side of a window in pixels.
+        reach: A shift must differ from its guess by less than this many pixels.
+        min_valid: The share of a window that must be usable.
+        refines: Whether shifts are refined to a fraction of a pixel.
     """
-    shifts = measure(image, reference, config)
-    if shifts.kept(config).any():
-        return shifts
-    if min(image.shape) < config.window:
-        cause = f"the image is smaller than a window of {config.window} pixels; lower window"
-    elif (np.isfinite(image) & np.isfinite(reference)).sum() < config.window**2:
-        cause = (
-            "their valid pixels hardly overlap once those flagged "
-            f"{', '.join(config.exclude) or 'nothing'} are left out; see the setting exclude"
-        )
-    else:
-        cause = (
-            f"no window correlates by {config.min_correlation:g} within {config.search} pixels; "
-            "they may lack texture or show other things, or try a larger search or another band"
-        )
-    raise NoPointError(f"{image_name} and {reference_name} have no usable tie point: {cause}.")
+
+    window: int
+    reach: int
+    min_valid: float
+    refines: bool
+
+    def __call__(
+        self, image: Array, reference: Array, corners: NDArray[Any], guesses: NDArray[Any]
+    ) -> Array:
+        """Return the shift down and across, the correlation and the sigma, on (4, ...).
+
+        The images come from `as_plane`. The corners and the guessed shifts are on (..., 2).
+        """
+        ours = np.ascontiguousarray(corners, np.int64).reshape(-1, 2)
+        guessed = guesses.reshape(-1, 2).astype(np.int64)
+        theirs = np.ascontiguousarray(ours - guessed)
+        least_valid = float(self.min_valid * self.window**2)
+        settings = self.window, self.reach, least_valid, self.refines
+        found = np.full((4, len(ours)), np.nan)
+
+        def match_strip(strip: slice) -> None:
+            part = found[:, strip].copy()
+            match(image, reference, ours[strip], theirs[strip], *settings, part)
+            found[:, strip] = part
+
+        for_strips(len(ours), match_strip, _STRIP)
+        # The kernel's offsets lead from the image to the reference, against the sense of a shift.
+        found[:2] = guessed.T - found[:2]
+        return found.reshape(4, *corners.shape[:-1])
 
 
-def _finite(image: Array) -> Array:
+def as_plane(image: Array) -> Array:
     """Return the image as the kernel needs it: contiguous float32, with NaN for infinities."""
-    return np.where(np.isfinite(image), image, np.nan).astype(np.float32, order="C", copy=False)
+    if np.isinf(image).any():
+        image = np.where(np.isinf(image), np.nan, image)
+    return np.require(image, np.float32, ["C", "W"])
 
 
-def _starts(size: int, config: MatchConfig) -> NDArray[np.intp]:
-    """Return the first pixel of each window along an axis, with the windows centred on it."""
-    room = size - config.window
-    return np.arange(room % config.step // 2, room + 1, config.step)
+def window_corners(shape: tuple[int, ...], window: int, step: int) -> NDArray[np.intp]:
+    """Return the first row and column of a centred grid of windows, on (row, column, 2)."""
+    starts = []
+    for size in shape:
+        room = size - window
+        starts.append(np.arange(room % step // 2, room + 1, step))
+    return np.stack(np.meshgrid(*starts, indexing="ij"), axis=-1)
+
+
+def nearest_where(wanted: NDArray[np.bool_]) -> tuple[NDArray[np.intp], ...]:
+    """Return, for each place of a grid, the index of the nearest one that is `wanted`."""
+    return tuple(distance_transform_edt(~wanted, return_distances=False, return_indices=True))

@@ -18,6 +18,9 @@ from landlight_meris_ortho.lattice import Lattice
 _DEFAULT_DEGREES = 1 / 360
 _DEFAULT_METRES = 300
 _FINEST_DEFAULT = 8  # cells along a pixel
+_TILE_SIDE = 1800  # default cells; a coarser default divides this, so that it fits the tiles
+_MAX_DEFAULT_CELLS = 20_000_000  # A larger default grid must have a pixel for every few cells.
+_MAX_CELLS_PER_PIXEL = 1000
 _SPLINE_NODES = 17  # along each side of a block
 _WGS84 = pyproj.CRS(4326)
 
@@ -34,7 +37,7 @@ class Grid:
     def around(cls, lattice: Lattice, bounds: Array | None, config: ProjectionConfig) -> Self:
         """Return the grid of a swath, or of `bounds` (west, south, east, north in degrees)."""
         crs = map_crs(config.crs)
-        cell = _cell_size(crs, config)
+        cell = _cell_size(crs, lattice, config)
         box = _box(crs, lattice, bounds, config)
         shift = 0.5 if config.alignment == "centres" else 0.0
         first = np.floor(box[:, 0] / cell + shift + 1e-6)
@@ -46,7 +49,8 @@ class Grid:
                 f"A cell of {cell:g} is larger than the scene; the unit of the resolution is the "
                 f"{crs.axis_info[0].unit_name}."
             )
-        _warn_of_fine_default(crs, cell, lattice, config)
+        if config.resolution is None and bounds is None:
+            _check_default_size(sizes, lattice)
         first_centre = first + 0.5 - shift
         x = (first_centre[0] + np.arange(sizes[0])) * cell
         y = (first_centre[1] + np.arange(sizes[1])) * cell
@@ -56,6 +60,11 @@ class Grid:
     def shape(self) -> tuple[int, int]:
         """The numbers of rows and columns."""
         return len(self.y), len(self.x)
+
+    @property
+    def cell_metres(self) -> float:
+        """The nominal height of a cell in metres."""
+        return abs(float(self.y[1] - self.y[0])) * _metres_per_unit(self.crs)
 
     def coordinates(self) -> dict[str, xr.Variable]:
         """Return the coordinates of a product. A grid in degrees also gets its cell sizes."""
@@ -74,8 +83,10 @@ class Grid:
 
     def places(self, rows: slice, columns: slice) -> tuple[Array, Array]:
         """Return the latitudes and longitudes of some cells, which broadcast to (y, x)."""
-        x = self.x[columns]
-        y = self.y[rows]
+        return self.places_at(self.y[rows], self.x[columns])
+
+    def places_at(self, y: Array, x: Array) -> tuple[Array, Array]:
+        """Return what `places` does, for any evenly spaced coordinates."""
         if self._to_wgs84 is None:
             return y[:, None], x[None]
         node_rows, node_y = _spline_nodes(y)
@@ -110,28 +121,37 @@ def _spline_weights(nodes: Array) -> Array:
     return spline(np.arange(nodes[-1] + 1))
 
 
-def _radius(crs: pyproj.CRS) -> float:
-    """Return the metres in the SI unit of a CRS, which is the radian or else the metre."""
-    return ellipsoid.R_E if crs.is_geographic else 1
+def _metres_per_unit(crs: pyproj.CRS) -> float:
+    """Return the metres in the unit of a CRS. An angle is measured along the equator."""
+    to_si: float = crs.axis_info[0].unit_conversion_factor
+    return to_si * ellipsoid.R_E if crs.is_geographic else to_si
 
 
-def _cell_size(crs: pyproj.CRS, config: ProjectionConfig) -> float:
+def _cell_size(crs: pyproj.CRS, lattice: Lattice, config: ProjectionConfig) -> float:
     """Return the chosen or the default size of a cell, in the unit of the CRS."""
     default = np.radians(_DEFAULT_DEGREES) if crs.is_geographic else _DEFAULT_METRES
     cell = config.resolution or default / crs.axis_info[0].unit_conversion_factor
     if np.isclose(cell, _DEFAULT_DEGREES, rtol=1e-12):
-        return _DEFAULT_DEGREES
+        cell = _DEFAULT_DEGREES
+    cells_per_pixel = lattice.pixel_size / (cell * _metres_per_unit(crs))
+    if config.resolution or cells_per_pixel <= _FINEST_DEFAULT:
+        return cell
+    factors = range(1, int(cells_per_pixel) + 1)
+    cell *= max(factor for factor in factors if _TILE_SIDE % factor == 0)
+    warn(
+        f"The swath's pixels are {lattice.pixel_size / 1e3:.3g} km wide, so the default resolution "
+        f"is coarser than usual: {cell:.6g} (its unit is the {crs.axis_info[0].unit_name})."
+    )
     return cell
 
 
-def _warn_of_fine_default(
-    crs: pyproj.CRS, cell: float, lattice: Lattice, config: ProjectionConfig
-) -> None:
-    metres = cell * crs.axis_info[0].unit_conversion_factor * _radius(crs)
-    if config.resolution is None and lattice.pixel_size > _FINEST_DEFAULT * metres:
-        warn(
-            f"The swath's pixels are {lattice.pixel_size / metres:.0f} times as large as the "
-            "default cells; a coarser resolution would be faster and lose nothing."
+def _check_default_size(sizes: Array, lattice: Lattice) -> None:
+    """Refuse a large default grid for few pixels, which wild positions would otherwise cause."""
+    rows, columns = lattice.shape
+    if sizes.prod() > max(_MAX_DEFAULT_CELLS, _MAX_CELLS_PER_PIXEL * rows * columns):
+        raise LandlightError(
+            f"A swath of {rows} x {columns} pixels would become {sizes[1]:,.0f} x {sizes[0]:,.0f} "
+            "cells; choose a resolution or a box."
         )
 
 
@@ -147,17 +167,37 @@ def _box(
     x, y = to_grid.transform(longitude, latitude)
     if not np.isfinite([x, y]).all():
         raise LandlightError(f"The scene lies outside the CRS {config.crs}; choose another.")
+    if not crs.is_geographic:
+        x = _across_the_seam(crs, latitude, longitude, x)
     box = np.array([[x.min(), x.max()], [y.min(), y.max()]])
     if bounds is not None:
         if crs.is_geographic:
             box[0] = longitude[[0, -1]]  # These may pass 180, across the date line.
         return box
     # Pixels reach half their size beyond their centres.
-    half_pixel = lattice.pixel_size / 2 / crs.axis_info[0].unit_conversion_factor / _radius(crs)
+    half_pixel = lattice.pixel_size / 2 / _metres_per_unit(crs)
     box += [-half_pixel, half_pixel]
     if crs.is_geographic:
         return _on_the_globe(box, x, lattice)
     return box
+
+
+def _across_the_seam(crs: pyproj.CRS, latitude: Array, longitude: Array, x: Array) -> Array:
+    """Return the `x` of some places, continued past the edge of a world map that cuts them apart.
+
+    This is done only if it halves their extent, and if the projection leads back from there.
+    """
+    unbroken = ellipsoid.wrapped(longitude, ellipsoid.wrapped(longitude[x.argmax()]))
+    onward = pyproj.Transformer.from_crs(_WGS84, crs, always_xy=True, force_over=True)
+    x_onward, y_onward = onward.transform(unbroken, latitude)
+    if not np.isfinite(x_onward).all() or np.ptp(x_onward) > np.ptp(x) / 2:
+        return x
+    back = pyproj.Transformer.from_crs(crs, _WGS84, always_xy=True)
+    longitude_again, _ = back.transform(x_onward, y_onward)
+    if not np.isfinite(longitude_again).all():
+        return x
+    returns = np.abs(ellipsoid.wrapped(longitude_again - longitude)).max() < 1e-5
+    return np.asarray(x_onward) if returns else x
 
 
 def _places_spanning(bounds: Array) -> tuple[Array, Array]:

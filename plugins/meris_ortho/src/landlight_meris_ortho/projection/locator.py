@@ -1,7 +1,9 @@
 """Inverse location: which row and column of a swath shows a place."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -9,7 +11,7 @@ from numpy.typing import NDArray
 
 from landlight_meris_ortho import ellipsoid
 from landlight_meris_ortho.ellipsoid import Array
-from landlight_meris_ortho.lattice import STEP, Lattice, every_nth_and_last
+from landlight_meris_ortho.lattice import STEP, Lattice, TooFewPositionsError, every_nth_and_last
 from landlight_meris_ortho.projection.predictor import Plane, Polynomials
 from landlight_meris_ortho.projection.refinement import refine_taps
 from landlight_meris_ortho.resampling import Taps
@@ -59,6 +61,21 @@ class Locator:
         if view:
             greatest_zenith = np.nanmax(self._nodes[2])
             self._slant = float(np.tan(np.radians(greatest_zenith)))
+        self._sides = self._split_at_gaps()
+
+    def _split_at_gaps(self) -> "list[tuple[int, Locator]]":
+        """Return the first column and a locator of each part between the gaps, if there are any.
+
+        No polynomial follows a gap, and no interpolation may reach across one.
+        """
+        if not self.lattice.gaps:
+            return []
+        sides = []
+        for first, stop in pairwise([0, *self.lattice.gaps, self.lattice.shape[1]]):
+            latitude, longitude, *view = (array[:, first:stop] for array in self._geometry)
+            with suppress(TooFewPositionsError):
+                sides.append((first, Locator(latitude, longitude, self._tolerance, tuple(view))))
+        return sides
 
     def __call__(
         self, latitude: Array, longitude: Array, height: Array | None = None
@@ -70,6 +87,18 @@ class Locator:
             longitude: The longitudes, which broadcast with them.
             height: The heights above the ellipsoid in metres, if the locator has view angles.
         """
+        if not self._sides:
+            yield from self._locate_parts(latitude, longitude, height)
+        for first, side in self._sides:
+            for located in side(latitude, longitude, height):
+                rows, columns = located.window
+                window = rows, slice(first + columns.start, first + columns.stop)
+                yield replace(located, window=window)
+
+    def _locate_parts(
+        self, latitude: Array, longitude: Array, height: Array | None
+    ) -> Iterator[Located]:
+        """Locate places in a swath that has no gap between its columns."""
         shape = np.broadcast_shapes(latitude.shape, longitude.shape)
         waiting = [(slice(0, shape[0]), slice(0, shape[1]))]
         while waiting:

@@ -4,11 +4,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from landlight_meris_ortho.ellipsoid import Array
+from landlight_meris_ortho.lattice import GAP
 from landlight_meris_ortho.projection import _locate
 from landlight_meris_ortho.projection.predictor import Polynomials
 from landlight_meris_ortho.resampling import Taps
 
-_GAP = 3.5  # Rows that lie this many usual steps apart have a gap between them.
 _COPY = 0.03  # A pixel within this share of the usual step from the next is its copy.
 
 
@@ -58,7 +58,7 @@ def _skip_gaps(positions: Array, rows: Array) -> None:
     to_next_row = np.diff(positions[..., ::32], axis=1)
     steps = np.median(np.hypot(*to_next_row), axis=1)
     usual_step = np.median(steps)
-    for row in np.flatnonzero(steps > _GAP * usual_step):
+    for row in np.flatnonzero(steps > GAP * usual_step):
         in_gap = (rows > row) & (rows < row + 1)
         reach = 0.5 * usual_step / steps[row]
         nearest = np.rint(rows[in_gap])

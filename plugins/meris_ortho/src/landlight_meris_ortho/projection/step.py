@@ -10,17 +10,25 @@ from numpy.typing import NDArray
 
 from landlight import Field, LandlightError, Quality, lazy_images, task
 from landlight_meris_ortho.blocks import BLOCK, assemble
-from landlight_meris_ortho.config import DEM_FLAGS, PROJECTION_FLAGS, ProjectionConfig
+from landlight_meris_ortho.config import (
+    DEM_FLAGS,
+    DEM_SETTINGS,
+    PROJECTION_FLAGS,
+    ProjectionConfig,
+    warn_of_unused,
+)
 from landlight_meris_ortho.ellipsoid import Array
 from landlight_meris_ortho.geolocation.dem import Terrain
 from landlight_meris_ortho.geolocation.step import is_corrected
 from landlight_meris_ortho.lattice import Lattice
+from landlight_meris_ortho.projection.averaging import average_cells
 from landlight_meris_ortho.projection.grid import Grid
 from landlight_meris_ortho.projection.locator import Locator
 from landlight_meris_ortho.projection.warp import FOUND, Warp
 from landlight_meris_ortho.resampling import takes_nearest
 
 _LEFT_BEHIND = ("latitude", "longitude", "detector")
+_AVERAGED_FROM = 5  # Cells that are this many pixels high are averaged by default.
 _HEIGHT = Field("height above the ellipsoid", "m")
 
 
@@ -40,6 +48,8 @@ def project(swath: xr.Dataset, config: ProjectionConfig) -> xr.Dataset:
     terrain = Terrain(config, locator.lattice.pixel_size) if config.dem else None
     if terrain:
         terrain.check_cover(_groups(locator.lattice), name)
+    else:
+        warn_of_unused(config, ["geoid", *DEM_SETTINGS], "The projection has no DEM")
     images = {
         str(key): variable
         for key, variable in swath.data_vars.variables.items()
@@ -47,7 +57,9 @@ def project(swath: xr.Dataset, config: ProjectionConfig) -> xr.Dataset:
     }
     stepped = {key: image for key, image in images.items() if takes_nearest(key, image)}
     smooth = {key: image for key, image in images.items() if key not in stepped}
-    warp = Warp(locator, smooth, stepped, config.resampling)
+    method = _method(config, grid, locator.lattice)
+    averages = method == "average"
+    warp = Warp(locator, smooth, stepped, "nearest" if averages else method)
 
     flags = dict(PROJECTION_FLAGS)
     if terrain:
@@ -56,7 +68,7 @@ def project(swath: xr.Dataset, config: ProjectionConfig) -> xr.Dataset:
     layout = {**warp.layout, "quality": ((), quality.values.dtype)}
     if terrain:
         layout["height"] = ((), np.float32)
-    block = partial(_block, warp, grid, terrain, quality)
+    block = partial(_block, warp, grid, terrain, quality, averages)
     arrays = lazy_images(grid.shape, layout, partial(assemble, block, layout))
 
     variables = {
@@ -69,6 +81,13 @@ def project(swath: xr.Dataset, config: ProjectionConfig) -> xr.Dataset:
     attrs = {key: value for key, value in swath.attrs.items() if key != "wanted_bounds"}
     attrs["terrain_corrected"] = np.int32(is_corrected(swath) or bool(terrain))
     return xr.Dataset(variables, coords | grid.coordinates(), attrs)
+
+
+def _method(config: ProjectionConfig, grid: Grid, lattice: Lattice) -> str:
+    if config.resampling != "auto":
+        return config.resampling
+    is_coarse = grid.cell_metres >= _AVERAGED_FROM * lattice.pixel_size
+    return "average" if is_coarse else "bicubic"
 
 
 def _leading_coordinates(
@@ -106,16 +125,25 @@ def _groups(lattice: Lattice) -> Iterator[tuple[Array, Array]]:
 
 
 def _block(
-    warp: Warp, grid: Grid, terrain: Terrain | None, flags: Quality, top: int, left: int
+    warp: Warp,
+    grid: Grid,
+    terrain: Terrain | None,
+    flags: Quality,
+    averages: bool,
+    top: int,
+    left: int,
 ) -> dict[str, NDArray[Any]]:
     """Return all the arrays of one block of the grid."""
-    places = grid.places(slice(top, top + BLOCK), slice(left, left + BLOCK))
+    cells = slice(top, top + BLOCK), slice(left, left + BLOCK)
+    places = grid.places(*cells)
     if terrain is None:
         arrays = warp.at(*places)
     else:
         height, void, outside = terrain.heights(*np.broadcast_arrays(*places))
         arrays = warp.at(*places, height)
         arrays["height"] = np.where(arrays[FOUND], height, np.nan)
+    if averages:
+        average_cells(arrays, cells, grid, warp, terrain, flags)
     found = arrays[FOUND]
     for name, image in warp.stepped.items():
         if "no_data" in image.attrs:

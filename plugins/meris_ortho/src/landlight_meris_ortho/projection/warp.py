@@ -1,6 +1,6 @@
 """Images of a swath on a grid, block by block."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +11,8 @@ from landlight_meris_ortho.blocks import BLOCK, Layout, assemble
 from landlight_meris_ortho.ellipsoid import Array
 from landlight_meris_ortho.projection.grid import Grid
 from landlight_meris_ortho.projection.locator import Locator
+
+_WINDOW_WIDTH = 16 * BLOCK
 
 FOUND = "found in the swath"
 """The key under which `Warp` says which cells the swath covers."""
@@ -98,10 +100,37 @@ def project_arrays(
         >>> result.round(1).tolist()
         [[10.0], [12.5]]
     """
+    rows, columns = grid.shape
+    return _projector(latitude, longitude, values, grid, method)(slice(0, rows), slice(0, columns))
+
+
+def project_windows(
+    latitude: Array, longitude: Array, values: Array, grid: Grid, method: str = "bicubic"
+) -> Iterator[tuple[slice, slice, Array]]:
+    """Yield the result of `project_arrays` window by window, each with its rows and columns.
+
+    This is how a result goes to a file. It is never held whole, and a window that the caller has
+    let go of lends its memory to a later one.
+    """
+    project = _projector(latitude, longitude, values, grid, method)
+    height, width = grid.shape
+    for top in range(0, height, BLOCK):
+        rows = slice(top, min(top + BLOCK, height))
+        for left in range(0, width, _WINDOW_WIDTH):
+            columns = slice(left, min(left + _WINDOW_WIDTH, width))
+            yield rows, columns, project(rows, columns)
+
+
+def _projector(
+    latitude: Array, longitude: Array, values: Array, grid: Grid, method: str
+) -> Callable[[slice, slice], Array]:
+    """Return a function that projects plain arrays onto some rows and columns of a grid."""
     warp = Warp(Locator(latitude, longitude), {"values": values}, {}, method)
 
     def block(top: int, left: int) -> dict[str, NDArray[Any]]:
         return warp.at(*grid.places(slice(top, top + BLOCK), slice(left, left + BLOCK)))
 
-    rows, columns = grid.shape
-    return assemble(block, warp.layout, slice(0, rows), slice(0, columns))["values"]
+    def project(rows: slice, columns: slice) -> Array:
+        return assemble(block, warp.layout, rows, columns)["values"]
+
+    return project

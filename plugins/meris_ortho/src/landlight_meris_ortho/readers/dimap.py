@@ -10,7 +10,7 @@ from xml.etree import ElementTree
 import numpy as np
 
 from landlight import LandlightError, Request, Scene
-from landlight_meris_ortho.config import SwathConfig
+from landlight_meris_ortho.config import NETCDF_SETTINGS, SwathConfig, warn_of_unused
 from landlight_meris_ortho.readers import beam, subsets
 from landlight_meris_ortho.readers.decoding import positions
 from landlight_meris_ortho.readers.dimap_document import Document
@@ -20,6 +20,7 @@ from landlight_meris_ortho.readers.recognition import dimap_document
 
 def scenes(paths: Sequence[Path], request: Request, config: SwathConfig) -> Iterator[Scene]:
     """Yield the scenes of each product once, however many of its files are among the paths."""
+    warn_of_unused(config, NETCDF_SETTINGS, "A DIMAP product is no NetCDF file")
     documents = {}
     for path in paths:
         if document := dimap_document(path):

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from landlight import Request, Scene
-from landlight_meris_ortho.config import SwathConfig
+from landlight_meris_ortho.config import NETCDF_SETTINGS, SwathConfig, warn_of_unused
 from landlight_meris_ortho.headers import Header
 from landlight_meris_ortho.readers import subsets
 from landlight_meris_ortho.readers.binary import mapped
@@ -43,6 +43,7 @@ _TIE_FIELDS = {"latitude": 0, "longitude": 1, "height": 2, "sza": 6, "saa": 7, "
 
 def scenes(paths: Sequence[Path], request: Request, config: SwathConfig) -> Iterator[Scene]:
     """Yield the scenes of each file."""
+    warn_of_unused(config, NETCDF_SETTINGS, "An N1 file is no NetCDF file")
     for path in paths:
         yield from subsets.scenes_of(partial(read, path), path.stem, [path], request, config)
 
@@ -145,9 +146,15 @@ def _add_corrected_positions(source: Level1, records: _Records) -> None:
 
 def _add_flags(source: Level1, records: _Records) -> None:
     name = "Flags MDS(16)"
+    flags: Read
     if records.size(name) == _PREFIX + 2 * records.width:
-        # The earliest products have no detector index.
-        flags = records.image(name, "u1", 2)
+        # The earliest products have no detector index. Each pixel's flags come before a byte of
+        # spectral shift, so they are the high byte of a big-endian pair.
+        pairs = records.image(name, ">u2", 2)
+
+        def flags(rows: slice, columns: slice) -> NDArray[Any]:
+            return (pairs(rows, columns) >> 8).astype(np.uint8)
+
     else:
         flags = records.image(name, "u1", 3)
         source.detector = records.image(name, ">i2", 3, skip=1)

@@ -67,6 +67,7 @@ class Level1:
         per_camera: The number of detectors in a camera.
         times: The time of each row, in seconds after 2000-01-01.
         attrs: The attributes that the swath gets.
+        temporary: The owner of any temporary files, which must last while images are read.
     """
 
     path: Path
@@ -84,6 +85,7 @@ class Level1:
     per_camera: int = 740
     times: NDArray[np.float64] | None = None
     attrs: dict[str, Any] = field(default_factory=dict)
+    temporary: object = None
 
     def __post_init__(self) -> None:
         rows, columns = self.shape
@@ -96,7 +98,10 @@ class Level1:
     def lazy(self, read: Read, dtype: DTypeLike, leading: tuple[int, ...] = ()) -> Any:
         """Wrap a reader as a lazy array of its own, so that threads can read several at once."""
 
-        def read_image(rows: slice, columns: slice) -> dict[str, NDArray[Any]]:
+        # The last argument keeps the temporary files for as long as the array lives.
+        def read_image(
+            rows: slice, columns: slice, _: object = self.temporary
+        ) -> dict[str, NDArray[Any]]:
             return {"image": read(rows, columns)}
 
         return lazy_images(self.shape, {"image": (leading, dtype)}, read_image)["image"]

@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 from landlight import LandlightError, damaged
 from landlight_meris_ortho.readers.decoding import scaled
 from landlight_meris_ortho.readers.level1 import Read
+from landlight_meris_ortho.readers.netcdf_groups import flattened, has_latitude_in_group
 
 _LEAST_CACHE = 16 << 20  # bytes of unpacked chunks for each plane
 _MAX_WHOLE = 50_000_000  # values
@@ -36,6 +37,16 @@ _STORAGE_ATTRS = (
 )
 
 
+def _without_single_time(contents: xr.Dataset) -> xr.Dataset:
+    """Drop a first dimension of size 1, if the latitudes have one before their rows and columns."""
+    for name, variable in contents.variables.items():
+        is_latitude = str(name).lower() in ("lat", "latitude")
+        is_latitude |= str(variable.attrs.get("standard_name")) == "latitude"
+        if is_latitude and variable.ndim == 3 and variable.shape[0] == 1:
+            return contents.isel({variable.dims[0]: 0}, drop=True)
+    return contents
+
+
 class File:
     """An open file. `contents` has its variables as they are stored."""
 
@@ -44,17 +55,31 @@ class File:
             raise LandlightError(f"{path} is missing; copy the whole product.")
         self.path = path
         self._is_hdf5 = h5py.is_hdf5(path)
+        self._paths: dict[str, str] = {}  # of the variables that lie in groups
+        # Closed at once: HDF5 gives a variable the chunk cache of whoever holds it open.
+        with self._reading(), self._opened() as contents:
+            self.contents = _without_single_time(contents)
+        # A read opens it again. Left to the collector, scipy's memory map may close with a warning.
+        weakref.finalize(self, contents.close)
+
+    def _opened(self) -> xr.Dataset:
         options: dict[str, Any] = {"engine": "scipy"}
         if self._is_hdf5:
             options = {"engine": "h5netcdf", "phony_dims": "access"}
-        # Closed at once: HDF5 gives a variable the chunk cache of whoever holds it open.
-        with (
-            self._reading(),
-            xr.open_dataset(path, decode_cf=False, cache=False, **options) as contents,
-        ):
-            self.contents = contents
-        # A read opens it again. Left to the collector, scipy's memory map may close with a warning.
-        weakref.finalize(self, contents.close)
+        with warnings.catch_warnings():
+            # A covariance has one dimension twice. That does no harm, as it is never read.
+            warnings.filterwarnings("ignore", "Duplicate dimension names")
+            if self._is_hdf5 and has_latitude_in_group(self.path):
+                contents, self._paths = flattened(self.path)
+            else:
+                contents = xr.open_dataset(self.path, decode_cf=False, cache=False, **options)
+            variables = contents.variables
+            square = [
+                name for name in variables if len(variables[name].sizes) < variables[name].ndim
+            ]
+            usable = contents.drop_vars(square)
+        usable.set_close(contents.close)
+        return usable
 
     @contextmanager
     def _reading(self) -> Iterator[None]:
@@ -98,7 +123,10 @@ class File:
 
         def read(rows: slice, columns: slice) -> NDArray[Any]:
             with self._reading():
-                return np.asarray(array()[..., rows, columns]).astype(dtype, copy=False)
+                stored = np.asarray(array()[..., rows, columns])
+            # The file may have a leading dimension of size 1 that the variable has lost.
+            shape = *variable.shape[:-2], *stored.shape[-2:]
+            return stored.reshape(shape).astype(dtype, copy=False)
 
         return read
 
@@ -111,7 +139,8 @@ class File:
         cache_bytes = max(4 * chunk_bytes, _LEAST_CACHE) * planes
         access = h5py.h5p.create(h5py.h5p.DATASET_ACCESS)
         access.set_chunk_cache(10_007, cache_bytes, 0.0)
-        return h5py.Dataset(h5py.h5d.open(h5py.File(self.path).id, name.encode(), access))
+        inner_path = self._paths.get(name, name).encode()
+        return h5py.Dataset(h5py.h5d.open(h5py.File(self.path).id, inner_path, access))
 
     def values(self, name: str, dtype: Any = np.float32) -> Read:
         """Return a reader of a variable's physical values, which are NaN where missing."""

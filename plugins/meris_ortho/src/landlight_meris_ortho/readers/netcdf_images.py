@@ -8,6 +8,7 @@ import xarray as xr
 from landlight import LandlightError, band_coordinates
 from landlight_meris_ortho.readers.level1 import Level1
 from landlight_meris_ortho.readers.netcdf import File
+from landlight_meris_ortho.units import is_time
 
 # Our products use these names, so an image that has one is renamed.
 _RESERVED = ("quality", "height", "detector", "crs", "x", "y")
@@ -29,7 +30,7 @@ def add_images(source: Level1, file: File, known: list[str], wanted: Sequence[st
 
 
 def _lazy_image(source: Level1, file: File, name: str) -> xr.Variable:
-    """Return flags as the whole numbers that they are, and any other image as float32."""
+    """Return flags as whole numbers, times as float64, and the rest as float32."""
     variable = file.variable(name)
     attrs = file.plain_attrs(name)
     dtype = file.dtype(name)
@@ -39,7 +40,9 @@ def _lazy_image(source: Level1, file: File, name: str) -> xr.Variable:
         if "_FillValue" in variable.attrs:
             attrs["no_data"] = np.asarray(variable.attrs["_FillValue"]).astype(dtype)[()]
     else:
-        data = source.lazy(file.values(name), np.dtype(np.float32), variable.shape[:-2])
+        # In float32, seconds since 1990 would be rounded to a minute.
+        floats = np.dtype(np.float64 if is_time(attrs) else np.float32)
+        data = source.lazy(file.values(name, floats), floats, variable.shape[:-2])
         attrs["colormap"] = "viridis"
     return xr.Variable((*variable.dims[:-2], "y", "x"), data, attrs)
 

@@ -4,6 +4,7 @@ Every input of every run is shown to these functions, so this module imports no 
 """
 
 import re
+import zipfile
 from pathlib import Path
 
 SEN3_MANIFEST = "xfdumanifest.xml"
@@ -24,11 +25,27 @@ def is_dimap(path: Path) -> bool:
 
 
 def is_sen3(path: Path) -> bool:
-    """Accept the manifest or any NetCDF file of a SEN3 folder."""
+    """Accept the manifest or any NetCDF file of a SEN3 folder, or such a folder in a zip file."""
+    if is_zip(path):
+        return _holds_sen3(path)
     if path.suffix != ".nc" and path.name != SEN3_MANIFEST:
         return False
     folder = path.absolute().parent
     return folder.suffix.upper() == ".SEN3" or (folder / SEN3_MANIFEST).is_file()
+
+
+def is_zip(path: Path) -> bool:
+    """Tell whether a file has the name of a zip archive."""
+    return path.suffix.lower() == ".zip"
+
+
+def _holds_sen3(path: Path) -> bool:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return any(".SEN3/" in name.upper() for name in archive.namelist())
+    except zipfile.BadZipFile:
+        # A broken download is accepted by its name, so that the reader can call it damaged.
+        return bool(re.match(r"(S3._OL|ENV_ME)_1_", path.name))
 
 
 def is_swath_netcdf(path: Path) -> bool:

@@ -10,12 +10,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from landlight import LandlightError, Request, Scene, read_text
-from landlight_meris_ortho.config import SwathConfig
+from landlight_meris_ortho.config import NETCDF_SETTINGS, SwathConfig, warn_of_unused
 from landlight_meris_ortho.readers import beam, subsets
+from landlight_meris_ortho.readers.archives import unpacked
 from landlight_meris_ortho.readers.decoding import positions
 from landlight_meris_ortho.readers.level1 import Band, Level1, Read, wrong_level
 from landlight_meris_ortho.readers.netcdf import File
-from landlight_meris_ortho.readers.recognition import SEN3_MANIFEST, is_sen3
+from landlight_meris_ortho.readers.recognition import SEN3_MANIFEST, is_sen3, is_zip
 
 _ANGLES = {"sza": "SZA", "saa": "SAA", "vza": "OZA", "vaa": "OAA"}
 _TIE_STEP_ATTRS = {"rows": "al_subsampling_factor", "columns": "ac_subsampling_factor"}
@@ -23,14 +24,32 @@ _TIE_STEP_ATTRS = {"rows": "al_subsampling_factor", "columns": "ac_subsampling_f
 
 def scenes(paths: Sequence[Path], request: Request, config: SwathConfig) -> Iterator[Scene]:
     """Yield the scenes of each folder once, however many of its files are among the paths."""
-    for folder in dict.fromkeys(path.absolute().parent for path in paths):
-        files = sorted(file for file in folder.iterdir() if is_sen3(file))
+    warn_of_unused(config, NETCDF_SETTINGS, "A SEN3 product is no single NetCDF file")
+    for path in filter(is_zip, paths):
+        name = re.sub(r"\.SEN3$", "", path.stem, flags=re.IGNORECASE)
+        yield from subsets.scenes_of(partial(read_zip, path), name, [path], request, config)
+    for folder in dict.fromkeys(path.absolute().parent for path in paths if not is_zip(path)):
+        files = sorted(file for file in folder.iterdir() if is_sen3(file) and not is_zip(file))
         yield from subsets.scenes_of(partial(read, folder), folder.stem, files, request, config)
 
 
 def describe(path: Path) -> dict[str, Any]:
     """Return a product's type, size, time and place."""
+    if is_zip(path):
+        return subsets.describe(read_zip(path))
     return subsets.describe(read(path.absolute().parent))
+
+
+def read_zip(path: Path) -> Level1:
+    """Open a zipped folder. Messages name the archive, and not its temporary copy."""
+    copy = unpacked(path)
+    try:
+        source = read(copy.folder)
+    except LandlightError as error:
+        raise LandlightError(str(error).replace(str(copy.folder), str(path))) from error
+    source.path = path
+    source.temporary = copy
+    return source
 
 
 def read(folder: Path) -> Level1:

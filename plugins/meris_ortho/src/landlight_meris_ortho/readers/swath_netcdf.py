@@ -1,6 +1,7 @@
 """One NetCDF file: an export of BEAM or SNAP, or any CF file with 2-D latitude and longitude."""
 
 import re
+from collections import Counter
 from collections.abc import Hashable, Iterator, Sequence
 from contextlib import suppress
 from datetime import date
@@ -27,8 +28,12 @@ _STANDARD_NAMES = {
     "solar_azimuth_angle": "saa",
     "sensor_zenith_angle": "vza",
     "sensor_azimuth_angle": "vaa",
+    "viewing_zenith_angle": "vza",
+    "viewing_azimuth_angle": "vaa",
 }
 _UNITS = {"degrees_north": "latitude", "degrees_east": "longitude"}
+_POSITIONS = ("latitude", "longitude")
+_SNAP_POSITIONS = ("lat", "lon")
 # These factors convert other units to metres or degrees.
 _FACTORS = {"km": 1000, "ft": 0.3048, "feet": 0.3048, "rad": 180 / np.pi, "radian": 180 / np.pi}
 
@@ -62,6 +67,8 @@ def read(path: Path, config: SwathConfig) -> Level1:
     pixels = _geometry_names(file, ties=False)
     ties = _geometry_names(file, ties=True)
     radiances = [str(name) for name in variables if _is_level_1(str(name), variables[name])]
+    if not radiances:
+        pixels |= _chosen_positions(file, pixels, config.variables)
     dims = _swath_dims(file, pixels, radiances)
     pixels = {ours: name for ours, name in pixels.items() if variables[name].dims == dims}
 
@@ -81,9 +88,10 @@ def read(path: Path, config: SwathConfig) -> Level1:
     taken.update(beam.GEOMETRY["latitude"], beam.GEOMETRY["longitude"])
     images = [str(name) for name in variables if variables[name].dims[-2:] == dims]
     others = [name for name in images if name not in taken]
-    by_default = [] if radiances else others
-    add_images(source, file, others, config.variables or by_default)
-    _warn_of_transposed(file, dims)
+    wanted = config.variables or ([] if radiances else _on_positions(file, others, pixels))
+    add_images(source, file, others, wanted)
+    if not config.variables:
+        _warn_of_transposed(file, dims)
     _add_times(source, file)
     return source
 
@@ -97,9 +105,7 @@ def _geometry_names(file: File, ties: bool) -> dict[str, str]:
     }
     names = {}
     for name, variable in grids.items():
-        standard_name = str(variable.attrs.get("standard_name"))
-        units = str(variable.attrs.get("units"))
-        if ours := _STANDARD_NAMES.get(standard_name) or _UNITS.get(units):
+        if ours := _meaning(variable):
             names[ours] = name
     # A name that BEAM uses wins over the attributes.
     by_lower_case = {name.lower(): name for name in grids}
@@ -108,6 +114,71 @@ def _geometry_names(file: File, ties: bool) -> dict[str, str]:
         if present:
             names[ours] = by_lower_case[present[0]]
     return names
+
+
+def _meaning(variable: xr.Variable) -> str | None:
+    """Return our name for the part of the geometry that a variable's attributes declare."""
+    standard_name = str(variable.attrs.get("standard_name"))
+    units = str(variable.attrs.get("units"))
+    return _STANDARD_NAMES.get(standard_name) or _UNITS.get(units)
+
+
+def _named_positions(file: File, name: str) -> tuple[str, str] | None:
+    """Return the latitude and longitude that an image's attribute ``coordinates`` names."""
+    variables = file.contents.variables
+    named = {}
+    for path in str(variables[name].attrs.get("coordinates", "")).split():
+        other = path.rpartition("/")[2]
+        if other in variables and variables[other].ndim == 2:
+            by_name = [ours for ours in _POSITIONS if other in beam.GEOMETRY[ours]]
+            named[by_name[0] if by_name else _meaning(variables[other])] = other
+    if not named.keys() >= set(_POSITIONS):
+        return None
+    return named["latitude"], named["longitude"]
+
+
+def _chosen_positions(file: File, pixels: dict[str, str], wanted: Sequence[str]) -> dict[str, str]:
+    """Choose the latitude and longitude that the `wanted` images name, or else that most name.
+
+    The result is empty if those in `pixels` are to be kept.
+    """
+    variables = file.contents.variables
+    names = [name for name in wanted or map(str, variables) if name in variables]
+    votes = Counter(filter(None, (_named_positions(file, name) for name in names)))
+    if wanted and len(votes) > 1:
+        raise LandlightError(
+            f"In {file.path}, {' and '.join(wanted)} have different latitudes and longitudes; "
+            "read them in separate runs."
+        )
+    is_usual_name = pixels.get("latitude", "lat").lower() in map(
+        str.lower, beam.GEOMETRY["latitude"]
+    )
+    if votes:
+        chosen, _ = votes.most_common(1)[0]
+        # SNAP names lat and lon for every image, even if the product has better positions.
+        if chosen == _SNAP_POSITIONS and is_usual_name:
+            return {}
+        return dict(zip(_POSITIONS, chosen, strict=True))
+    images = {str(name): variable for name, variable in variables.items() if variable.ndim == 2}
+    latitudes = [name for name, image in images.items() if _meaning(image) == "latitude"]
+    if len(latitudes) > 1 and not is_usual_name:
+        raise LandlightError(
+            f"{file.path} has the latitudes {' and '.join(latitudes)}; give its images the "
+            "attribute 'coordinates', which says which is theirs."
+        )
+    return {}
+
+
+def _on_positions(file: File, images: list[str], pixels: dict[str, str]) -> list[str]:
+    """Return the images that lie at the chosen positions, and warn of those that name others."""
+    fitting = (None, _SNAP_POSITIONS, (pixels["latitude"], pixels["longitude"]))
+    elsewhere = [name for name in images if _named_positions(file, name) not in fitting]
+    if elsewhere:
+        warn(
+            f"In {file.path}, these images have other positions than {pixels['latitude']}, and are "
+            f"left out: {', '.join(elsewhere)}. Choose them by the setting input.variables."
+        )
+    return [name for name in images if name not in elsewhere]
 
 
 def _swath_dims(file: File, pixels: dict[str, str], radiances: list[str]) -> Dims:
@@ -132,10 +203,16 @@ def _is_terrain_corrected(
 
 
 def _warn_of_transposed(file: File, dims: Dims) -> None:
-    for name, variable in file.contents.variables.items():
-        if set(dims) <= set(variable.dims) and variable.dims[-2:] != dims:
-            warn(f"In {file.path}, '{name}' is left out: its last dimensions are not {dims}.")
-            return
+    left_out = [
+        f"'{name}'"
+        for name, variable in file.contents.variables.items()
+        if set(dims) <= set(variable.dims) and variable.dims[-2:] != dims
+    ]
+    if len(left_out) == 1:
+        warn(f"In {file.path}, {left_out[0]} is left out: its last dimensions are not {dims}.")
+    elif left_out:
+        names = ", ".join(left_out)
+        warn(f"In {file.path}, {names} are left out: their last dimensions are not {dims}.")
 
 
 def _is_level_1(name: str, variable: xr.Variable) -> bool:
