@@ -38,6 +38,7 @@ def main() -> None:
     parser.add_argument(
         "--earlier-python", type=Path, help="a Python with an earlier landlight, for chains"
     )
+    parser.add_argument("--gdalwarp", type=Path, help="GDAL's program, for ortho")
     options = parser.parse_args()
     if unknown := set(options.names) - set(NAMES):
         parser.error(f"no benchmark is called {', '.join(unknown)}")

@@ -1,5 +1,6 @@
 """Projection against GDAL's geolocation warp, on a made-up swath with terrain parallax."""
 
+import subprocess
 import tempfile
 from argparse import Namespace
 from collections.abc import Iterator
@@ -9,14 +10,16 @@ from pathlib import Path
 import numpy as np
 import pyproj
 import rasterio
+import rasterio.shutil
 import xarray as xr
 from numpy.typing import NDArray
 from rasterio.warp import Resampling, reproject
 from scipy.ndimage import gaussian_filter
 
-from benchmarks.timing import Row, command, cpu_seconds, duration, faster
+from benchmarks.timing import Row, command, cpu_seconds, duration, faster, wall_seconds
+from landlight.rasters import gdal_session
 from landlight_meris_ortho.projection.grid import Grid
-from landlight_meris_ortho.projection.warp import project_arrays
+from landlight_meris_ortho.projection.warp import project_arrays, project_windows
 
 Array = NDArray[np.float64]
 
@@ -126,6 +129,10 @@ def measure(options: Namespace) -> Iterator[Row]:
     def ours(count: int) -> None:
         ramps["ours"] = project_arrays(latitude, longitude, values[:count], grid)[:2].copy()
 
+    def ours_in_windows(count: int) -> None:
+        for _ in project_windows(latitude, longitude, values[:count], grid):
+            pass
+
     def theirs(count: int) -> None:
         ramps["theirs"] = _gdal_warp(values[:count], corners, grid)[:2].copy()
 
@@ -134,6 +141,10 @@ def measure(options: Namespace) -> Iterator[Row]:
         our_seconds = cpu_seconds(partial(ours, count), 2)
         their_seconds = cpu_seconds(partial(theirs, count), 1)
         yield faster(work, our_seconds, "GDAL, cubic, given corners", their_seconds)
+        our_seconds = cpu_seconds(partial(ours_in_windows, count), 2)
+        yield faster(
+            "The same window by window, as for a file", our_seconds, "the same", their_seconds
+        )
     our_error = error(ramps["ours"], grid)
     their_error = error(ramps["theirs"], grid)
     yield Row(
@@ -143,11 +154,67 @@ def measure(options: Namespace) -> Iterator[Row]:
         f"{their_error:.2f} m rms",
         f"{our_error / their_error:.2f} x its error",
     )
-    yield from _measure_command(latitude, longitude, values)
+    yield from _measure_command(latitude, longitude, values, corners, grid, options.gdalwarp)
+
+
+def _write_plain(path: Path, values: NDArray[np.floating], **profile: object) -> None:
+    """Write (band, y, x) to an uncompressed GeoTIFF, which need not have a map grid."""
+    count, height, width = values.shape
+    sizes = {"count": count, "height": height, "width": width, "dtype": values.dtype}
+    with gdal_session(), rasterio.open(path, "w", "GTiff", **sizes, **profile) as file:
+        file.write(values)
+
+
+def _gdal_to_cog(folder: Path, grid: Grid, gdalwarp: Path | None) -> None:
+    """Do the command's job with GDAL: from the swath's files to a COG that is compressed alike.
+
+    Without the program, rasterio calls the same warper and the same COG driver in its place.
+    """
+    cell = 1 / CELLS_PER_DEGREE
+    west = grid.x[0] - cell / 2
+    north = grid.y[0] + cell / 2
+    options = {"COMPRESS": "DEFLATE", "LEVEL": "1", "PREDICTOR": "YES", "BIGTIFF": "YES"}
+    options |= {"OVERVIEW_RESAMPLING": "AVERAGE", "NUM_THREADS": "1"}
+    if gdalwarp:
+        bounds = west, north - cell * len(grid.y), west + cell * len(grid.x), north
+        line = [gdalwarp, "-q", "-geoloc", "-r", "cubic", "-t_srs", "EPSG:4326", "-te", *bounds]
+        line += ["-tr", cell, cell, "-dstnodata", "nan", "-wm", 1000, "-of", "COG"]
+        for key, value in options.items():
+            line += ["-co", f"{key}={value}"]
+        subprocess.run([*map(str, line), folder / "swath.tif", folder / "gdal.tif"], check=True)
+        return
+    with gdal_session():
+        with rasterio.open(folder / "swath.tif") as swath:
+            values = swath.read()
+        with rasterio.open(folder / "corners.tif") as corners:
+            warped = _gdal_warp(values, corners.read(), grid)
+        transform = rasterio.Affine(cell, 0, west, 0, -cell, north)
+        draft = folder / "draft.tif"
+        _write_plain(draft, warped, crs="EPSG:4326", transform=transform, nodata=np.nan, tiled=True)
+        rasterio.shutil.copy(draft, folder / "gdal.tif", driver="COG", **options)
+
+
+def _measure_gdal(
+    folder: Path, values: NDArray[np.float32], corners: Array, grid: Grid, gdalwarp: Path | None
+) -> float:
+    """Write the swath in the form that GDAL reads, and return the seconds of its job."""
+    _write_plain(folder / "corners.tif", corners, interleave="band")
+    _write_plain(folder / "swath.tif", values, interleave="band")
+    geolocation = {"SRS": rasterio.CRS.from_epsg(4326).to_wkt(), "X_BAND": 1, "Y_BAND": 2}
+    geolocation |= dict.fromkeys(["X_DATASET", "Y_DATASET"], folder / "corners.tif")
+    geolocation |= {"PIXEL_OFFSET": 0, "LINE_OFFSET": 0, "PIXEL_STEP": 1, "LINE_STEP": 1}
+    with gdal_session(), rasterio.open(folder / "swath.tif", "r+") as swath:
+        swath.update_tags(ns="GEOLOCATION", **geolocation)
+    return wall_seconds(partial(_gdal_to_cog, folder, grid, gdalwarp), 1)
 
 
 def _measure_command(
-    latitude: Array, longitude: Array, values: NDArray[np.float32]
+    latitude: Array,
+    longitude: Array,
+    values: NDArray[np.float32],
+    corners: Array,
+    grid: Grid,
+    gdalwarp: Path | None,
 ) -> Iterator[Row]:
     """Measure the time and peak memory of ``landlight ortho`` on the same swath in a file."""
     with tempfile.TemporaryDirectory() as folder:
@@ -156,7 +223,14 @@ def _measure_command(
         swath.to_netcdf(Path(folder, "swath.nc"), engine="h5netcdf")
         for ending in ("nc", "tif"):
             seconds, peak = command(
-                ["ortho", Path(folder, "swath.nc"), "-o", Path(folder, f"out.{ending}")]
+                [
+                    "ortho",
+                    Path(folder, "swath.nc"),
+                    "-o",
+                    Path(folder, f"out.{ending}"),
+                    "--threads",
+                    1,
+                ]
             )
             size = values.nbytes / 1e9
             yield Row(
@@ -166,3 +240,6 @@ def _measure_command(
                 f"{size:.2f} GB",
                 f"{peak / size:.2f} x its memory",
             )
+        peer = "gdalwarp" if gdalwarp else "rasterio's warper, standing in for gdalwarp"
+        their_seconds = _measure_gdal(Path(folder), values, corners, grid, gdalwarp)
+        yield faster("The command to COG, one thread, elapsed", seconds, peer, their_seconds)

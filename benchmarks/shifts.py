@@ -2,15 +2,17 @@
 
 from argparse import Namespace
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 import rasterio
 from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter
 
-from benchmarks.timing import Row, cpu_seconds, faster
+from benchmarks.timing import Row, cpu_seconds, duration, faster
 from landlight_meris_ortho.config import MatchConfig
 from landlight_meris_ortho.matching.shifts import measure as match
+from landlight_meris_ortho.matching.survey import take_survey
 
 Array = NDArray[np.float32]
 WINDOW = 50  # pixels
@@ -88,3 +90,27 @@ def measure(options: Namespace) -> Iterator[Row]:
         f"{their_error:.4f} pixel rms",
         f"{our_error / their_error:.2f} x its error",
     )
+    yield from _measure_coarse_search(fine.astype(np.float32))
+
+
+def _measure_coarse_search(fine: Array) -> Iterator[Row]:
+    """Compare the matching of 800 x 800 pixels with and without the coarse search.
+
+    The baseline is a small shift, since without the search a large one would not be matched.
+    """
+
+    def seconds(shift: int, max_shift: float) -> float:
+        image = fine[shift:, shift:][:800, :800]
+        config = MatchConfig(max_shift=max_shift)
+        return cpu_seconds(partial(take_survey, image, fine[:800, :800], config))
+
+    baseline = seconds(2, max_shift=0)
+    for shift in (2, 30):
+        ours = seconds(shift, MatchConfig().max_shift)
+        yield Row(
+            f"Matching 800 x 800 pixels that are {shift} off, one core",
+            duration(ours),
+            "2 off, without the coarse search",
+            duration(baseline),
+            f"{ours / baseline:.2f} x its time",
+        )

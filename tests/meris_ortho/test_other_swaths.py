@@ -1,6 +1,7 @@
 """Swaths that are unlike MERIS's, cells that are unlike its pixels, and unused settings."""
 
 import shutil
+from pathlib import Path
 
 import h5py
 import numpy as np
@@ -108,7 +109,7 @@ def test_a_zipped_sen3_equals_its_folder(hills, refused, tmp_path):
     folder = formats.write_sen3(tmp_path / "ENV_ME_1_FRG.SEN3", hills.scene)
     archive = shutil.make_archive(folder, "zip", tmp_path, folder.name)
     xr.testing.assert_equal(landlight.open(archive).radiance, landlight.open(folder).radiance)
-    with open(archive, "r+b") as file:
+    with Path(archive).open("r+b") as file:
         file.truncate(5000)
     assert "truncated" in refused("ortho", archive, "-o", tmp_path / "a.nc")
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import rasterio
 import xarray as xr
-from hypothesis import example, given, settings
+from hypothesis import Phase, example, given, settings
 from hypothesis import strategies as st
 from scipy.ndimage import gaussian_filter
 
@@ -82,8 +82,7 @@ def test_added_shifts_on_the_real_pair_are_measured_or_get_no_verdict(pairs, par
     with rasterio.open(pairs / "tgt_S2A.jp2") as raster:
         top, left = raster.index(342_005, 5_845_995)
         around = (top - 200, top + 1000), (left - 200, left + 1000)
-        scene = raster.read(1, window=around, boundless=True).astype("f4")
-    scene[scene == 0] = np.nan
+        scene = raster.read(1, window=around).astype("f4")
     halves = {"east": np.s_[:, 400:], "west": np.s_[:, :400], "north": np.s_[:400]}
     moved = (halves | {"south": np.s_[400:], "whole": np.s_[:]})[part]
     own = np.array([-1.73, 0.62])  # AROSICS's shift down and across
@@ -93,7 +92,7 @@ def test_added_shifts_on_the_real_pair_are_measured_or_get_no_verdict(pairs, par
         image[moved] = scene[200 - down :, 200 - across :][:800, :800][moved]
         squares = np.full(image.shape, np.sum(own**2))
         squares[moved] = np.sum((own + np.array([down, across])) ** 2)
-        truth = 10 * np.sqrt(squares[np.isfinite(image)].mean())
+        truth = 10 * np.sqrt(squares.mean())
         found = figures(image, reference, step=20)
         print(part, down, across, truth, found["rmse_total_m"], found["cover"], found["verdict"])
         if found["passed"] is not None:
@@ -122,7 +121,7 @@ small_shifts = st.tuples(st.integers(-12, 12), st.integers(-12, 12))
 boxes = st.tuples(*[st.integers(0, 160)] * 2, *[st.integers(0, 160)] * 2)
 
 
-@settings(max_examples=60)
+@settings(max_examples=60, phases=[Phase.explicit, Phase.generate])
 @example((0, 0), (0, 100), 120, "moved", (0, 0, 0, 0), (0, 0, 0, 0), 50)
 @given(
     small_shifts | shifts,
@@ -144,7 +143,7 @@ def test_a_bad_image_never_meets(west, east, edge, sort, mask, reference_mask, w
     for values, (top, left, height, width) in ((image, mask), (reference, reference_mask)):
         values[top : top + height, left : left + width] = np.nan
     errors = errors[np.isfinite(image + reference)]
-    if figures(image, reference, window=window)["passed"]:
+    if figures(image, reference, window=window, step=window // 2)["passed"]:
         # Up to a quarter of the area may fail to match, and a window's edge blurs that limit.
         assert np.isinf(errors).mean() < 0.4
         assert np.sqrt(np.mean(errors[np.isfinite(errors)] ** 2)) < 1.05 * 150

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from landlight import block_mean
 from landlight_meris_ortho.config import MatchConfig
 from landlight_meris_ortho.ellipsoid import Array
 from landlight_meris_ortho.matching.shifts import Search, nearest_where, window_corners
@@ -93,26 +94,12 @@ def _pyramid(image: Array, reference: Array, finest: int) -> list[tuple[int, Arr
     levels = [(factor, image, reference)]
     while max(image.shape) > _TOP_SIDE and min(image.shape) >= 4 * _WINDOW:
         factor *= 2
-        image = _halved(image)
-        reference = _halved(reference)
+        image = block_mean(image, 2)
+        reference = block_mean(reference, 2)
         if factor <= finest:
             levels.clear()
         levels.append((factor, image, reference))
     return levels
-
-
-def _halved(image: Array) -> Array:
-    """Return the means of the valid pixels in blocks of 2 x 2. An odd row or column is dropped."""
-    rows, columns = (size // 2 for size in image.shape)
-    total = np.zeros((rows, columns), np.float32)
-    count = np.zeros((rows, columns), np.uint8)
-    for top, left in itertools.product(range(2), repeat=2):
-        corner = image[top : 2 * rows : 2, left : 2 * columns : 2]
-        valid = ~np.isnan(corner)
-        total += np.where(valid, corner, 0)
-        count += valid
-    with np.errstate(invalid="ignore"):
-        return total / count
 
 
 def _search_level(

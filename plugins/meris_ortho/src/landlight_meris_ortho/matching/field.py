@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import binary_dilation, gaussian_filter, map_coordinates
 
+from landlight import block_mean
 from landlight_meris_ortho.config import FieldConfig
 from landlight_meris_ortho.ellipsoid import Array
 from landlight_meris_ortho.matching.shifts import Shifts
@@ -87,8 +88,8 @@ def _smoothed(values: Array, weight: Array, sigma: float) -> Array:
     """Return a weighted Gaussian mean that leans on a wider one where it has little to go on."""
     wider = np.zeros_like(values)
     if max(weight.shape) > 2:
-        coarse_weight = _halved(weight)
-        coarse_sums = np.array([_halved(plane * weight) for plane in values])
+        coarse_weight = block_mean(weight, 2)
+        coarse_sums = block_mean(values * weight, 2)
         coarse = coarse_sums / np.maximum(coarse_weight, 1e-30)
         coarse = _smoothed(coarse, coarse_weight, max(sigma, 1))
         places = (np.indices(weight.shape) - 0.5) / 2
@@ -98,9 +99,3 @@ def _smoothed(values: Array, weight: Array, sigma: float) -> Array:
     support = gaussian_filter(weight, sigma, mode="constant")
     total = gaussian_filter((values - wider) * weight, (0, sigma, sigma), mode="constant")
     return wider + total / (support + 0.002)
-
-
-def _halved(array: Array) -> Array:
-    """Return the means of blocks of 2 x 2. An odd side is padded with zeros."""
-    padded = np.pad(array, [(0, size % 2) for size in array.shape])
-    return padded.reshape(len(padded) // 2, 2, -1, 2).mean(axis=(1, 3))
