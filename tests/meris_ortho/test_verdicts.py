@@ -94,7 +94,6 @@ def test_added_shifts_on_the_real_pair_are_measured_or_get_no_verdict(pairs, par
         squares[moved] = np.sum((own + np.array([down, across])) ** 2)
         truth = 10 * np.sqrt(squares.mean())
         found = figures(image, reference, step=20)
-        print(part, down, across, truth, found["rmse_total_m"], found["cover"], found["verdict"])
         if found["passed"] is not None:
             verdicts += 1
             assert found["rmse_total_m"] == pytest.approx(truth, rel=0.05, abs=2)

@@ -36,6 +36,8 @@ _COLUMNS = {
     "correlation": Field("correlation"),
     "weight": Field("number of windows that the point stands for"),
 }
+_MAX_LEEWAY = 0.05  # of the RMSE
+_HARMLESS_LEEWAY = 0.2  # pixels
 _PREVIEW_SIDE = 700  # pixels
 
 
@@ -203,14 +205,25 @@ def _assess(image: Source, reference: Source, config: MatchConfig, dem: Path | N
         failed=int(survey.failed.sum()),
         cover=survey.cover,
         failed_regions=_failed_regions(ours.product, survey),
-        doubt=survey.doubt,
+        doubt=survey.doubt or _doubt_of_rmse(survey),
         overview=_overview(ours.product, values, survey),
+    )
+
+
+def _doubt_of_rmse(survey: Survey) -> str | None:
+    """Say so if the RMSE depends too much on what the shifts are where nothing matched."""
+    rmse, leeway = survey.rmse_and_leeway()
+    if leeway <= max(_MAX_LEEWAY * rmse, _HARMLESS_LEEWAY):
+        return None
+    return (
+        "parts of the image have different shifts, and so little matches between them that the "
+        f"RMSE is uncertain by {leeway / rmse:.0%}"
     )
 
 
 def _points(image: xr.Dataset, survey: Survey, dem: Path | None) -> xr.Dataset:
     """Return the table of the windows that were kept."""
-    columns = {name: np.empty(0) for name in _COLUMNS}
+    columns: dict[str, Array] = {name: np.empty(0) for name in _COLUMNS}
     if survey.kept.any():
         kept = Shifts(*(values[survey.kept] for values in survey.shifts))
         columns = _in_metres(image, kept)

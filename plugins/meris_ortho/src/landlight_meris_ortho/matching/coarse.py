@@ -41,7 +41,7 @@ class _Level(NamedTuple):
     step: int
     shifts: NDArray[np.intp]
 
-    def at(self, places: Array, beside: tuple[int, int] = (0, 0)) -> NDArray[np.intp]:
+    def at(self, places: Array, beside: tuple[int, ...] = (0, 0)) -> NDArray[np.intp]:
         """Return the shifts of the windows nearest to places on (..., 2), or of ones beside."""
         index = np.rint((places - self.first) / self.step).astype(int) + beside
         index = np.clip(index, 0, np.subtract(self.shifts.shape[:2], 1))

@@ -76,8 +76,7 @@ class Saved:
             for name in _SHIFTS
         ]
         was_inferred = flagged(window, "shift_inferred").values
-        while was_inferred.ndim > 2:
-            was_inferred = was_inferred.any(axis=0)
+        was_inferred = np.asarray(was_inferred.reshape(-1, *was_inferred.shape[-2:]).any(axis=0))
         is_inferred = map_coordinates(was_inferred, places, order=0, mode="nearest")
         return np.array(shift) / self.scale, is_inferred | is_outside
 

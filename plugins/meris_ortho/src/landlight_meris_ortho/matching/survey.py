@@ -77,6 +77,31 @@ class Survey:
         counts = np.bincount(nearest[self.usable], minlength=self.kept.size)
         return counts[self.kept.ravel()]
 
+    def rmse_and_leeway(self) -> tuple[float, float]:
+        """Return the weighted RMSE in pixels, and how far the windows without a match may move it.
+
+        Where nothing matches between a region of large shifts and one of small shifts, their
+        border is not known. The leeway comes from giving the middle third of that gap to either.
+        """
+        squares = self.shifts.down**2 + self.shifts.across**2
+        mean_square = np.average(squares[self.kept], weights=self.weights())
+        rmse = float(np.sqrt(mean_square))
+        large = self.kept & (squares > mean_square)
+        small = self.kept & ~large
+        if not (large.any() and small.any()):
+            return rmse, 0.0
+        to_large = distance_transform_edt(~large)
+        to_small = distance_transform_edt(~small)
+        share_of_gap = to_large / (to_large + to_small)
+        leeway = 0.0
+        for border in (1 / 3, 2 / 3):
+            is_large = share_of_gap < border
+            filled = np.where(
+                is_large, squares[nearest_where(large)], squares[nearest_where(small)]
+            )
+            leeway = max(leeway, abs(float(np.sqrt(filled[self.usable].mean())) - rmse))
+        return rmse, leeway
+
     def failed_regions(self) -> list[tuple[float, tuple[int, ...]]]:
         """Return the largest uncovered regions: the share of each, and its innermost window."""
         if not self.kept.any():

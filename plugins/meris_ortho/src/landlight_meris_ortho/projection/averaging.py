@@ -116,4 +116,5 @@ def _merged_flags(bits: NDArray[Any], is_found: NDArray[Any], invalid: int) -> N
     is_valid = is_found & (bits & invalid == 0)
     of_valid = np.bitwise_or.reduce(np.where(is_valid, bits, 0), axis=within_cell)
     of_all = np.bitwise_or.reduce(bits, axis=within_cell)
-    return np.where(is_valid.any(axis=within_cell), of_valid, of_all)
+    has_valid = np.asarray(is_valid.any(axis=within_cell))
+    return np.where(has_valid, of_valid, of_all)
