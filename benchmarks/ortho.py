@@ -1,5 +1,6 @@
 """Projection against GDAL's geolocation warp, on a made-up swath with terrain parallax."""
 
+import os
 import subprocess
 import tempfile
 from argparse import Namespace
@@ -16,7 +17,7 @@ from numpy.typing import NDArray
 from rasterio.warp import Resampling, reproject
 from scipy.ndimage import gaussian_filter
 
-from benchmarks.timing import Row, command, cpu_seconds, duration, faster, wall_seconds
+from benchmarks.timing import Row, command, cpu_seconds, duration, faster
 from landlight.rasters import gdal_session
 from landlight_meris_ortho.projection.grid import Grid
 from landlight_meris_ortho.projection.warp import project_arrays, project_windows
@@ -197,7 +198,7 @@ def _gdal_to_cog(folder: Path, grid: Grid, gdalwarp: Path | None) -> None:
 def _measure_gdal(
     folder: Path, values: NDArray[np.float32], corners: Array, grid: Grid, gdalwarp: Path | None
 ) -> float:
-    """Write the swath in the form that GDAL reads, and return the seconds of its job."""
+    """Write the swath in the form that GDAL reads, and return the CPU seconds of its job."""
     _write_plain(folder / "corners.tif", corners, interleave="band")
     _write_plain(folder / "swath.tif", values, interleave="band")
     geolocation = {"SRS": rasterio.CRS.from_epsg(4326).to_wkt(), "X_BAND": 1, "Y_BAND": 2}
@@ -205,7 +206,15 @@ def _measure_gdal(
     geolocation |= {"PIXEL_OFFSET": 0, "LINE_OFFSET": 0, "PIXEL_STEP": 1, "LINE_STEP": 1}
     with gdal_session(), rasterio.open(folder / "swath.tif", "r+") as swath:
         swath.update_tags(ns="GEOLOCATION", **geolocation)
-    return wall_seconds(partial(_gdal_to_cog, folder, grid, gdalwarp), 1)
+    start = _cpu_clock()
+    _gdal_to_cog(folder, grid, gdalwarp)
+    return _cpu_clock() - start
+
+
+def _cpu_clock() -> float:
+    """Return the CPU seconds of this process and of the programs that it has run."""
+    times = os.times()
+    return times.user + times.system + times.children_user + times.children_system
 
 
 def _measure_command(
@@ -216,13 +225,14 @@ def _measure_command(
     grid: Grid,
     gdalwarp: Path | None,
 ) -> Iterator[Row]:
-    """Measure the time and peak memory of ``landlight ortho`` on the same swath in a file."""
+    """Measure the CPU time and peak memory of ``landlight ortho`` on the same swath in a file."""
     with tempfile.TemporaryDirectory() as folder:
         images = {"radiance": (("band", "y", "x"), values)}
         swath = xr.Dataset(images, {"lat": (("y", "x"), latitude), "lon": (("y", "x"), longitude)})
         swath.to_netcdf(Path(folder, "swath.nc"), engine="h5netcdf")
         for ending in ("nc", "tif"):
-            seconds, peak = command(
+            start = _cpu_clock()
+            _, peak = command(
                 [
                     "ortho",
                     Path(folder, "swath.nc"),
@@ -232,6 +242,7 @@ def _measure_command(
                     1,
                 ]
             )
+            seconds = _cpu_clock() - start
             size = values.nbytes / 1e9
             yield Row(
                 f"The same as a command, to .{ending}",
@@ -242,4 +253,4 @@ def _measure_command(
             )
         peer = "gdalwarp" if gdalwarp else "rasterio's warper, standing in for gdalwarp"
         their_seconds = _measure_gdal(Path(folder), values, corners, grid, gdalwarp)
-        yield faster("The command to COG, one thread, elapsed", seconds, peer, their_seconds)
+        yield faster("The command to COG, one core", seconds, peer, their_seconds)
