@@ -16,6 +16,7 @@ NAMES = (
     "chains",
     "vegetation",
     "startup",
+    "commands",
     "fusion",
     "scene",
     "ortho",
@@ -36,7 +37,9 @@ def main() -> None:
     parser.add_argument("--boreas", type=Path, help="the folder of the BOREAS sample: tm0524, ...")
     parser.add_argument("--fine-image", type=Path, help="at least 3200 x 1300 pixels, for shifts")
     parser.add_argument(
-        "--earlier-python", type=Path, help="a Python with an earlier landlight, for chains"
+        "--earlier-python",
+        type=Path,
+        help="a Python with an earlier landlight, as a baseline",
     )
     parser.add_argument("--gdalwarp", type=Path, help="GDAL's program, for ortho")
     options = parser.parse_args()

@@ -26,8 +26,8 @@ _TARGET = "modis0711"
 _CONTROL_FILE = """\
 STARFM_PARAMETER_START
 NUM_IN_PAIRS = 2
-NROWS = 400
-NCOLS = 400
+NROWS = {side}
+NCOLS = {side}
 IN_PAIR_MODIS_FNAME = modis0524 modis0812
 IN_PDAY_MODIS_FNAME = modis0711
 IN_PAIR_LANDSAT_FNAME = tm0524 tm0812
@@ -109,10 +109,19 @@ def _run_c_program(program: Path, boreas: Path) -> tuple[float, np.ndarray]:
             for name in (*_FINE, *_COARSE, _TARGET):
                 counts = np.fromfile(boreas / name, "<i2").reshape(-1, _SIDE, _SIDE)
                 counts[band].tofile(Path(folder, name))
-            Path(folder, "control").write_text(_CONTROL_FILE.format(sigma=sigma))
+            Path(folder, "control").write_text(_CONTROL_FILE.format(sigma=sigma, side=_SIDE))
             subprocess.run(command, cwd=folder, env=one_thread, check=True, capture_output=True)
             bands.append(np.fromfile(Path(folder, "out"), "<i2").reshape(_SIDE, _SIDE))
     return _cpu_seconds_of_children() - start, np.array(bands)
+
+
+def write_large_case(boreas: Path, folder: Path) -> None:
+    """Write the near-infrared band repeated 3 x 3, and a control file for it called ``control``."""
+    for name in (*_FINE, *_COARSE, _TARGET):
+        counts = np.fromfile(boreas / name, "<i2").reshape(-1, _SIDE, _SIDE)
+        np.tile(counts[-1], (3, 3)).tofile(folder / name)
+    control = _CONTROL_FILE.format(sigma=_SIGMAS[-1], side=3 * _SIDE)
+    (folder / "control").write_text(control)
 
 
 def _cpu_seconds_of_children() -> float:

@@ -1,10 +1,12 @@
 """What the benchmarks share."""
 
 import os
+import statistics
 import subprocess
 import sys
 import time
 from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
 from typing import NamedTuple
 
 import landlight
@@ -64,6 +66,30 @@ def command(
     start = time.perf_counter()
     peak = subprocess.check_output(line, env={**os.environ, **(environment or {})})
     return time.perf_counter() - start, int(peak) * (1 if sys.platform == "darwin" else 1024) / 1e9
+
+
+def process_seconds(line: Sequence[object], folder: Path) -> float:
+    """Run a process in a folder, and return its user and system time with that of its children."""
+    before = os.times()
+    subprocess.run(list(map(str, line)), cwd=folder, check=True, capture_output=True)
+    after = os.times()
+    user = after.children_user - before.children_user
+    system = after.children_system - before.children_system
+    return user + system
+
+
+def in_turns(*measurements: Callable[[], float], rounds: int = 5) -> list[float]:
+    """Return the median of each measurement. They take turns, so that all meet the same load.
+
+    A first round, which fills the caches, is not counted.
+    """
+    table = [[measure() for measure in measurements] for _ in range(rounds + 1)]
+    return [statistics.median(column) for column in zip(*table[1:], strict=True)]
+
+
+def relative(work: str, ours: float, baseline: str, theirs: float) -> Row:
+    """Return a row whose ratio is our time over the baseline's."""
+    return Row(work, duration(ours), baseline, duration(theirs), f"{ours / theirs:.2f} x its time")
 
 
 def duration(seconds: float) -> str:

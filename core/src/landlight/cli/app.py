@@ -1,7 +1,5 @@
 """Assembling the commands, and turning errors into sentences."""
 
-import os
-import signal
 import sys
 from collections.abc import Sequence
 from typing import Annotated, Any, NoReturn
@@ -10,8 +8,7 @@ import typer
 from typer.core import TyperCommand
 
 from landlight.base.errors import LandlightError, explained, warn
-from landlight.base.strips import ONE_THREAD_EACH
-from landlight.cli import catalogue, console, delivery, processing
+from landlight.cli import catalogue, console, delivery, process, processing
 from landlight.spec import registry
 
 _BUILT_IN = (
@@ -99,10 +96,12 @@ def main(argv: Sequence[str] | None = None) -> NoReturn:
     given = list(sys.argv[1:] if argv is None else argv)
     arguments = [argument for argument in given if argument != "--debug"]  # allowed anywhere
     if argv is None:
-        _set_up_process()
+        process.set_up()
     try:
         with console.attached():
             registry.installed().warn_of_problems()
+            if argv is None:
+                process.leave_out_dask()
             if arguments:
                 _check_installed(arguments[0])
             build()(arguments, prog_name="landlight")
@@ -113,14 +112,6 @@ def main(argv: Sequence[str] | None = None) -> NoReturn:
             _fail(str(error), 2)
         _fail(f"{explained(error)} Add --debug to see the traceback.", 1)
     sys.exit(0)
-
-
-def _set_up_process() -> None:
-    """Make the settings that are proper only when the whole process is ours."""
-    for variable, value in ONE_THREAD_EACH.items():
-        os.environ.setdefault(variable, value)
-    # Unwind on a kill, so that no temporary file stays.
-    signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(128 + number))
 
 
 def _check_installed(command: str) -> None:

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from functools import partial
 from typing import Any, TypeVar
 
-from landlight.base import progress, strips
+from landlight.base import dask_import, progress, strips
 from landlight.base.errors import OutOfSpaceError, explained, warn
 from landlight.engine.tasks import Outcome, Task, attempt
 
@@ -67,6 +67,7 @@ def _executor(
         with strips.threads(threads):
             yield _run_here
         return
+    dask_import.allow()
     from landlight.engine import cluster  # dask is slow to import
 
     threads_each = 1

@@ -16,13 +16,11 @@ from rasterio.windows import Window
 
 from landlight.base.errors import LandlightError, reason
 from landlight.base.strips import thread_count
+from landlight.formats.geotiff_reader import LAYOUT
 from landlight.formats.raster.parts import Storage, gdal_session
 from landlight.product.grid import axis_of, crs_of, is_standard
 from landlight.product.lazy import STRIP, image_names, windows
 from landlight.product.products import GEOMETRY
-
-LAYOUT = "landlight_layout"
-"""The tag from which `geotiff_reader` puts a product together again."""
 
 _ERROR_CORRELATIONS = ("camera_correlation", "band_correlation")  # kept with their sigmas
 

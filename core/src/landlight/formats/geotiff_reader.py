@@ -8,14 +8,15 @@ from typing import Any
 
 import xarray as xr
 from numpy.typing import NDArray
-from rasterio.windows import Window
 
 from landlight.base.errors import LandlightError, warn
-from landlight.formats.geotiff import LAYOUT
 from landlight.formats.netcdf import too_new
 from landlight.formats.raster.parts import Storage, open_raster, raster_grid
 from landlight.product.lazy import lazy_images
 from landlight.product.products import KIND
+
+LAYOUT = "landlight_layout"
+"""The tag from which a product is put together again."""
 
 _TIFF_MARKS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 
@@ -116,6 +117,8 @@ def _matches(file: Path, shape: tuple[int, int], transform: Any) -> bool:
 
 
 def _image(file: Path, bands: range, image: dict[str, Any], shape: tuple[int, int]) -> Any:
+    from rasterio.windows import Window  # slow to import, and many runs meet no GeoTIFF
+
     def window(rows: slice, columns: slice) -> dict[str, NDArray[Any]]:
         with open_raster(file) as raster:
             values = raster.read(list(bands), window=Window.from_slices(rows, columns))

@@ -17,8 +17,9 @@ from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core import compiler, serialize, sigutils
+from numba.core import compiler, entrypoints, serialize, sigutils
 from numba.core.caching import NullCache
+from numba.core.runtime import rtsys
 
 from landlight.base.atomic import whole_file
 from landlight.base.cache import cache_folder
@@ -47,13 +48,13 @@ class KernelCache(NullCache):  # type: ignore[misc]
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         """Return the compiled kernel for some argument types, or None if it must be compiled."""
-        context.refresh()
         try:
             file = self._file(signature, context.codegen())
             contents = file.read_bytes()
             payload = contents[_CHECKSUM_BYTES:]
             if contents[:_CHECKSUM_BYTES] != hashlib.sha256(payload).digest():
                 raise ValueError(f"{file.name} is damaged")
+            _prepare_to_load(payload, context)
             compiled = compiler.CompileResult._rebuild(context, *pickle.loads(payload))
         except (FileNotFoundError, NotADirectoryError):
             return None
@@ -90,6 +91,18 @@ class KernelCache(NullCache):  # type: ignore[misc]
         digest = hashlib.sha256(repr(facts).encode()).hexdigest()
         name = re.sub(r"\W", "", self._function.__name__)
         return _folder() / f"{name}-{digest[:32]}.kernel"
+
+
+def _prepare_to_load(payload: bytes, context: Any) -> None:
+    """Define the symbols that a kernel's machine code may refer to.
+
+    Numba's own cache calls ``context.refresh()``, which also imports scipy and all that numba knows
+    how to compile. Code that is compiled already needs only numba's runtime and its extensions.
+    """
+    rtsys.initialize(context)
+    entrypoints.init_all()
+    if b"_numba_hashsecret" in payload:  # it hashes text, with keys that only a refresh defines
+        context.refresh()
 
 
 def _folder() -> Path:

@@ -1,14 +1,21 @@
-"""Map grids: pixel-centre coordinates and a CRS."""
+"""Map grids: pixel-centre coordinates and a CRS.
+
+pyproj is slow to import and tables have no use for it, so each function imports it for itself.
+"""
+
+from __future__ import annotations
 
 from functools import lru_cache
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pyproj
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
 from landlight.base.errors import LandlightError
+
+if TYPE_CHECKING:
+    import pyproj
 
 Box = tuple[float, float, float, float]
 
@@ -24,6 +31,8 @@ def spatial_dims(product: xr.Dataset) -> tuple[str, ...]:
 
 def map_crs(text: str) -> pyproj.CRS:
     """Return the CRS that a user names for an output, such as ``EPSG:32631``, or refuse it."""
+    import pyproj
+
     try:
         crs = pyproj.CRS(text)
         pyproj.Transformer.from_crs(crs, 4326)
@@ -59,6 +68,8 @@ def grid_coordinates(crs: Any, x: ArrayLike, y: ArrayLike) -> dict[str, xr.Varia
         >>> crs_of(grid).to_epsg(), axis_of(grid, "y")
         (32631, (45.0, -30.0))
     """
+    import pyproj
+
     crs = pyproj.CRS(crs)
     coordinates = {"crs": xr.Variable((), np.int32(0), crs.to_cf())}
     for name, values, angle, angle_units in (
@@ -80,7 +91,11 @@ def crs_of(product: xr.Dataset | xr.DataArray) -> pyproj.CRS | None:
     return _parsed(product["crs"].attrs["crs_wkt"]) if "crs" in product.coords else None
 
 
-_parsed = lru_cache(maxsize=256)(pyproj.CRS)
+@lru_cache(maxsize=256)
+def _parsed(wkt: str) -> pyproj.CRS:
+    import pyproj
+
+    return pyproj.CRS(wkt)
 
 
 def metres_per_unit(crs: pyproj.CRS) -> float:
@@ -141,6 +156,8 @@ def overlaps(crs: Any, extent: Box, bbox: Box) -> bool:
         extent: Least x, least y, greatest x, greatest y.
         bbox: West, south, east, north in degrees. West > east crosses the date line.
     """
+    import pyproj
+
     projection = pyproj.Proj(crs)
     x0, y0, x1, y1 = extent
     west, south, east, north = bbox

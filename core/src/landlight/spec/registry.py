@@ -94,6 +94,11 @@ class Registry:
         self.add(import_module("landlight.formats.plugin"), CORE, metadata.version(CORE))
 
     @property
+    def has_third_parties(self) -> bool:
+        """Whether any plugin that loaded is not one of the project's own."""
+        return any(name != CORE and name not in _catalogue() for name in self.versions)
+
+    @property
     def sections(self) -> tuple[Section[Any], ...]:
         """All sections, in the order in which listings show them."""
         return (

@@ -71,7 +71,7 @@ def landlight_readers() -> Iterable[Reader]:
     yield Reader(
         name="obc",
         summary="Calibration sequences and camera counts, in NetCDF or HDF5",
-        recognises="landlight_obc.inputs.sequence:recognises",
+        recognises="landlight_obc.inputs.recognition:recognises",
         scenes="landlight_obc.inputs.sequence:scenes",
         describe="landlight_obc.inputs.sequence:describe",
         config=config.SequenceConfig,

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.special import expn
 
 from landlight.lanes import Lanes, inline
 
@@ -107,6 +106,8 @@ def fluxes(
         >>> fluxes(lai=2, omega=0.13, d=1, rg=0.1, sza=20).A_veg.round(2)
         np.float64(0.64)
     """
+    from scipy.special import expn  # slow to import, and the kernels have their own series
+
     lai, omega, d, rg = (np.asarray(value, float) for value in (lai, omega, d, rg))
     tau = lai / 2
     Rv, Tc = canopy(tau, omega, d, MU_DIFFUSE, np.exp(-tau / MU_DIFFUSE))

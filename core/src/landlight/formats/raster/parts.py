@@ -1,4 +1,7 @@
-"""Parts for readers of reflectance images: raster files, packed numbers, lazy products."""
+"""Parts for readers of reflectance images: raster files, packed numbers, lazy products.
+
+rasterio is slow to import, and is imported only once a file is opened.
+"""
 
 import re
 import warnings
@@ -11,11 +14,8 @@ from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
-import rasterio
 import xarray as xr
 from numpy.typing import NDArray
-from rasterio.errors import NotGeoreferencedWarning, RasterioError
-from rasterio.io import DatasetReader
 
 from landlight.base.errors import LandlightError, damaged, reason
 from landlight.base.text import read_text
@@ -40,6 +40,9 @@ _REMOTE_DRIVERS = {
 @contextmanager
 def gdal_session() -> Iterator[None]:
     """Give GDAL a small cache, and silence its warning about images without a CRS."""
+    import rasterio
+    from rasterio.errors import NotGeoreferencedWarning
+
     with (
         warnings.catch_warnings(),
         rasterio.Env(GDAL_CACHEMAX=64 << 20, CPL_VSIL_GZIP_WRITE_PROPERTIES=False),
@@ -56,6 +59,8 @@ def open_raster(
 
     A `driver` of None takes any format but those that read from other machines.
     """
+    from rasterio.errors import RasterioError
+
     name = f"/vsitar/{{{path.absolute()}}}/{member}" if member else path.absolute()
     label = f"{member} in {path}" if member else path
     try:
@@ -70,6 +75,9 @@ def open_raster(
 
 
 def _opened(name: Path | str, driver: str | None) -> Any:
+    import rasterio
+    from rasterio.io import DatasetReader
+
     if driver:
         return rasterio.open(name, driver=driver)
     _check_local(Path(name), set())

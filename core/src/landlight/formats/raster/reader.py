@@ -15,8 +15,7 @@ from rasterio.windows import Window
 
 from landlight.base.errors import LandlightError, set_aside, warn
 from landlight.base.times import UnreadableTimeError, parse_times
-from landlight.formats.geotiff import LAYOUT
-from landlight.formats.geotiff_reader import is_tiff
+from landlight.formats.geotiff_reader import LAYOUT, is_tiff
 from landlight.formats.plugin import RASTER_FLAGS, RasterConfig
 from landlight.formats.raster.bands import bands_of
 from landlight.formats.raster.companions import companion_files, with_companions

@@ -5,7 +5,6 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import h5py
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
@@ -17,9 +16,7 @@ from landlight_obc.config import SequenceConfig
 from landlight_obc.description import Instrument
 from landlight_obc.inputs import samples, tables, units
 from landlight_obc.inputs.file import (
-    FORMAT_ATTRIBUTE,
     CountsFile,
-    is_netcdf3,
     read_header,
     start_time,
     text,
@@ -27,16 +24,6 @@ from landlight_obc.inputs.file import (
 from landlight_obc.products import COUNT_DIMS
 
 MAX_LINES = 200_000
-
-
-def recognises(path: Path) -> bool:
-    """Tell whether a file is marked as this format, or has counts with offsets or currents."""
-    if not (h5py.is_hdf5(path) or is_netcdf3(path)):
-        return False
-    attrs, variables = read_header(path)
-    if FORMAT_ATTRIBUTE in attrs:
-        return True
-    return "dn" in variables and ("dn_0" in variables or "current" in variables)
 
 
 def scenes(paths: Sequence[Path], request: Request, config: SequenceConfig) -> Iterator[Scene]:
