@@ -139,7 +139,12 @@ def test_a_third_partys_plugin_keeps_dask(python, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("name", "expected"), [("allocate", "6"), ("solve", "2"), ("hashed", "hash('text' * 4)")]
+    ("name", "expected"),
+    [
+        ("allocate", "6"),
+        pytest.param("solve", "2", marks=pytest.mark.slow),
+        ("hashed", "hash('text' * 4)"),
+    ],
 )
 def test_a_cached_kernel_finds_its_symbols_in_a_new_process(python, tmp_path, name, expected):
     (tmp_path / "kernels.py").write_text(KERNELS)
