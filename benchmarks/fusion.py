@@ -1,4 +1,4 @@
-"""STARFM and ESTARFM against the authors' C program, on the BOREAS sample with two pairs."""
+"""The fusion methods against the C program and each other, on the BOREAS sample with two pairs."""
 
 import os
 import resource
@@ -13,12 +13,15 @@ import numpy as np
 
 import landlight
 from benchmarks.timing import Row, cpu_seconds, duration, faster, wall_seconds
+from landlight_starfm.methods._judging import forget
 from landlight_starfm.stack import from_arrays
 
 # The published CPU time of imagefusion's C++ ESTARFM over the C program's, on these files.
 _ESTARFM_OVER_C = 9.7 / 11.2
 _SIGMAS = (20, 20, 50)  # counts, for the green, red and near-infrared band
 _SIDE = 400  # pixels
+_VALUES = len(_SIGMAS) * _SIDE**2
+_METHODS = ("starfm", "estarfm", "adaptive", "fit-fc")
 _FINE = ("tm0524", "tm0812")
 _COARSE = ("modis0524", "modis0812")
 _TARGET = "modis0711"
@@ -47,10 +50,20 @@ STARFM_PARAMETER_END"""
 
 def measure(options: Namespace) -> Iterator[Row]:
     """Time each method from files to a result in memory, for one pixel and band."""
-    if options.boreas is None or options.starfm is None:
+    boreas = options.boreas
+    if boreas is None:
         yield Row("STARFM", "not run: give --starfm and --boreas")
         return
-    boreas = options.boreas
+    seconds = {method: _seconds(boreas, method) for method in _METHODS}
+    for method, baseline in (("adaptive", "starfm"), ("fit-fc", "estarfm")):
+        label = f"`{method}`, two pairs, a pixel and band, one core"
+        yield faster(label, seconds[method], f"our `{baseline}`", seconds[baseline])
+    first = seconds["adaptive"]
+    later = cpu_seconds(partial(_fuse, boreas, "adaptive", anew=False)) / _VALUES
+    yield faster("`adaptive`, a further day from the same pairs", later, "the first day", first)
+    if options.starfm is None:
+        yield Row("The C program", "not run: give --starfm")
+        return
     c_seconds, expected = _run_c_program(options.starfm, boreas)
     counts_apart = np.abs(_fuse(boreas, "starfm") * 1e4 - expected)
     assert np.mean(counts_apart < 1.01) > 0.999  # or else the two did different work
@@ -62,15 +75,21 @@ def measure(options: Namespace) -> Iterator[Row]:
         "adaptive": ("the C program", c_time),
     }
     for method, (baseline, baseline_time) in baselines.items():
-        _fuse(boreas, method)  # this compiles the kernels
-        our_time = cpu_seconds(partial(_fuse, boreas, method)) / expected.size
         label = f"`{method}`, two pairs, a pixel and band, one core"
-        yield faster(label, our_time, baseline, baseline_time)
+        yield faster(label, seconds[method], baseline, baseline_time)
     yield _two_cores(boreas)
 
 
-def _fuse(boreas: Path, method: str) -> np.ndarray:
-    """Return our (band, y, x) prediction, as reflectance."""
+def _seconds(boreas: Path, method: str) -> float:
+    """Return a method's CPU time for one pixel and band."""
+    _fuse(boreas, method)  # this compiles the kernels
+    return cpu_seconds(partial(_fuse, boreas, method)) / _VALUES
+
+
+def _fuse(boreas: Path, method: str, *, anew: bool = True) -> np.ndarray:
+    """Return our (band, y, x) prediction. If `anew`, nothing that was learnt before is used."""
+    if anew:
+        forget()
     pairs = [(boreas / fine, boreas / coarse) for fine, coarse in zip(_FINE, _COARSE, strict=True)]
     (result,) = landlight.run(
         "fusion", boreas / _TARGET, use={"fuse": method}, settings={"input.pairs": pairs}

@@ -33,7 +33,7 @@ SHARPENERS = ("ratio", "local-regression", "nadir-pattern", "red-pattern", "repl
 ON_EXAMPLES = (*SHARPENERS, "regression", "robust-regression", "two-stream")
 MODELS, METHODS = (
     ("rpv", "rpv-range", "mrpv", "ross-li", "shape-prior"),
-    ("starfm", "estarfm", "adaptive", "difference"),
+    ("starfm", "estarfm", "fit-fc", "adaptive", "difference"),
 )
 CALIBRATION = ("diode-radiance", "panel-radiance", "diode-transfer", "brf-transfer", "gain-fit")
 

@@ -5,7 +5,16 @@ import importlib
 
 import pytest
 
-MODULES = ["stack", "methods.difference", "methods.starfm", "methods._cells", "methods._octaves"]
+MODULES = [
+    "stack",
+    "series",
+    "methods.difference",
+    "methods.starfm",
+    "methods._cells",
+    "methods._octaves",
+    "methods._time",
+    "validation.scores",
+]
 
 
 @pytest.mark.parametrize("name", MODULES)

@@ -10,7 +10,7 @@ from landlight import LandlightError, flagged
 from landlight.product import lazy
 from landlight_starfm import tiles
 
-METHODS = ["starfm", "estarfm", "adaptive", "difference"]
+METHODS = ["starfm", "estarfm", "fit-fc", "adaptive", "difference"]
 
 
 def rmse(result, truth):

@@ -14,7 +14,8 @@ import xarray as xr
 
 from landlight import Algorithm, Config, LandlightError, flagged
 from landlight_starfm.config import FLAGS
-from landlight_starfm.finishing import FIELDS, Images, finish_window, make_product, same_day_pairs
+from landlight_starfm.finishing import FIELDS, Images, finish_window, make_product
+from landlight_starfm.stack import without_further_pairs
 from landlight_starfm.tiles import MAX_WINDOW, tiled_images, widen
 
 _DIMS = ("band", "y", "x")
@@ -48,6 +49,7 @@ def adapt(algorithm: Algorithm) -> Algorithm:
 
 def _run(algorithm: Algorithm, stack: xr.Dataset, config: Config) -> xr.Dataset:
     """Run a method on the whole stack, or tile by tile if it has declared its margin."""
+    stack = without_further_pairs(stack)
     if algorithm.margin is None:
         example = _predict(algorithm, stack, config)
         read_window = partial(_cut_window, _Window(stack, example))
@@ -170,7 +172,7 @@ def _finish(window: _Window, flags: Mapping[str, str]) -> Images:
         stack["fine"].values,
         stack["coarse"].values,
         stack["target"].values,
-        same_day_pairs(stack),
+        stack,
         flags,
     )
     for name in _flag_names(prediction):

@@ -51,7 +51,10 @@ def fuse(
         Option("--output", "-o", help="Write to this .tif or .nc file, or this folder."),
     ] = None,
     method: Annotated[
-        str, Option(help="Predict with starfm, estarfm, adaptive, difference or a plugin's method.")
+        str,
+        Option(
+            help="Predict with starfm, adaptive, estarfm, fit-fc, difference or a plugin's own."
+        ),
     ] = "starfm",
     settings: SettingsOption = None,
     mask: Annotated[
@@ -69,6 +72,17 @@ def fuse(
     ] = False,
     bbox: Annotated[
         str | None, Option(metavar="W,S,E,N", help="Predict only this part of the fine grid.")
+    ] = None,
+    fill: Annotated[
+        bool, Option("--fill", help="Also predict the days without a usable coarse image.")
+    ] = False,
+    validate: Annotated[
+        bool,
+        Option("--validate", help="Score every method on each clear fine image, left out in turn."),
+    ] = False,
+    sigma_from: Annotated[
+        Path | None,
+        Option(help="Scale the sigma of adaptive by this validation.json, or the folder with it."),
     ] = None,
     control: Annotated[
         Path | None, Option(help="Run a control file of the STARFM C program.")
@@ -90,13 +104,14 @@ def fuse(
         "classes": classes,
         "aligned": aligned,
         "bands": bands,
+        "fill": fill,
     }
     input_settings = {f"input.{key}": value for key, value in options.items() if value}
     inputs = (target or []) + (coarse or [])
 
     if control is not None:
         other_options = [input_settings, inputs, output, settings, bbox, workers, scheduler]
-        if any(other_options) or method != "starfm":
+        if any(other_options) or validate or sigma_from or method != "starfm":
             raise landlight.LandlightError(
                 "--control takes its files and settings from the control file alone."
             )
@@ -108,18 +123,34 @@ def fuse(
         return
 
     has_one_source_of_pairs = bool(pair) != bool(fine)
-    if not inputs or output is None or not has_one_source_of_pairs:
+    needs_inputs = not (validate and pair)
+    if (needs_inputs and not inputs) or output is None or not has_one_source_of_pairs:
         raise landlight.LandlightError(
             "Give --pair FINE COARSE --target COARSE -o OUT.tif; or --fine DIR --coarse DIR "
             "-o DIR; or --control FILE."
         )
+    all_settings = input_settings | parse_settings(settings, "fuse")
+    box = parse_numbers(bbox, "--bbox W,S,E,N")
+    if sigma_from is not None:
+        all_settings["fuse.sigma_scale"] = _sigma_scale(sigma_from, method, all_settings)
+    if validate:
+        if workers or scheduler or dry_run or fill or (pair and inputs):
+            raise landlight.LandlightError(
+                "--validate predicts only the days of the fine images, in this process; leave out "
+                "--workers, --scheduler, --dry-run, --fill and, with --pair, --target."
+            )
+        from landlight_starfm.validation.output import validate_and_show  # late, as above
+
+        with landlight.threads(threads):
+            validate_and_show(inputs, output, method, all_settings, box, overwrite, as_json)
+        return
     run_and_show(
         "fusion",
         inputs,
         output,
-        bbox=parse_numbers(bbox, "--bbox W,S,E,N"),
+        bbox=box,
         use={"fuse": method},
-        settings=input_settings | parse_settings(settings, "fuse"),
+        settings=all_settings,
         threads=threads,
         overwrite=overwrite,
         dry_run=dry_run,
@@ -127,6 +158,17 @@ def fuse(
         scheduler=scheduler,
         as_json=as_json,
     )
+
+
+def _sigma_scale(path: Path, method: str, settings: dict[str, Any]) -> list[float]:
+    """Return the scale of each band's sigma that a validation has found."""
+    from landlight_starfm.validation.output import read_sigma_scale  # late, to keep the help quick
+
+    if method != "adaptive" or "fuse.sigma_scale" in settings:
+        raise landlight.LandlightError(
+            "--sigma-from needs --method adaptive, and takes the place of --set sigma_scale."
+        )
+    return read_sigma_scale(path)
 
 
 def _in_twos(words: list[str] | None) -> list[list[str]]:

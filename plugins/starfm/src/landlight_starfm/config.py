@@ -4,7 +4,7 @@ import re
 from calendar import monthrange
 from datetime import date
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
@@ -16,6 +16,11 @@ FLAGS = {
     "fewer_pairs": "a pair is masked or missing here",
     "no_candidate": "the inputs are there, but the method found nothing to predict from",
     "observed": "not predicted but copied from the fine image of the same day",
+    "filled": "the day has no usable coarse image; one was interpolated from the days around it",
+}
+ADAPTIVE_FLAGS = {
+    "suspect_pair": "a pair disagrees with itself here, as under a missed cloud; it is not "
+    "predicted from",
 }
 
 
@@ -45,6 +50,16 @@ class StackConfig(Config):
         120,
         ge=0,
         description="A pair is picked only if it lies within this many days of the day to predict.",
+    )
+    fill: bool = Field(
+        False,
+        description="If true, a day of a series without a usable coarse image is predicted too, "
+        "from the coarse images of the days around it.",
+    )
+    check_pairs: bool = Field(
+        True,
+        description="If true, a series passes over a pair whose fine image is quite unlike its "
+        "coarse one.",
     )
     aligned: bool = Field(
         False,
@@ -105,6 +120,8 @@ class StackConfig(Config):
             raise ValueError("give either pairs (--pair) or fine (--fine)")
         if self.classes and len(self.classes) not in (1, len(self.pairs)):
             raise ValueError("give one class map, or one for each pair")
+        if self.fill and not self.fine:
+            raise ValueError("only a series (--fine) has days to fill")
         if self.start and self.end and self.start > self.end:
             raise ValueError("start is after end")
         return self
@@ -194,3 +211,43 @@ class EstarfmConfig(WindowConfig):
         (0.0, 1.0),
         description="A result outside these reflectances gives way to the similar pixels' mean.",
     )
+
+
+class AdaptiveConfig(Config):
+    """Settings of the adaptive method."""
+
+    sigma_scale: tuple[Annotated[float, Field(gt=0, le=100)], ...] = Field(
+        (),
+        description="The sigma is multiplied by this. Give one value, or one for each band; "
+        "fuse --validate finds them for a site.",
+    )
+
+
+class FitFcConfig(Config):
+    """Settings of Fit-FC."""
+
+    coarse_size: float | None = Field(
+        None,
+        gt=0,
+        description="A coarse pixel is this wide, in metres. If unset, it is taken from the coarse "
+        "image's grid, or else from its repeated values; failing both, it is 16 fine pixels.",
+    )
+    regression_window: int = Field(
+        5, ge=3, le=51, description="Each regression takes this many coarse pixels on a side."
+    )
+    window: float | None = Field(
+        None,
+        ge=0,
+        description="Similar pixels are sought in a window this wide, in metres. If unset, it is "
+        "41 pixels wide.",
+    )
+    neighbours: int = Field(
+        20, ge=1, le=200, description="Each pixel becomes the mean of this many similar ones."
+    )
+
+    @field_validator("regression_window")
+    @classmethod
+    def _odd(cls, value: int) -> int:
+        if value % 2 == 0:
+            raise ValueError("must be odd, so that it has a centre")
+        return value

@@ -10,7 +10,7 @@ import landlight
 from landlight import band_coordinates, check_writable
 from landlight_starfm.control_file import ControlFile
 from landlight_starfm.raw_files import COUNTS, RawFiles, data_range, header_of
-from landlight_starfm.stack import Read, make_stack
+from landlight_starfm.stack import PairSource, Read, make_stack
 
 _OUTPUT_KEY = "OUT_PDAY_LANDSAT_FNAME"
 _CLASSES_KEY = "IN_PAIR_CLASSIFICATION_MAP"
@@ -52,7 +52,7 @@ def run_control_file(path: Path, *, overwrite: bool = False, dry_run: bool = Fal
     if dry_run:
         return outputs
 
-    pairs = list(zip(fine, coarse, strict=True))
+    pairs = [PairSource(*readers) for readers in zip(fine, coarse, strict=True)]
     one_band = xr.Dataset(coords=band_coordinates(["b1"], [np.nan]))
     shape = (len(raw.rows), len(raw.columns))
     for target, output in zip(targets, outputs, strict=True):

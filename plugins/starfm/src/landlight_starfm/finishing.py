@@ -8,6 +8,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from landlight import Field, Quality, derive
+from landlight_starfm.stack import SIDES
 
 Images = dict[str, NDArray[Any]]
 
@@ -27,7 +28,7 @@ def finish_window(
     fine: NDArray[Any],
     coarse: NDArray[Any],
     target: NDArray[Any],
-    same_day: list[int],
+    stack: xr.Dataset,
     flags: Mapping[str, str],
 ) -> Quality:
     """Put what was observed on the day itself in place of its prediction, and return the flags.
@@ -38,12 +39,17 @@ def finish_window(
         fine: The fine reflectances of the same pixels, (pair, band, y, x).
         coarse: The coarse reflectances, (pair, band, y, x).
         target: The coarse reflectance of the day, (band, y, x).
-        same_day: The indices of the pairs of the day itself.
+        stack: The stack of the same pixels, which tells what was observed on the day.
         flags: The flags of fusion, followed by any that the method has of its own.
     """
     _, height, width = target.shape
     quality = Quality({"y": height, "x": width}, flags)
-    for pair in same_day:
+    if "target_sigma" in stack:
+        quality.set("filled", np.ones((height, width), bool))
+        if "reflectance_sigma" in images:
+            sigma = images["reflectance_sigma"]
+            np.hypot(sigma, np.nan_to_num(stack["target_sigma"].values), out=sigma)
+    for pair in same_day_pairs(stack):
         observed = np.isfinite(fine[pair])
         np.copyto(images["reflectance"], fine[pair], where=observed)
         if "reflectance_sigma" in images:
@@ -52,6 +58,8 @@ def finish_window(
 
     # Each cause is found band by band, and flags a pixel if it holds in any band.
     no_fine = np.isnan(fine).all(axis=0)
+    if any(f"fine_{side}" in stack for side in SIDES):  # a further pair may have served
+        no_fine &= np.isnan(images["reflectance"])
     no_coarse = np.isnan(target)
     pair_is_missing = np.isnan(fine) | np.isnan(coarse)
     has_inputs = ~(no_fine | no_coarse)

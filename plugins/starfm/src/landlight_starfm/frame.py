@@ -33,6 +33,7 @@ class Frame:
         grid: The coordinates of the result.
         shape: The sizes of the result along y and x.
         attrs: The attributes of the fine reflectance, which say how it was stored.
+        coarse_pixel_size: That of the first coarse image in metres, if its grid is a coarser one.
     """
 
     def __init__(self, fine: Image, coarse: Image, config: StackConfig, bbox: Box | None) -> None:
@@ -56,6 +57,8 @@ class Frame:
         self.grid = cut.coords.to_dataset()
         self.shape = (cut.sizes["y"], cut.sizes["x"])
         self.attrs = dict(cut.attrs)
+        has_own_grid = not config.aligned and _is_coarser(partner, self._whole)
+        self.coarse_pixel_size = pixel_size_of(partner) if has_own_grid else None
 
     @property
     def pixel_size(self) -> float:

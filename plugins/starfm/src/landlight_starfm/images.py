@@ -32,6 +32,11 @@ class Image:
         return self.dates[0] if self.dates else None
 
     @property
+    def name(self) -> str:
+        """The stem of the files that are predicted for it."""
+        return str(self.day or self.tiles[0].name)
+
+    @property
     def label(self) -> str:
         """The name by which messages call the image."""
         return str(self.tiles[0].files[0])

@@ -6,7 +6,15 @@ from pathlib import Path
 
 from landlight import Algorithm, Command, Kind, Reader, Variable, hookimpl
 from landlight_starfm.command import fuse
-from landlight_starfm.config import FLAGS, EstarfmConfig, StackConfig, StarfmConfig
+from landlight_starfm.config import (
+    ADAPTIVE_FLAGS,
+    FLAGS,
+    AdaptiveConfig,
+    EstarfmConfig,
+    FitFcConfig,
+    StackConfig,
+    StarfmConfig,
+)
 
 
 @hookimpl
@@ -39,7 +47,7 @@ def landlight_readers() -> Iterable[Reader]:
 
 @hookimpl
 def landlight_algorithms() -> Iterable[Algorithm]:
-    """Register the four methods."""
+    """Register the five methods."""
     method = partial(
         Algorithm, takes="fusion_stack", gives="reflectance", flags=FLAGS, windowed=True, version=2
     )
@@ -57,11 +65,23 @@ def landlight_algorithms() -> Iterable[Algorithm]:
         config=EstarfmConfig,
         citation="Zhu et al. 2010, RSE 114, 2610",
         needs=("two_pairs",),
+        version=3,
+    )
+    yield method(
+        name="fit-fc",
+        summary="Fusion by local regression, a filter over similar neighbours, and the residual",
+        run="landlight_starfm.methods.fit_fc:predict",
+        config=FitFcConfig,
+        citation="Wang and Atkinson 2018, RSE 204, 31",
+        version=1,
     )
     yield method(
         name="adaptive",
         summary="Fusion that learns from the pairs how far to trust each image, with a sigma",
         run="landlight_starfm.methods.adaptive:predict",
+        config=AdaptiveConfig,
+        flags=FLAGS | ADAPTIVE_FLAGS,
+        version=3,
     )
     yield method(
         name="difference",

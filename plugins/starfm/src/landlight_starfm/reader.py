@@ -1,5 +1,6 @@
 """The reader ``pairs``, which gives a fusion stack for each day to predict."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import date
@@ -9,14 +10,16 @@ from pathlib import Path
 import xarray as xr
 
 from landlight import LandlightError, Request, Scene, set_aside
-from landlight_starfm import pairing
+from landlight_starfm import pairing, series
 from landlight_starfm.config import StackConfig
 from landlight_starfm.frame import Frame
 from landlight_starfm.geometry import with_geometry
+from landlight_starfm.grids import Box
 from landlight_starfm.images import Image, find_images, with_folders
 from landlight_starfm.pairing import Pair
 from landlight_starfm.screening import Screen
-from landlight_starfm.stack import make_stack
+from landlight_starfm.series import Plan
+from landlight_starfm.stack import PairSource, make_stack
 
 
 def scenes(paths: Sequence[Path], request: Request, config: StackConfig) -> Iterator[Scene]:
@@ -31,7 +34,7 @@ def scenes(paths: Sequence[Path], request: Request, config: StackConfig) -> Iter
         raise LandlightError("Fusion has no blocks; choose a part of the grid with --bbox.")
     coarse = find_images(paths, config.coarse_reader, config)
     targets = [image for image in coarse if _is_wanted(image, config)]
-    if not targets:
+    if not targets and not config.fill:
         raise LandlightError(
             f"No coarse image in {paths[0]} is of a day from {config.start or 'any'} to "
             f"{config.end or 'any'}."
@@ -39,23 +42,31 @@ def scenes(paths: Sequence[Path], request: Request, config: StackConfig) -> Iter
     if config.pairs:
         pairs = pairing.given_pairs(config)
     else:
-        pairs = pairing.dated_pairs(coarse, targets, config)
-    _check_masks(config, _files_of(coarse, pairs))
-
-    frame = Frame(pairs[0].fine, pairs[0].coarse, config, request.bbox)
+        days = series.days_of(coarse, config) if config.fill else []
+        days += [pairing.dates_of(target)[0] for target in targets]
+        pairs = pairing.dated_pairs(coarse, days, config)
+    frame = frame_of(coarse, pairs, config, request.bbox)
     screen = Screen(frame, config.check_scales)
     if config.pairs:
         pairing.check_clear(pairs, screen)
-        chosen = [pairs] * len(targets)
+        plans = [Plan(target, target.day, pairs) for target in targets]
     else:
-        chosen = pairing.choose_pairs(targets, pairs, screen, config)
+        plans = series.plan_days(targets, coarse, pairs, screen, config)
 
-    for target, its_pairs in zip(targets, chosen, strict=True):
-        if not its_pairs:
-            continue
-        with set_aside(target.label):
-            screen.check_target(target, its_pairs[0].coarse)
-            yield replace(_scene(target, its_pairs, frame, config), crop=request.bbox)
+    for plan in plans:
+        with set_aside(plan.target.label):
+            if isinstance(plan.target, Image):
+                screen.check_target(plan.target, plan.pairs[0].coarse)
+            yield replace(_scene(plan, frame, config), crop=request.bbox)
+
+
+def frame_of(
+    coarse: Sequence[Image], pairs: Sequence[Pair], config: StackConfig, bbox: Box | None
+) -> Frame:
+    """Return the frame of a run, once its masks are known to belong to its images."""
+    files = [file for image in coarse for file in image.files]
+    _check_masks(config, files + _files_of(pairs))
+    return Frame(pairs[0].fine, pairs[0].coarse, config, bbox)
 
 
 def _is_wanted(image: Image, config: StackConfig) -> bool:
@@ -69,10 +80,8 @@ def _is_wanted(image: Image, config: StackConfig) -> bool:
     return start <= last and first <= end
 
 
-def _files_of(images: Sequence[Image], pairs: Sequence[Pair]) -> list[Path]:
+def _files_of(pairs: Sequence[Pair]) -> list[Path]:
     files = []
-    for image in images:
-        files += image.files
     for pair in pairs:
         files += pair.fine.files + pair.coarse.files
     return files
@@ -90,48 +99,73 @@ def _check_masks(config: StackConfig, image_files: Sequence[Path]) -> None:
             )
 
 
-def _scene(target: Image, pairs: list[Pair], frame: Frame, config: StackConfig) -> Scene:
-    files = _files_of([target], pairs) + config.layer_files
+def _scene(plan: Plan, frame: Frame, config: StackConfig) -> Scene:
+    target = plan.target
+    files = target.files + _files_of([*plan.pairs, *plan.further]) + config.layer_files
     lacks = {}
-    if len(pairs) < 2:
-        subject = target.day or target.label
+    if len(plan.pairs) < 2:
+        subject = plan.day or target.label
         lacks["two_pairs"] = f"This method needs two pairs; {subject} has only one."
     return Scene(
-        name=str(target.day or target.tiles[0].name),
+        name=target.name,
         kind="fusion_stack",
         files=tuple(dict.fromkeys(files)),
-        load=partial(_load, target, pairs, frame, config),
+        load=partial(load_stack, plan, frame, config),
         lacks=lacks,
         dates=target.dates,
     )
 
 
-def _load(target: Image, pairs: list[Pair], frame: Frame, config: StackConfig) -> xr.Dataset:
+def load_stack(plan: Plan, frame: Frame, config: StackConfig) -> xr.Dataset:
+    """Return the lazy ``fusion_stack`` of one day."""
     class_maps = [frame.classes(path) for path in config.classes]
     if len(class_maps) == 1:
-        class_maps *= len(pairs)
-    readers = []
-    for pair in pairs:
-        read_fine = frame.reader(pair.fine, is_coarse=False)
-        read_coarse = frame.reader(pair.coarse, is_coarse=True)
-        readers.append((read_fine, read_coarse))
+        class_maps *= len(plan.pairs)
+    if isinstance(plan.target, Image):
+        read_target = frame.reader(plan.target, is_coarse=True)
+        read_sigma = None
+    else:
+        read_target, read_sigma = plan.target.readers(frame)
     stack = make_stack(
-        readers,
-        frame.reader(target, is_coarse=True),
+        [_source(pair, plan, frame, config) for pair in plan.pairs],
+        read_target,
         frame.grid,
         frame.shape,
         frame.pixel_size,
         classes=class_maps,
-        same_day=[_is_of_same_day(pair, target) for pair in pairs],
+        further=[_source(pair, plan, frame, config) for pair in plan.further],
+        target_sigma=read_sigma,
         fine_attrs=frame.attrs,
     )
-    return with_geometry(stack, target.day, [pair.fine for pair in pairs])
+    if frame.coarse_pixel_size:
+        stack["target"].attrs["pixel_size"] = frame.coarse_pixel_size
+    return with_geometry(stack, plan.day, [pair.fine for pair in plan.pairs])
 
 
-def _is_of_same_day(pair: Pair, target: Image) -> bool:
+def _source(pair: Pair, plan: Plan, frame: Frame, config: StackConfig) -> PairSource:
+    same_day = _is_of_same_day(pair, plan)
+    days = math.nan
+    # Different images that bear one date say nothing about time; it may be that of their download.
+    if pair.day and plan.day and (same_day or pair.day != plan.day):
+        days = (pair.day - plan.day).days
+    stamps = []
+    for file in _files_of([pair]) + config.layer_files:
+        status = file.stat()
+        stamps.append((file.resolve(), status.st_size, status.st_mtime_ns))
+    return PairSource(
+        fine=frame.reader(pair.fine, is_coarse=False),
+        coarse=frame.reader(pair.coarse, is_coarse=True),
+        name=f"{pair.fine.label} and {pair.coarse.label}",
+        days=days,
+        same_day=same_day,
+        key=repr((stamps, pair.fine.name, pair.coarse.name, config)),
+    )
+
+
+def _is_of_same_day(pair: Pair, plan: Plan) -> bool:
     """Return whether a pair shows the day to predict. Sharing a composite is not enough."""
-    if pair.coarse.label != target.label:
+    if pair.coarse.label != plan.target.label:
         return False
-    if pair.day is None or target.day is None:
+    if pair.day is None or plan.day is None:
         return True
-    return pair.day == target.day
+    return pair.day == plan.day

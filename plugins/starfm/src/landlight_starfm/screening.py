@@ -1,11 +1,13 @@
 """Judging images from a sample of their rows: how clear they are, and if their scales agree."""
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from landlight import LandlightError
+from landlight_starfm.faults import is_faulty, match_of
 from landlight_starfm.frame import Frame
 from landlight_starfm.images import Image
 from landlight_starfm.stack import Read
@@ -20,6 +22,18 @@ _MAX_RATIO = 4  # between typical reflectances that should be alike
 _DARK = 0.05  # below this reflectance, sensors differ by such ratios anyway
 
 
+class Verdict(NamedTuple):
+    """What a sample shows of a pair.
+
+    Attributes:
+        clear_share: The share of the frame's scene, 0 to 1, that is valid in both images.
+        is_faulty: Whether the fine image is quite unlike the coarse one.
+    """
+
+    clear_share: float
+    is_faulty: bool
+
+
 class Screen:
     """Judges the images of one frame."""
 
@@ -27,11 +41,8 @@ class Screen:
         self._frame = frame
         self._check_scales = check_scales
 
-    def clear_share(self, fine: Image, coarse: Image) -> float:
-        """Return the share of the frame's scene, 0 to 1, that is valid in both images of a pair.
-
-        A pair whose scales differ in any band is refused.
-        """
+    def judge(self, fine: Image, coarse: Image) -> Verdict:
+        """Judge a pair. One whose scales differ in any band is refused."""
         fine_sample = self._sample(self._frame.reader(fine, is_coarse=False))
         coarse_sample = self._sample(self._frame.reader(coarse, is_coarse=True))
         in_both = np.isfinite(fine_sample + coarse_sample)
@@ -39,7 +50,15 @@ class Screen:
             fine_levels = _typical_levels(np.where(in_both, fine_sample, np.nan))
             coarse_levels = _typical_levels(np.where(in_both, coarse_sample, np.nan))
             self._compare(fine, fine_levels, coarse, coarse_levels, in_all_bands=False)
-        clear = in_both.any(axis=0) & self._footprint
+        return Verdict(self._share(in_both), is_faulty(match_of(fine_sample, coarse_sample)))
+
+    def clear_share(self, coarse: Image) -> float:
+        """Return the share of the frame's scene, 0 to 1, that is valid in a coarse image."""
+        sample = self._sample(self._frame.reader(coarse, is_coarse=True))
+        return self._share(np.isfinite(sample))
+
+    def _share(self, valid: NDArray[np.bool_]) -> float:
+        clear = valid.any(axis=0) & self._footprint
         return float(clear.sum() / max(self._footprint.sum(), 1))
 
     def check_target(self, target: Image, coarse: Image) -> None:

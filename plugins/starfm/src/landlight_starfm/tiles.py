@@ -9,7 +9,7 @@ from numpy.typing import DTypeLike, NDArray
 
 from landlight import LandlightError, Quality, lazy_images
 from landlight_starfm.config import FLAGS
-from landlight_starfm.finishing import Images, finish_window, make_product, same_day_pairs
+from landlight_starfm.finishing import Images, finish_window, make_product
 
 Array = NDArray[np.float32]
 
@@ -46,8 +46,15 @@ class Tile(NamedTuple):
         columns = slice(self.margin, width - self.margin)
         return ..., rows, columns
 
+    @property
+    def with_margin(self) -> tuple[slice, slice]:
+        """The rows and columns of the image that the arrays hold. They may lie off the image."""
+        rows = slice(self.rows.start - self.margin, self.rows.stop + self.margin)
+        columns = slice(self.columns.start - self.margin, self.columns.stop + self.margin)
+        return rows, columns
 
-Predict = Callable[[Tile], tuple[Array, ...]]
+
+Predict = Callable[[Tile], tuple[NDArray[Any], ...]]
 
 
 def pixel_size_of(stack: xr.Dataset) -> float:
@@ -70,7 +77,12 @@ def check_window(size: int, pixel_size: float) -> None:
 
 
 def fuse(
-    stack: xr.Dataset, margin: int, predict: Predict, *, with_sigma: bool = False
+    stack: xr.Dataset,
+    margin: int,
+    predict: Predict,
+    *,
+    with_sigma: bool = False,
+    own_flags: Mapping[str, str] | None = None,
 ) -> xr.Dataset:
     """Return the lazy result of a built-in method.
 
@@ -80,24 +92,27 @@ def fuse(
         predict: The function that gives a tile's reflectance, and then its sigma if `with_sigma`.
             Both are (band, y, x), without the margin.
         with_sigma: Whether the method gives an uncertainty.
+        own_flags: The method's own flags. `predict` gives a (y, x) mask for each, after the rest.
     """
     names = ["reflectance"]
     if with_sigma:
         names.append("reflectance_sigma")
-    same_day = same_day_pairs(stack)
+    own_flags = own_flags or {}
+    flags = {**FLAGS, **own_flags}
 
     def read_tile(rows: slice, columns: slice) -> Images:
         tile = _cut_tile(stack, rows, columns, margin)
-        images: Images = dict(zip(names, predict(tile), strict=True))
-        inner = tile.inner
-        quality = finish_window(
-            images, tile.fine[inner], tile.coarse[inner], tile.target[inner], same_day, FLAGS
-        )
+        predicted = predict(tile)
+        images: Images = dict(zip(names, predicted[: len(names)], strict=True))
+        inputs = (tile.fine[tile.inner], tile.coarse[tile.inner], tile.target[tile.inner])
+        quality = finish_window(images, *inputs, stack.isel(y=rows, x=columns), flags)
+        for name, mask in zip(own_flags, predicted[len(names) :], strict=True):
+            quality.set(name, mask)
         return {**images, "quality": quality.values}
 
     layout = dict.fromkeys(names, ((stack.sizes["band"],), "float32"))
-    arrays = tiled_images(stack, layout, FLAGS, read_tile)
-    return make_product(stack, arrays, FLAGS)
+    arrays = tiled_images(stack, layout, flags, read_tile)
+    return make_product(stack, arrays, flags)
 
 
 def tiled_images(
@@ -137,17 +152,19 @@ def widen(span: slice, margin: int, size: int) -> slice:
     return slice(max(span.start - margin, 0), min(span.stop + margin, size))
 
 
-def _cut_tile(stack: xr.Dataset, rows: slice, columns: slice, margin: int) -> Tile:
-    """Read a window with its margin, and fill what lies off the image with NaN."""
-    wide_rows = widen(rows, margin, stack.sizes["y"])
-    wide_columns = widen(columns, margin, stack.sizes["x"])
+def read_around(image: xr.Variable, rows: slice, columns: slice, margin: int) -> Array:
+    """Read a window of a (..., y, x) image with a margin, which is NaN off the image."""
+    wide_rows = widen(rows, margin, image.shape[-2])
+    wide_columns = widen(columns, margin, image.shape[-1])
     padding = [_padding(rows, wide_rows, margin), _padding(columns, wide_columns, margin)]
+    values = image[..., wide_rows, wide_columns].values.astype(np.float32, copy=False)
+    unpadded_axes = [(0, 0)] * (values.ndim - 2)
+    return np.pad(values, unpadded_axes + padding, constant_values=np.nan)
 
+
+def _cut_tile(stack: xr.Dataset, rows: slice, columns: slice, margin: int) -> Tile:
     def read_padded(name: str) -> Array:
-        values = stack[name].variable[..., wide_rows, wide_columns].values
-        values = values.astype(np.float32, copy=False)
-        unpadded_axes = [(0, 0)] * (values.ndim - 2)
-        return np.pad(values, unpadded_axes + padding, constant_values=np.nan)
+        return read_around(stack[name].variable, rows, columns, margin)
 
     return Tile(
         fine=read_padded("fine"),

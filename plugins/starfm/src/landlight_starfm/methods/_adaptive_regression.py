@@ -50,7 +50,9 @@ class OctaveFit(NamedTuple):
     unexplained: float
 
 
-def fit_octave(images: Array, shares: Array, pairs: int, sample: slice) -> OctaveFit:
+def fit_octave(
+    images: Array, shares: Array, pairs: int, sample: slice, kept_error: float
+) -> OctaveFit:
     """Find h and e in one octave, and how much of e persists to the day.
 
     Args:
@@ -58,6 +60,8 @@ def fit_octave(images: Array, shares: Array, pairs: int, sample: slice) -> Octav
         shares: (pair and cover, sampled cell): the same octave of the covers' shares.
         pairs: The number of pairs.
         sample: The index of the cells that statistics are taken from.
+        kept_error: The share of a recurring e that is put down to the coarse sensor, 0..1. The
+            rest is taken as a fault of the fine image, which the regression cannot tell apart.
     """
     fine = images[:pairs]
     coarse = images[pairs:-1]
@@ -77,7 +81,7 @@ def fit_octave(images: Array, shares: Array, pairs: int, sample: slice) -> Octav
 
     pattern_and_error = np.concatenate([F, e])
     coefficients = _least_squares(pattern_and_error, y)
-    rho = coefficients[pairs:]  # how much of each pair's error persists
+    rho = kept_error * coefficients[pairs:]  # how much of each pair's error persists
     corrected = target - rho @ coarse + (rho * h) @ fine  # y - rho e, at all cells
     error = _mean_square(e)
     return OctaveFit(
@@ -93,16 +97,17 @@ def fit_octave(images: Array, shares: Array, pairs: int, sample: slice) -> Octav
     )
 
 
-def regress(octaves: list[OctaveFit], scales: Octaves) -> Array:
+def regress(octaves: list[OctaveFit], scales: Octaves, expected: Array) -> Array:
     """Return the coefficient of each term of X, by Bayesian least squares over all octaves.
 
     The sensor's blur drops out, since it is in h. How much the covers may differ is chosen by the
-    evidence (MacKay 1992), so that they count only where they explain the coarse change.
+    evidence (MacKay 1992), so that they count only where they explain the coarse change. The
+    (pair,) weights that are `expected` hold where the images say little.
     """
     pairs = len(octaves[0].F)
     terms = len(octaves[0].X)
     prior_mean = np.zeros(terms)
-    prior_mean[:pairs] = 1 / pairs
+    prior_mean[:pairs] = expected
 
     precision = np.zeros((terms, terms))
     moment = np.zeros(terms)

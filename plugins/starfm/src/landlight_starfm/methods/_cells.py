@@ -3,7 +3,12 @@
 from typing import Any
 
 import numpy as np
+import xarray as xr
 from numpy.typing import NDArray
+from scipy import ndimage
+
+from landlight import block_mean
+from landlight_starfm.statistics import strips
 
 Array = NDArray[np.float32]
 
@@ -17,18 +22,28 @@ def cell_means(image: Array, side: int) -> Array:
         >>> cell_means(np.array([[1, 3, 5, np.nan], [2, np.nan, np.nan, np.nan]], "f4"), 2)
         array([[ 2., nan]], dtype=float32)
     """
+    return block_mean(image, side, min_valid=0.5)
+
+
+def cells_of(image: xr.Variable, side: int) -> Array:
+    """Return the cell means of a lazy (..., y, x) image."""
+    means = [cell_means(strip, side) for strip in strips(image, side)]
+    return np.concatenate(means, axis=-2)
+
+
+def blur(image: NDArray[Any], sigma: float) -> Array:
+    """Return the mean of the valid values of a (y, x) image under a Gaussian. Gaps stay NaN."""
     valid = np.isfinite(image)
-    valid_count = _cell_sums(valid, side)
-    pixel_count = _cell_sums(np.ones(image.shape[-2:], bool), side)  # it is less at the edges
-    valid_count[2 * valid_count < pixel_count] = np.nan
-    return _cell_sums(np.where(valid, image, 0), side) / valid_count
+    total = ndimage.gaussian_filter(np.where(valid, image, 0), sigma)
+    weight = ndimage.gaussian_filter(valid.astype(np.float32), sigma)
+    return total / np.where(valid, weight, np.nan)
 
 
-def _cell_sums(values: NDArray[Any], side: int) -> Array:
-    for axis in (-2, -1):
-        starts = np.arange(0, values.shape[axis], side)
-        values = np.add.reduceat(values, starts, axis, np.float32)
-    return values
+def cells_at(cells: NDArray[Any], side: int, rows: slice, columns: slice) -> NDArray[Any]:
+    """Return the (y, x) cell that each pixel lies in. One off the image takes the nearest."""
+    for axis, span in enumerate((rows, columns)):
+        cells = cells.take(np.arange(span.start, span.stop) // side, axis, mode="clip")
+    return cells
 
 
 def at_pixels(cells: NDArray[Any], side: int, rows: slice, columns: slice) -> Array:
@@ -42,4 +57,19 @@ def at_pixels(cells: NDArray[Any], side: int, rows: slice, columns: slice) -> Ar
         if axis == 0:
             fraction = fraction[:, None]
         cells = before + fraction * (after - before)
+    return cells
+
+
+def at_pixels_cubic(cells: Array, side: int, rows: slice, columns: slice) -> Array:
+    """Interpolate like `at_pixels`, but by cubic convolution (Keys 1981, with a = -1/2)."""
+    for axis, span in enumerate((rows, columns)):
+        position = (np.arange(span.start, span.stop) + 0.5) / side - 0.5
+        before = np.floor(position).astype(int)
+        t = (position - before).astype(np.float32)
+        if axis == 0:
+            t = t[:, None]
+        p0, p1, p2, p3 = (cells.take(before + step, axis, mode="clip") for step in (-1, 0, 1, 2))
+        cubic = 3 * (p1 - p2) + p3 - p0
+        quadratic = 2 * p0 - 5 * p1 + 4 * p2 - p3
+        cells = p1 + t / 2 * (p2 - p0 + t * (quadratic + t * cubic))
     return cells

@@ -18,42 +18,37 @@ class _Match(NamedTuple):
     shift: Array
 
 
-def register(fine: Array, coarse: Array, target: Array) -> tuple[Array, Array]:
-    """Move each coarse image onto its fine one, and the image of the day with them.
+def pair_shift(fine: Array, coarse: Array) -> Array:
+    """Return the (y, x) shift that lays (band, y, x) coarse cells on the fine ones."""
+    shape = fine.shape[1:]
+    if min(shape) < 4 * _REACH:
+        return np.zeros(2)
+    return _best_match(_spectrum(coarse), _spectrum(fine), shape).shift
+
+
+def register_target(target: Array, coarse: list[Array], shifts: list[Array]) -> Array:
+    """Move the image of the day with the coarse image that it is most like.
 
     Args:
-        fine: (pair, band, y, x): the mean fine reflectance of each cell.
-        coarse: (pair, band, y, x): the mean coarse reflectance.
-        target: (band, y, x): the mean coarse reflectance of the day.
-
-    Returns:
-        The moved `coarse` and `target`.
+        target: (band, y, x): the coarse cells of the day.
+        coarse: The coarse cells of each pair, not yet moved.
+        shifts: The `pair_shift` of each pair.
     """
     shape = target.shape[1:]
     if min(shape) < 4 * _REACH:
-        return coarse, target
+        return target
     target_spectrum = _spectrum(target)
-    shifts = []
-    target_matches = []
-    moved = []
-    for fine_image, coarse_image in zip(fine, coarse, strict=True):
-        spectrum = _spectrum(coarse_image)
-        shift = _best_match(spectrum, _spectrum(fine_image), shape).shift
-        shifts.append(shift)
-        moved.append(_shifted(coarse_image, shift))
-        target_matches.append(_best_match(target_spectrum, spectrum, shape))
-
-    # The image of the day follows the coarse image that it is most like.
-    best = int(np.argmax([match.correlation for match in target_matches]))
-    target_shift = shifts[best]
-    further = target_matches[best].shift
+    matches = [_best_match(target_spectrum, _spectrum(image), shape) for image in coarse]
+    best = int(np.argmax([match.correlation for match in matches]))
+    shift = shifts[best]
+    further = matches[best].shift
     # Between images of one sensor, a shift of under a cell is more likely change than error.
     if np.abs(further).max() >= 1:
-        target_shift = target_shift + further
-    return np.array(moved), _shifted(target, target_shift)
+        shift = shift + further
+    return shifted(target, shift)
 
 
-def _shifted(image: Array, shift: Array) -> Array:
+def shifted(image: Array, shift: Array) -> Array:
     """Shift a (band, y, x) image bilinearly. A cell that comes mostly from gaps is NaN."""
     if not shift.any():
         return image

@@ -1,9 +1,9 @@
 """The baseline of fusion: the fine image plus the change that the coarse sensor saw."""
 
-import numpy as np
 import xarray as xr
 
 from landlight import Config
+from landlight_starfm.statistics import mean_of_valid
 from landlight_starfm.tiles import Array, Tile, fuse
 
 
@@ -30,6 +30,4 @@ def predict(stack: xr.Dataset, config: Config) -> xr.Dataset:
 
 def _predict_tile(tile: Tile) -> tuple[Array]:
     by_pair = tile.fine + (tile.target - tile.coarse)
-    valid_pairs = np.isfinite(by_pair).sum(axis=0, dtype=np.float32)
-    with np.errstate(invalid="ignore"):  # no valid pair gives NaN
-        return (np.nansum(by_pair, axis=0) / valid_pairs,)
+    return (mean_of_valid(by_pair),)

@@ -14,7 +14,7 @@ from landlight.lanes import WIDTH
 from landlight_starfm.config import EstarfmConfig
 from landlight_starfm.finishing import same_day_pairs
 from landlight_starfm.methods._estarfm_kernel import LAYER_COUNT, Window, blend_two_dates
-from landlight_starfm.statistics import fine_statistics
+from landlight_starfm.statistics import fine_statistics, mean_of_valid, window_means
 from landlight_starfm.tiles import Array, Tile, check_window, fuse, pixel_size_of
 
 _CONFIDENCE = 0.95  # with which a slope must differ from zero to be used
@@ -97,7 +97,25 @@ def _predict_tile(window: Window, pairs: list[int], tile: Tile) -> tuple[Array]:
         blend_two_dates(layers, impurity, centres, window, (rows.start, rows.stop), result)
 
     for_strips(result.shape[1], blend_rows, 2)
+    _fall_back(result, tile, pairs)
     return (result,)
+
+
+def _fall_back(result: Array, tile: Tile, pairs: list[int]) -> None:
+    """Where the two pairs cannot serve together, add the window's coarse change to a fine image.
+
+    The kernel's window holds only pixels that are valid in both pairs, and may have few or none.
+    """
+    for band, image in enumerate(result):
+        L = tile.fine[pairs, band][tile.inner]
+        is_clear = np.isfinite(L)
+        lacks_a_pair = np.isnan(image) | ~is_clear.all(axis=0)
+        wanted = lacks_a_pair & is_clear.any(axis=0)
+        if not wanted.any():
+            continue
+        change = tile.target[band] - tile.coarse[pairs, band]
+        by_pair = L + window_means(change, 2 * tile.margin + 1)[tile.inner]
+        np.copyto(image, mean_of_valid(by_pair), where=wanted)
 
 
 def _impurity(L: Array, M: Array) -> Array:

@@ -1,0 +1,170 @@
+"""What the dates add to the adaptive method.
+
+Near a fine image, the best guess is the line between the fine images on either side, corrected by
+as much of the coarse sensor's departure from its own line as the pairs have shown to be real. Far
+from one, or where that departure is too large to be noise, the regression takes over.
+"""
+
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from landlight_starfm.methods._cells import Array, blur
+
+_HANDOVER_DAYS = 6  # at this reach, the line and the regression count the same
+_FADE_IN_DAYS = 1  # at this reach, half of the coarse sensor's departure is taken
+_SURPRISE = 4  # times the variance of the noise: a greater departure is an event
+_TINY = 1e-14
+
+
+class Pace(NamedTuple):
+    """How the land changed from each pair to the next.
+
+    Attributes:
+        rate: (band, y, x) in cells: the variance that a fine pixel gains in a day.
+        slope: (band,): the fine change for each unit of coarse change, at the coarse scale.
+        noise: (band,): the variance by which the two changes differ.
+    """
+
+    rate: Array
+    slope: Array
+    noise: Array
+
+
+class Line(NamedTuple):
+    """One band's prediction from the dates: the weighted fine images plus `field`.
+
+    Attributes:
+        weights: (pair,): those of linear interpolation in time.
+        field: (y, x) in cells: what the coarse images add.
+        share: (y, x) in cells: how much the line counts beside the regression, 0..1.
+        variance: (y, x) in cells: the variance of its error, or None if that is unknown.
+    """
+
+    weights: Array
+    field: Array
+    share: Array
+    variance: Array | None
+
+
+def interpolation(days: Sequence[float]) -> tuple[Array, float]:
+    """Return the weights of linear interpolation to day 0, and its reach in days.
+
+    Beyond the first or the last pair, that pair is held. The reach is the variance of the result's
+    error, for a random walk that gains a variance of 1 in a day.
+
+    Examples:
+        >>> interpolation([-20, -4, 12])
+        (array([0.  , 0.75, 0.25], dtype=float32), 3.0)
+    """
+    offsets = np.array(days, float)
+    closeness = np.zeros(len(offsets))
+    for on_side in (offsets <= 0, offsets > 0):
+        if on_side.any():
+            gap = np.abs(offsets[on_side]).min()
+            nearest = on_side & (np.abs(offsets) == gap)
+            closeness[nearest] = 1 / max(gap, 1e-6) / nearest.sum()
+    weights = closeness / closeness.sum()
+    return weights.astype(np.float32), round(float(1 / closeness.sum()), 6)
+
+
+def learn_pace(
+    days: list[float], fine: list[Array], coarse: list[Array], samples: list[Array], sigma: float
+) -> Pace | None:
+    """Compare each pair with the next. Without two known and different dates, return None.
+
+    Args:
+        days: The day of each pair.
+        fine: For each pair, the (band, y, x) fine cells.
+        coarse: For each pair, the coarse cells.
+        samples: For each pair, the same (band, y, x) sample of the fine pixels.
+        sigma: The width in cells of a blur under which the two sensors see the same.
+    """
+    steps = [(a, b) for a, b in pairwise(np.argsort(days)) if days[b] > days[a]]
+    if not steps or not np.isfinite(days).all():
+        return None
+    gaps = np.array([days[b] - days[a] for a, b in steps], np.float32)[:, None, None]
+
+    def changes(images: list[Array], band: int) -> Array:
+        return np.array([images[b][band] - images[a][band] for a, b in steps])
+
+    rates = []
+    slopes = []
+    noises = []
+    for band in range(len(fine[0])):
+        fine_changes = changes(fine, band)
+        pixel_rate = _mean(np.square(changes(samples, band)) / gaps)
+        rates.append(_local_rate(np.square(fine_changes) / gaps, pixel_rate))
+        slope, noise = _response(fine_changes, changes(coarse, band), sigma)
+        slopes.append(slope)
+        noises.append(noise)
+    return Pace(np.array(rates, np.float32), np.array(slopes), np.array(noises))
+
+
+def _local_rate(cell_rates: Array, pixel_rate: float) -> Array:
+    """Spread the pixels' mean rate of change over the cells, by their own (step, y, x) rates."""
+    count = np.isfinite(cell_rates).sum(axis=0)
+    local = np.nansum(cell_rates, axis=0) / np.where(count, count, np.nan)
+    relative = np.nan_to_num(blur(local, 1) / (_mean(local) + _TINY), nan=1)
+    # A place that has been still so far may change yet.
+    return np.asarray(pixel_rate * (0.9 * relative + 0.1))
+
+
+def _response(fine_changes: Array, coarse_changes: Array, sigma: float) -> tuple[float, float]:
+    """Regress (step, y, x) fine changes on coarse ones. Return the slope and the noise."""
+    gaps = np.isnan(fine_changes + coarse_changes)
+    if gaps.all():
+        return 1.0, np.inf
+    dF = np.array([blur(change, sigma) for change in np.where(gaps, np.nan, fine_changes)])
+    dM = np.array([blur(change, sigma) for change in np.where(gaps, np.nan, coarse_changes)])
+    noise = _mean(np.square(dF - dM))
+    for change in (*dF, *dM):
+        change -= _mean(change)
+    slope = (_mean(dF * dM) + _TINY) / (_mean(dM * dM) + _TINY)
+    return float(np.clip(slope, 0, 1)), noise
+
+
+def fit_line(
+    days: Sequence[float], images: Array, pace: Pace | None, band: int, sigma: float
+) -> Line:
+    """Predict one band from the dates.
+
+    Args:
+        days: The days from the day to predict to each pair.
+        images: (image, y, x) in cells: the fine images, the coarse ones, and that of the day.
+        pace: How fast the land changes, if that is known.
+        band: The band's index in `pace`.
+        sigma: The width in cells of a blur under which the two sensors see the same.
+    """
+    weights, reach = interpolation(days)
+    fine = np.tensordot(weights, images[: len(days)], 1)
+    coarse = np.tensordot(weights, images[len(days) : -1], 1)
+    if pace is None:
+        misfit = blur(fine - coarse, sigma)
+        slope = 1.0
+        noise = _mean(np.square(misfit - _mean(misfit)))
+        variance = None
+    else:
+        slope = pace.slope[band]
+        noise = pace.noise[band]
+        variance = pace.rate[band] * np.float32(reach)
+
+    # The blur that the coarse image has already is enough, but for its blocks.
+    departure = blur(images[-1] - coarse, sigma / 4)
+    mean_departure = np.nan_to_num(_mean(departure))
+    pattern = np.nan_to_num(departure - mean_departure)
+    field = reach / (reach + _FADE_IN_DAYS) * (mean_departure + slope * pattern)
+
+    share_by_time = _HANDOVER_DAYS**2 / (_HANDOVER_DAYS**2 + reach**2)
+    local_departure = blur(np.square(departure), sigma)
+    share_by_noise = _SURPRISE * noise / (local_departure + _TINY)
+    share = np.fmin(share_by_time, share_by_noise)
+    return Line(weights, field.astype(np.float32), share.astype(np.float32), variance)
+
+
+def _mean(values: Array) -> float:
+    """Return the mean of the finite values, or NaN if there is none."""
+    known = values[np.isfinite(values)]
+    return float(known.mean(dtype=float)) if known.size else np.nan

@@ -1,0 +1,100 @@
+"""Running a validation for the command line, and reading its result again."""
+
+import json
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import typer
+
+from landlight import LandlightError, check_writable, pages, read_text, task, whole_file
+from landlight.cli import show, show_table
+from landlight_starfm.grids import Box
+from landlight_starfm.validation import page
+from landlight_starfm.validation.scores import Score, results_by_method, score, sigma_factors
+from landlight_starfm.validation.trials import Site, Trial
+
+_RESULTS = "validation.json"
+_PAGE = "validation.html"
+_SCALE_LIMITS = (0.01, 100)
+
+
+def validate_and_show(
+    coarse: Sequence[Path],
+    folder: Path,
+    method: str,
+    settings: Mapping[str, Any],
+    bbox: Box | None,
+    overwrite: bool,
+    as_json: bool,
+) -> None:
+    """Score the methods, write the results and the page into a folder, and print the tables."""
+    if folder.is_file() or folder.suffix.lower() in {".tif", ".tiff", ".nc", ".html", ".json"}:
+        raise LandlightError(f"--validate writes two files, so give -o a folder, not {folder}.")
+    files = [folder / _RESULTS, folder / _PAGE]
+    for file in files:
+        check_writable(file, overwrite=overwrite)
+    site = Site(coarse, method, settings, bbox)
+    scores, example = _run_trials(site)
+    results = results_by_method(scores)
+    scale = _sigma_scale(scores, site.sigma_scale, example)
+    advice = (
+        f"With --sigma-from {folder}, or --set sigma_scale={','.join(map(str, scale))}, the sigma "
+        "of adaptive covers 68 % of these errors."
+    )
+
+    facts = {"methods": results, "sigma_scale": scale}
+    pages.write_page(page.parts(results, scores, example, advice), files[1], overwrite=overwrite)
+    with whole_file(files[0], overwrite=overwrite) as temporary:
+        temporary.write_text(json.dumps(facts, indent=1), "utf-8")
+    if as_json:
+        show({**facts, "files": files}, as_json)
+        return
+    by_band = page.table_by(results, "bands", "RMSE by band")
+    by_gap = page.table_by(results, "gaps", "RMSE by gap in days")
+    for table in (page.overall_table(results), by_band, by_gap):
+        show_table(table)
+        typer.echo()
+    typer.echo("\n".join([advice, *map(str, files)]))
+
+
+def _run_trials(site: Site) -> tuple[list[Score], Trial]:
+    """Return all the scores, and a trial to show. It has the most methods and the longest gap."""
+    scores = []
+    shown: list[Trial] = []
+    with task("leave out each fine image") as update:
+        for done, trial in enumerate(site.trials(), 1):
+            if its_scores := score(trial):
+                scores += its_scores
+                shown = [max([*shown, trial], key=lambda one: (len(one.predictions), one.gap))]
+            update(done / len(site.plans))
+    if not shown:
+        raise LandlightError("No pixel is valid in two of the fine images; nothing can be scored.")
+    return scores, shown[0]
+
+
+def _sigma_scale(scores: list[Score], in_use: Sequence[float], example: Trial) -> list[float]:
+    """Return the adaptive method's `sigma_scale` for this site. The trials had `in_use` already."""
+    factors = sigma_factors([score for score in scores if score.method == "adaptive"])
+    low, high = _SCALE_LIMITS
+    scale = []
+    for index, band in enumerate(example.truth["band"].values):
+        earlier = in_use[index % len(in_use)] if in_use else 1
+        factor = earlier * factors.get(str(band), 1)
+        scale.append(round(min(max(factor, low), high), 3))
+    return scale
+
+
+def read_sigma_scale(path: Path) -> list[float]:
+    """Return the scale of each band's sigma, from a validation's folder or its results."""
+    if path.is_dir():
+        path = path / _RESULTS
+    if not path.is_file():
+        raise LandlightError(f"{path} does not exist; make it with fuse --validate.")
+    try:
+        scale = [float(value) for value in json.loads(read_text(path))["sigma_scale"]]
+    except (ValueError, KeyError, TypeError):
+        scale = []
+    if not scale:
+        raise LandlightError(f"{path} has no sigma_scale, so it is no result of fuse --validate.")
+    return scale
