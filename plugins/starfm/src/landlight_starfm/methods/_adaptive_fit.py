@@ -203,7 +203,8 @@ def _contrast(scales: Octaves, octaves: list[OctaveFit], residuals: Array, novel
         np.array([scales.to_image(covariance), scales.to_image(variance)]), level
     )
     visibility = np.mean([octave.r2 for octave in fine_octaves])
-    slope = visibility**2 * moment / (precision + 1 / _CONTRAST_SIGMA**2)
+    fitted_slope = moment / (precision + 1 / _CONTRAST_SIGMA**2)
+    slope = visibility**2 * fitted_slope
     # Detail is less durable than the coarser pattern from which its persistence was learnt.
     has_changed = np.sqrt(visibility) * novelty / (novelty + _CHANGED)
     durable = 1 - _UNSEEN_LOSS * has_changed

@@ -69,7 +69,9 @@ def at_pixels_cubic(cells: Array, side: int, rows: slice, columns: slice) -> Arr
         if axis == 0:
             t = t[:, None]
         p0, p1, p2, p3 = (cells.take(before + step, axis, mode="clip") for step in (-1, 0, 1, 2))
-        cubic = 3 * (p1 - p2) + p3 - p0
-        quadratic = 2 * p0 - 5 * p1 + 4 * p2 - p3
-        cells = p1 + t / 2 * (p2 - p0 + t * (quadratic + t * cubic))
+        linear = (p2 - p0) / 2
+        cubic = (p3 - p0) / 2 + 1.5 * (p1 - p2)
+        quadratic = p2 - p1 - linear - cubic  # so that the curve goes through p2
+        slope = linear + t * (quadratic + t * cubic)
+        cells = p1 + t * slope
     return cells

@@ -6,6 +6,9 @@ from numpy.typing import NDArray
 from landlight.lanes import WIDTH, inline, kernel, load_whole, store
 
 Array = NDArray[np.float32]
+Places = NDArray[np.uint32]
+
+_ROW = 1024  # a place in a window is its row times this, plus its column
 
 
 @kernel
@@ -35,8 +38,8 @@ def filter_rows(
     distances = np.empty_like(penalties)
     column_least = np.empty((1, penalties.shape[1]), np.float32)
     scratch = np.empty((1, WIDTH), np.float32)
-    nearest = np.empty(neighbours, np.float32)
-    places = np.empty(neighbours, np.int64)
+    candidates = np.empty((1, size * size + WIDTH), np.float32)
+    places = np.empty(size * size + 1, np.uint32)
     for y in range(rows[0], rows[1]):
         for x in range(result.shape[2]):
             if np.isnan(guide[0, y + size // 2, x + size // 2]):
@@ -45,16 +48,17 @@ def filter_rows(
             _measure(guide, penalties, y, x, distances, column_least)
             # So many columns hold a pixel this near, so no farther one can be among the nearest.
             bound = _nth_least(column_least, size, neighbours, scratch)
-            found = _select(distances, column_least, bound, nearest, places)
-            result[:, y, x] = 0
-            total = 0.0
-            for place in places[:found]:
-                i, j = divmod(place, size)
-                total += weights[i, j]
-                for band in range(len(result)):
-                    result[band, y, x] += weights[i, j] * values[band, y + i, x + j]
+            count = _list_within(distances, column_least, bound, candidates, places)
+            farthest = _nth_least(candidates, count, neighbours, scratch)
+            count = _keep_nearest(candidates, places, count, farthest, neighbours)
             for band in range(len(result)):
-                result[band, y, x] /= total
+                total = total_weight = np.float32(0)
+                for k in range(count):
+                    i = places[k] // _ROW
+                    j = places[k] % _ROW
+                    total += weights[i, j] * values[band, y + i, x + j]
+                    total_weight += weights[i, j]
+                result[band, y, x] = total / total_weight
 
 
 @inline
@@ -91,33 +95,35 @@ def _nth_least(values: Array, count: int, n: int, scratch: Array) -> float:
 
 
 @inline
-def _select(
-    distances: Array, column_least: Array, bound: float, nearest: Array, places: NDArray[np.int64]
+def _list_within(
+    distances: Array, column_least: Array, bound: float, candidates: Array, places: Places
 ) -> int:
-    """List the nearest pixels of a window, all within `bound`, and return how many there are."""
+    """List the distances up to `bound` and their places, and return how many there are."""
     size = len(distances)
-    found = 0
+    count = np.uint32(0)
     for j in range(size):
         if column_least[0, j] > bound:
             continue
+        # Every pixel is written, and only a near one is kept: a branch would be mispredicted.
         for i in range(size):
-            if distances[i, j] <= bound:
-                found = _insert(nearest, places, found, distances[i, j], i * size + j)
-    return found
+            distance = distances[i, j]
+            candidates[0, count] = distance
+            places[count] = i * _ROW + j
+            count += np.uint32(distance <= bound)
+    store(candidates, (0, np.int64(count)), np.full_like(load_whole(distances, (0, 0)), np.inf))
+    return np.int64(count)  # type: ignore[return-value]
 
 
 @inline
-def _insert(
-    nearest: Array, places: NDArray[np.int64], found: int, distance: float, place: int
-) -> int:
-    """Put a pixel into the sorted list of the nearest, and return the list's new length."""
-    if found == len(nearest) and distance >= nearest[found - 1]:
-        return found
-    slot = min(found, len(nearest) - 1)
-    while slot > 0 and nearest[slot - 1] > distance:
-        nearest[slot] = nearest[slot - 1]
-        places[slot] = places[slot - 1]
-        slot -= 1
-    nearest[slot] = distance
-    places[slot] = place
-    return min(found + 1, len(nearest))
+def _keep_nearest(candidates: Array, places: Places, count: int, farthest: float, n: int) -> int:
+    """Move the places of the `n` nearest candidates to the front, and return how many there are."""
+    ties_wanted = n
+    for k in range(count):
+        ties_wanted -= int(candidates[0, k] < farthest)
+    kept = 0
+    for k in range(count):
+        is_tie = (candidates[0, k] == farthest) & (ties_wanted > 0)
+        ties_wanted -= int(is_tie)
+        places[kept] = places[k]
+        kept += int((candidates[0, k] < farthest) | is_tie)
+    return kept

@@ -34,7 +34,8 @@ def lasting_offset(offsets: Array) -> float:
         return 0.0
     mean = known.mean()
     variance_of_mean = known.var(ddof=1) / len(known)
-    return float(mean * mean**2 / (mean**2 + variance_of_mean + TINY))
+    trust = mean**2 / (mean**2 + variance_of_mean + TINY)
+    return float(trust * mean)
 
 
 def large_scales(
@@ -73,5 +74,6 @@ def large_scales(
 
     steadiness = 1 / (np.var(cells[-1] - cells[pairs:-1], axis=1) + TINY)
     weights = steadiness / steadiness.sum()
-    variances = passed * _NEW_OFFSET**2 * cells[-1].var() + (_DROPPED_OFFSET * own_offsets) ** 2
+    of_the_day = passed * _NEW_OFFSET**2 * cells[-1].var()
+    variances = of_the_day + (_DROPPED_OFFSET * own_offsets) ** 2
     return np.tensordot(weights, by_pair, 1), float(weights @ (passed * variances))

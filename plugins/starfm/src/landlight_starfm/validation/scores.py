@@ -75,7 +75,8 @@ def score(trial: Trial) -> list[Score]:
 def _sampled_ratios(errors: Array, sigma: Array) -> Array:
     """Return equally many quantiles for any image, so that each image counts the same."""
     ratios = np.abs(errors) / np.fmax(sigma, 1e-12)
-    ranks = (np.arange(_KEPT_RATIOS) + 0.5) / _KEPT_RATIOS * len(ratios)
+    levels = (np.arange(_KEPT_RATIOS) + 0.5) / _KEPT_RATIOS
+    ranks = levels * len(ratios)
     return np.sort(ratios)[ranks.astype(int)].astype(np.float32)
 
 
