@@ -161,6 +161,14 @@ def test_near_a_fine_image_a_noisy_coarse_one_counts_less():
         adaptive(fine, [0, 32], 1, days=[-1])
 
 
+def test_dated_pairs_that_have_no_pixel_in_common():
+    left = np.arange(SIDE) < SIDE // 2
+    fine = [np.where(left, ground(8), np.nan), np.where(left, np.nan, ground(16))]
+    result = adaptive(fine, [8, 16], 12, days=[-4, 4])
+    assert rmse(result, ground(12)) < 0.01
+    assert (result.reflectance_sigma > 0).all()
+
+
 def test_further_pairs_fill_what_both_near_ones_lack(site):
     hole = np.zeros((SIDE, SIDE), bool)
     hole[20:40, 20:40] = True

@@ -73,7 +73,7 @@ def interpolation(days: Sequence[float]) -> tuple[Array, float]:
 def learn_pace(
     days: list[float], fine: list[Array], coarse: list[Array], samples: list[Array], sigma: float
 ) -> Pace | None:
-    """Compare each pair with the next. Without two known and different dates, return None.
+    """Compare each pair with the next. Return None unless some pixels are seen on two known dates.
 
     Args:
         days: The day of each pair.
@@ -96,6 +96,8 @@ def learn_pace(
     for band in range(len(fine[0])):
         fine_changes = changes(fine, band)
         pixel_rate = _mean(np.square(changes(samples, band)) / gaps)
+        if np.isnan(pixel_rate):
+            return None
         rates.append(_local_rate(np.square(fine_changes) / gaps, pixel_rate))
         slope, noise = _response(fine_changes, changes(coarse, band), sigma)
         slopes.append(slope)
