@@ -153,10 +153,21 @@ def test_a_changed_file_is_studied_again(site):
     assert float((second.reflectance - first.reflectance).mean()) == pytest.approx(0.01, abs=0.001)
 
 
-def test_near_a_fine_image_a_noisy_coarse_one_counts_less():
+def test_a_small_coarse_error_counts_less_next_to_a_fine_image_than_far_from_one():
     fine = [ground(0), ground(32)]
-    dated = adaptive(fine, [0, 32], 1, days=[-1, 31])
-    assert rmse(dated, ground(1)) < 0.8 * rmse(adaptive(fine, [0, 32], 1), ground(1))
+    coarse = np.array([coarse_image(0), coarse_image(32)])
+
+    def response(day):
+        on_line = coarse[0] + day / 32 * (coarse[1] - coarse[0])
+        means = []
+        for error in (0, 0.001):
+            stack = from_arrays(fine, coarse, on_line + error, days=[-day, 32 - day])
+            (result,) = landlight.run("fusion", stack, use={"fuse": "adaptive"})
+            means.append(float(result["fuse"].reflectance.mean()))
+        return (means[1] - means[0]) / 0.001
+
+    assert response(1) < 0.7
+    assert response(16) > 0.8
     with pytest.raises(LandlightError, match="2 pairs, but 1 days"):
         adaptive(fine, [0, 32], 1, days=[-1])
 

@@ -13,7 +13,7 @@ from landlight_starfm.finishing import Images, finish_window, make_product
 
 Array = NDArray[np.float32]
 
-TILE_WIDTH = 4096
+TILE_WIDTH = 2048
 MAX_WINDOW = 601  # pixels; a wider one would take days on a scene, and gigabytes for a tile
 
 

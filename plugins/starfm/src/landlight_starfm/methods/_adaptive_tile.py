@@ -16,6 +16,7 @@ MARGIN = 16  # pixels: the reach of the two Gaussians in `_roughness`
 _NEW_DETAIL = 0.4  # for each unit of novelty
 _WRONG_DETAIL = 0.1  # of the detail that is kept
 
+_STRAY = 4  # standard deviations from its coarse value spoil a pixel next to a spoilt cell
 _LINE_ERROR_LEFT = 0.8  # of the line's variance, once the coarse image has corrected it
 
 
@@ -28,9 +29,18 @@ class _TileImages:
         self.tile = tile
         self._images: dict[int, Array] = {}
 
-    def spoilt(self, index: int) -> Mask:
-        """Return the (y, x) pixels, with the margin, in which a pair is not to be used."""
-        return cells_at(self.day.judgement.pairs[index].spoilt, self.side, *self.tile.with_margin)
+    def spoilt(self, index: int, image: Array) -> Mask:
+        """Return the (y, x) pixels of a pair's fine image that are not to be used."""
+        judgement = self.day.judgement
+        pair = judgement.pairs[index]
+        rows, columns = self.tile.with_margin
+        spoilt = cells_at(pair.spoilt, self.side, rows, columns)
+        rim = cells_at(pair.rim, self.side, rows, columns)
+        if rim.any():  # a few pixels of a cloud hardly move the mean of their cell
+            for band, coarse in enumerate(pair.coarse):
+                misfit = image[band] - cells_at(coarse, self.side, rows, columns)
+                spoilt |= rim & (np.square(misfit) > _STRAY**2 * judgement.detail[band])
+        return spoilt
 
     def fine(self, index: int) -> Array:
         """Return a pair's (band, y, x) fine image, with the margin."""
@@ -41,7 +51,7 @@ class _TileImages:
                 image = read_around(view.fine, tile.rows, tile.columns, tile.margin)
             else:
                 image = tile.fine[view.place]
-            spoilt = self.spoilt(index)
+            spoilt = self.spoilt(index, image)
             self._images[index] = np.where(spoilt, np.nan, image) if spoilt.any() else image
         return self._images[index]
 
@@ -87,7 +97,7 @@ def _suspect(images: _TileImages) -> Mask:
         if index in images.day.judgement.faulty:
             suspect |= has_value
         else:
-            suspect |= has_value & images.spoilt(index)
+            suspect |= has_value & images.spoilt(index, image)
     return suspect[tile.inner]
 
 

@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import ndimage
 
 from landlight_starfm import faults
 from landlight_starfm.methods import _study
@@ -29,6 +30,7 @@ class JudgedPair(NamedTuple):
         coarse: (band, y, x): the coarse cells, moved onto the fine ones.
         shift: The (y, x) move in cells.
         spoilt: (y, x): the cells in which the pair is not to be used.
+        rim: (y, x): the cells next to those.
     """
 
     study: Study
@@ -36,6 +38,7 @@ class JudgedPair(NamedTuple):
     coarse: Array
     shift: Array
     spoilt: Mask
+    rim: Mask
 
 
 class Judgement(NamedTuple):
@@ -115,7 +118,8 @@ def _screen(studies: list[Study], sigma: float) -> list[JudgedPair]:
     pairs = []
     for study, coarse, shift, spoilt in zip(studies, moved, shifts, masks, strict=True):
         fine = np.where(spoilt, np.nan, study.fine) if spoilt.any() else study.fine
-        pair = JudgedPair(study, fine, coarse, shift, spoilt)
+        rim = ndimage.binary_dilation(spoilt, np.ones((3, 3), bool)) & ~spoilt
+        pair = JudgedPair(study, fine, coarse, shift, spoilt, rim)
         if spoilt.mean() > _MUCH_SPOILT:
             better = pair_shift(fine, np.where(spoilt, np.nan, study.coarse))
             pair = pair._replace(coarse=shifted(study.coarse, better), shift=better)

@@ -160,7 +160,8 @@ def fit_line(
     field = reach / (reach + _FADE_IN_DAYS) * (mean_departure + slope * pattern)
 
     share_by_time = _HANDOVER_DAYS**2 / (_HANDOVER_DAYS**2 + reach**2)
-    local_departure = blur(np.square(departure), sigma)
+    at_scale_of_noise = blur(departure, sigma)
+    local_departure = blur(np.square(at_scale_of_noise), sigma)
     share_by_noise = _SURPRISE * noise / (local_departure + _TINY)
     share = np.fmin(share_by_time, share_by_noise)
     return Line(weights, field.astype(np.float32), share.astype(np.float32), variance)

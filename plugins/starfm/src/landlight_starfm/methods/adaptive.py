@@ -21,7 +21,7 @@ from landlight_starfm.tiles import fuse
 
 _MIN_CELL = 4  # pixels on a side
 _USUAL_PIXEL = 30.0  # metres, for a stack made by hand that does not say
-_MAX_CELLS = 300_000  # which bounds the memory for a whole scene
+_MAX_CELLS = 250_000  # which bounds the memory for a whole scene
 
 
 def predict(stack: xr.Dataset, config: AdaptiveConfig) -> xr.Dataset:

@@ -16,6 +16,7 @@ from landlight_starfm.validation.trials import Site, Trial
 
 _RESULTS = "validation.json"
 _PAGE = "validation.html"
+_MAX_BYTES = 16 << 20
 _SCALE_LIMITS = (0.01, 100)
 
 
@@ -91,9 +92,10 @@ def read_sigma_scale(path: Path) -> list[float]:
         path = path / _RESULTS
     if not path.is_file():
         raise LandlightError(f"{path} does not exist; make it with fuse --validate.")
+    text = read_text(path, limit=_MAX_BYTES)
     try:
-        scale = [float(value) for value in json.loads(read_text(path))["sigma_scale"]]
-    except (ValueError, KeyError, TypeError):
+        scale = [float(value) for value in json.loads(text)["sigma_scale"]]
+    except (ValueError, KeyError, TypeError, RecursionError):
         scale = []
     if not scale:
         raise LandlightError(f"{path} has no sigma_scale, so it is no result of fuse --validate.")
