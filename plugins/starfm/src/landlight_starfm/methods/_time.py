@@ -7,7 +7,7 @@ from one, or where that departure is too large to be noise, the regression takes
 
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -85,7 +85,7 @@ def learn_pace(
     steps = [(a, b) for a, b in pairwise(np.argsort(days)) if days[b] > days[a]]
     if not steps or not np.isfinite(days).all():
         return None
-    gaps = np.array([days[b] - days[a] for a, b in steps], np.float32)[:, None, None]
+    gaps: Any = np.array([days[b] - days[a] for a, b in steps], np.float32)[:, None, None]
 
     def changes(images: list[Array], band: int) -> Array:
         return np.array([images[b][band] - images[a][band] for a, b in steps])

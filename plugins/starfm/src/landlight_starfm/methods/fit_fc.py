@@ -64,7 +64,7 @@ def _block_side(stack: xr.Dataset) -> int:
     rows = slice(top, top + _SAMPLED_SIDE)
     columns = slice(left, left + _SAMPLED_SIDE)
     middle = stack["coarse"].variable[0, :, rows, columns].values
-    changes = (np.abs(np.diff(middle, axis=-1)) > 0).any(axis=0)
+    changes = np.count_nonzero(np.abs(np.diff(middle, axis=-1)) > 0, axis=0)
     lengths = np.concatenate([np.diff(np.flatnonzero(row)) for row in changes])
     side = int(np.median(lengths)) if lengths.size else 1
     return side if side > 1 else _USUAL_RATIO

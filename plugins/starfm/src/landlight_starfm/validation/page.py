@@ -105,9 +105,9 @@ def _by_day(results: Results) -> Figure:
     figure, axes = _plot("", "RMSE")
     days = {day: date.fromisoformat(day) for day in results[INTERPOLATION]["days"]}
     _draw_methods(axes, results, "days", days)
-    locator = AutoDateLocator(minticks=2, maxticks=7)
+    locator = AutoDateLocator(minticks=2, maxticks=7)  # type: ignore[no-untyped-call]
     axes.xaxis.set_major_locator(locator)
-    axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))
+    axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
     return figure
 
 

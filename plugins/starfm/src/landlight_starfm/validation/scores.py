@@ -130,7 +130,7 @@ def results_by_method(scores: Sequence[Score]) -> dict[str, dict[str, Any]]:
     def summaries(items: Sequence[Score], key: Callable[[Score], str]) -> dict[str, Any]:
         return {name: summary(group) for name, group in grouped(items, key).items()}
 
-    results = {}
+    results: dict[str, dict[str, Any]] = {}
     for method, own in grouped(scores, lambda score: score.method).items():
         by_gap = sorted(own, key=lambda score: score.gap)
         results[method] = summary(own) | {
