@@ -19,6 +19,7 @@ from .base.errors import set_aside as set_aside
 from .base.errors import suggestion as suggestion
 from .base.errors import warn as warn
 from .base.progress import task as task
+from .base.reads import depends_on as depends_on
 from .base.strips import for_strips as for_strips
 from .base.strips import threads as threads
 from .base.text import read_text as read_text

@@ -1,5 +1,6 @@
 """Files for a GIS: stitched, cut and reprojected."""
 
+import json
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Unpack
@@ -11,12 +12,15 @@ from landlight.analysis import warp
 from landlight.analysis.mosaic import stitched
 from landlight.analysis.overpasses import Overpass, overpasses
 from landlight.analysis.sources import EXPORTED, Source, chosen_variables, find_sources
+from landlight.base import reads
 from landlight.base.atomic import check_writable, refuse_to_overwrite_input
 from landlight.base.errors import DamagedError, LandlightError, suggestion, warn
 from landlight.base.files import Inputs, PathLike, some_of
 from landlight.base.progress import tally, task
-from landlight.engine.outputs import is_whole
-from landlight.engine.recipes import Digests
+from landlight.engine.code import code_of
+from landlight.engine.outputs import Output
+from landlight.engine.recipes import Digests, real_paths
+from landlight.engine.records import Record
 from landlight.engine.selection import Choice, make_request
 from landlight.formats import saving
 from landlight.product import products, provenance
@@ -42,7 +46,7 @@ def export(
 ) -> list[Path]:
     """Write one image for each overpass, with its blocks or tiles stitched.
 
-    An image that the same call wrote from the same files is kept.
+    An image that the same call wrote is kept if it is up to date, and is otherwise replaced.
 
     Args:
         inputs: Products, a sensor's files, or folders of them.
@@ -84,36 +88,61 @@ def export(
     names = chosen_variables(sources, variables, few=False)
     chosen = _destinations(overpasses(sources), names, Path(output), writer)
 
-    def check(files: Sequence[Path]) -> None:
+    def refuse_inputs(files: Sequence[Path]) -> None:
         if any(file.exists() for file in files):
             read = (file for source in sources for file in source.found.scene.files)
             refuse_to_overwrite_input(files, read)
-        for file in files:
-            check_writable(file, overwrite=overwrite)
 
     bbox = choice.get("bbox")
     digest = Digests(None)
-    versions = registry.installed().versions
-    arguments = (names, select, crs, resolution, resampling, settings, bbox, versions)
-    recipes = {file: digest(arguments, overpass.files) for file, overpass in chosen.items()}
-    pending = [file for file in chosen if overwrite or not is_whole(file, recipes[file])]
-    check(pending)
+    options = digest(names, select, crs, resolution, resampling, settings, bbox)
+    refuse_inputs(list(chosen))
+    outputs = {file: _output(file, chosen[file], options, digest, overwrite) for file in chosen}
+    causes = {file: outputs[file].why_replace() for file in chosen if file.exists()}
+    pending = [file for file in chosen if file not in causes or causes[file]]
+    for file in pending:
+        check_writable(file, overwrite=True)
     with tally(len(pending)) as count:
         for file in pending:
             name = chosen[file].name
             try:
-                pieces = _pieces(chosen[file], names, select or {})
-                image = _on_grid(pieces, name, crs, resolution, resampling.lower(), bbox)
-                check(list(saving.companions(image, file).values()))
-                with task(f"{name}: export"):
-                    saving.save(_labelled(image, recipes[file]), file, overwrite=overwrite)
+                with reads.watching() as read:
+                    for source in chosen[file].sources:
+                        read.include(source.found.reads)
+                    pieces = _pieces(chosen[file], names, select or {})
+                    image = _on_grid(pieces, name, crs, resolution, resampling.lower(), bbox)
+                    refuse_inputs(list(saving.companions(image, file).values()))
+                    with task(f"{name}: export"):
+                        outputs[file].write(_labelled(image), read)
             except DamagedError as error:
                 if len(chosen) == 1:
                     raise
                 warn(f"Passed over: {error}")
                 del chosen[file]
+            else:
+                if file in causes and not overwrite:
+                    warn(f"Replaced {file}: {causes[file]}.")
             count(name)
     return list(chosen)
+
+
+def _output(
+    file: Path, overpass: Overpass, options: str, digest: Digests, overwrite: bool
+) -> Output:
+    """Describe the image of an overpass. `options` is a digest of what the user asked for."""
+    paths = real_paths(overpass.files)
+    wanted = Record(
+        recipe=digest(options, overpass.files),
+        settings=options,
+        inputs=dict.fromkeys(paths, ""),
+        locations=digest(paths),
+        code=code_of([registry.CORE]),
+    )
+    ancestors = []
+    for source in overpass.sources:
+        ancestors += json.loads(source.header.attrs.get(provenance.INPUTS, "[]"))
+    # Other options give another image, and not a newer one.
+    return Output(file, wanted, overwrite, needs_same_settings=True, ancestors=tuple(ancestors))
 
 
 def _destinations(
@@ -202,9 +231,9 @@ def _between(image: xr.Dataset, axis: str, edges: Any) -> slice:
     return slice(start, stop)
 
 
-def _labelled(image: xr.Dataset, recipe: str) -> xr.Dataset:
+def _labelled(image: xr.Dataset) -> xr.Dataset:
     """Mark an image as exported. It keeps its kind only if it still has the kind's variables."""
-    attrs = {EXPORTED: 1, provenance.RECIPE: recipe}
+    attrs: dict[str, Any] = {EXPORTED: 1}
     kind = registry.installed().kinds.items.get(image.attrs.get(products.KIND, ""))
     if not kind or any(one.required and one.name not in image for one in kind.variables):
         attrs[products.KIND] = ANY

@@ -36,10 +36,14 @@ class Overpass:
         return shared[:last_separator] or names[0]
 
     @property
+    def sources(self) -> list[Source]:
+        """All its products."""
+        return list(itertools.chain.from_iterable(self.scenes.values()))
+
+    @property
     def files(self) -> set[Path]:
         """The files of all its products."""
-        sources = itertools.chain.from_iterable(self.scenes.values())
-        return {file for source in sources for file in source.found.scene.files}
+        return {file for source in self.sources for file in source.found.scene.files}
 
     def holding(self, variable: str) -> dict[str, Source]:
         """Return the latest product that has a variable, for each scene that has one."""

@@ -9,6 +9,7 @@ import h5py
 import xarray as xr
 
 from landlight.analysis.comparison import is_main
+from landlight.analysis.mixing import warn_if_mixed
 from landlight.base import errors
 from landlight.base.context import setting
 from landlight.base.errors import LandlightError, suggestion, warn
@@ -75,8 +76,13 @@ def find_sources(
     # An export that lies beside its products would count twice.
     originals = [one for one in sources if one.found.named or EXPORTED not in one.header.attrs]
     sources = originals or sources
-    if not step:
-        return sources
+    if step:
+        sources = _of_step(sources, step)
+    warn_if_mixed({source.found.label: source.header.attrs for source in sources})
+    return sources
+
+
+def _of_step(sources: list[Source], step: str) -> list[Source]:
     steps = dict.fromkeys(source.step for source in sources)
     if step.lower() not in steps:
         raise LandlightError(f"There is no product of the step '{step}'; {suggestion(step, steps)}")

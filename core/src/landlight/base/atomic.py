@@ -9,6 +9,7 @@ from contextvars import ContextVar
 from pathlib import Path
 
 from landlight.base.errors import LandlightError, OutOfSpaceError, reason
+from landlight.base.reads import unwatched
 
 staging: ContextVar[Path | None] = ContextVar("staging", default=None)
 """A folder for temporary files, beside the files that they become."""
@@ -34,10 +35,24 @@ def check_writable(path: Path, *, overwrite: bool) -> None:
 
 def refuse_to_overwrite_input(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:
     """Raise an error if an output is also an input. Not even ``--overwrite`` allows that."""
-    taken = {file.resolve() for file in set(inputs)}
+    outputs = list(outputs)
+    inputs = set(inputs)
+    taken = {file.resolve() for file in inputs}
+    # A hard link, a second mount or another letter case leads to the same file by another path.
+    identities = {file: _identity(file) for file in outputs}
+    taken_identities = set(map(_identity, inputs)) - {None} if any(identities.values()) else set()
     for file in outputs:
-        if file.resolve() in taken:
+        if file.resolve() in taken or identities[file] in taken_identities:
             raise LandlightError(f"{file} is an input of this run; choose another output.")
+
+
+def _identity(file: Path) -> tuple[int, int] | None:
+    """Return the device and the number of a file. Some network drives number none."""
+    try:
+        status = file.stat()
+    except OSError:
+        return None
+    return (status.st_dev, status.st_ino) if status.st_ino else None
 
 
 @contextmanager
@@ -64,7 +79,7 @@ def whole_file(path: Path, *, overwrite: bool = False) -> Iterator[Path]:
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         yield temporary
-        with temporary.open("rb+") as file:
+        with unwatched(), temporary.open("rb+") as file:
             os.fsync(file.fileno())  # or a power cut could leave the name without the contents
         temporary.replace(path)
     except OSError as error:
@@ -78,7 +93,8 @@ def _temporary_name(path: Path) -> Path:
     folder = staging.get()
     if folder is None or folder.parent != path.parent:
         folder = path.parent
-    return folder / f".{path.name[:60]}.{secrets.token_hex(4)}.part"
+    name = path.name[:60].encode(errors="replace").decode()  # GDAL takes only UTF-8
+    return folder / f".{name}.{secrets.token_hex(4)}.part"
 
 
 def unwritable(path: Path, error: OSError) -> LandlightError:

@@ -14,6 +14,7 @@ from typing import TypeVar
 from landlight.base.context import setting
 from landlight.base.errors import LandlightError, held_warnings
 from landlight.base.progress import current_task
+from landlight.base.reads import Reads, watchers
 
 Job = TypeVar("Job")
 Outcome = TypeVar("Outcome")
@@ -48,9 +49,10 @@ def thread_count() -> int:
     return os.cpu_count() or 1
 
 
-def _start_thread(held: list[str] | None) -> None:
+def _start_thread(held: list[str] | None, watching: tuple[Reads, ...] | None) -> None:
     _threads.set(1)  # work that it starts stays on it
     held_warnings.set(held)
+    watchers.set(watching)
 
 
 def map_in_order(work: Callable[[Job], Outcome], jobs: Iterable[Job]) -> Iterator[Outcome]:
@@ -59,7 +61,9 @@ def map_in_order(work: Callable[[Job], Outcome], jobs: Iterable[Job]) -> Iterato
     if count == 1:
         yield from map(work, jobs)
         return
-    pool = ThreadPoolExecutor(count, "landlight", _start_thread, (held_warnings.get(),))
+    pool = ThreadPoolExecutor(
+        count, "landlight", _start_thread, (held_warnings.get(), watchers.get())
+    )
     pending: deque[Future[Outcome]] = deque()
     try:
         for job in jobs:

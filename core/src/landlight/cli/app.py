@@ -97,6 +97,7 @@ def main(argv: Sequence[str] | None = None) -> NoReturn:
     arguments = [argument for argument in given if argument != "--debug"]  # allowed anywhere
     if argv is None:
         process.set_up()
+        arguments = process.with_patterns_expanded(arguments)
     try:
         with console.attached():
             registry.installed().warn_of_problems()

@@ -2,9 +2,13 @@
 
 import atexit
 import gc
+import codecs
+import glob
+import io
 import os
 import signal
 import sys
+from collections.abc import Sequence
 
 from landlight.base import dask_import
 from landlight.base.strips import ONE_THREAD_EACH
@@ -18,6 +22,9 @@ def set_up() -> None:
     """Prepare the process. This comes before any plugin or numerical library is imported."""
     for variable, value in ONE_THREAD_EACH.items():
         os.environ.setdefault(variable, value)
+    # No file is changed in place, so HDF5's locks protect nothing, and some file systems have none.
+    os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
+    _let_any_name_be_printed()
     # Unwind on a kill, so that no temporary file stays.
     signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(128 + number))
     _spare_the_garbage_collector()
@@ -46,3 +53,21 @@ def _spare_the_garbage_collector() -> None:
 def _was_started_for_this_command() -> bool:
     arguments = sys.argv[1:]
     return bool(arguments) and sys.orig_argv[-len(arguments) :] == arguments
+
+
+def _let_any_name_be_printed() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        is_utf8 = codecs.lookup(sys.stdout.encoding).name == "utf-8"
+        sys.stdout.reconfigure(errors="surrogateescape" if is_utf8 else "backslashreplace")
+
+
+def with_patterns_expanded(arguments: Sequence[str]) -> list[str]:
+    """Expand ``*`` and ``?`` in the names of files, which the shells of Windows leave to us."""
+    expanded = []
+    for argument in arguments:
+        matches = []
+        if sys.platform == "win32" and ("*" in argument or "?" in argument):
+            pattern = argument.replace("[", "[[]")  # brackets are plain characters there
+            matches = sorted(glob.glob(pattern))  # noqa: PTH207 (the pattern may be absolute)
+        expanded += matches or [argument]
+    return expanded

@@ -2,11 +2,13 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import typer
 
 import landlight
+from landlight.base.files import some_of
 from landlight.cli.console import show
 
 if TYPE_CHECKING:
@@ -33,6 +35,8 @@ def run_and_show(*arguments: Any, as_json: bool, **options: Any) -> None:
         results = error.results
         failure = error
     _show_results(results, as_json, dry_run=bool(options.get("dry_run")))
+    if not options.get("dry_run"):
+        _show_replaced(results)
     if failure:
         failed = [result for result in results if result.error]
         for result in failed[:_MAX_LISTED]:
@@ -58,7 +62,18 @@ def _show_results(results: Sequence["Result"], as_json: bool, dry_run: bool) -> 
 
 
 def _facts(result: "Result") -> dict[str, Any]:
-    return {name: getattr(result, name) for name in ("status", "steps", "files", "error")}
+    names = ("status", "steps", "files", "replaced", "error")
+    return {name: getattr(result, name) for name in names}
+
+
+def _show_replaced(results: Sequence["Result"]) -> None:
+    """Say which files were replaced and why, with one line for each cause."""
+    by_cause: dict[str, list[Path]] = {}
+    for result in results:
+        for step, cause in result.replaced.items():
+            by_cause.setdefault(cause, []).append(result.files[step])
+    for cause, files in by_cause.items():
+        typer.echo(f"Replaced {some_of(files)}: {cause}.", err=True)
 
 
 def _planned(result: "Result") -> str:
@@ -68,8 +83,11 @@ def _planned(result: "Result") -> str:
     heading = f"{result.scene}: {result.status}"
     if result.steps:
         heading += f": {', '.join(result.steps)}"
-    files = [f"  {file}" for file in result.files.values()]
-    return "\n".join([heading, *files])
+    lines = [heading]
+    for step, file in result.files.items():
+        remark = f" (to be replaced: {result.replaced[step]})" if step in result.replaced else ""
+        lines.append(f"  {file}{remark}")
+    return "\n".join(lines)
 
 
 def _cause(result: "Result") -> str:

@@ -13,12 +13,13 @@ from landlight.base import errors, progress
 from landlight.base.atomic import check_writable
 from landlight.base.context import setting
 from landlight.base.errors import LandlightError, explained
-from landlight.engine import locks, outputs, scenes
+from landlight.engine import locks, scenes
 from landlight.engine.dispatch import run_tasks
-from landlight.engine.execution import RunTask, steps_left
+from landlight.engine.execution import RunTask, steps_left, survey
 from landlight.engine.failures import write_failures
 from landlight.engine.planning import Job, plan
-from landlight.engine.recipes import Digests, with_recipes
+from landlight.engine.recipes import Digests, with_records
+from landlight.engine.replacing import PoorerError
 from landlight.engine.results import Result, Results, Status
 from landlight.engine.run_cache import RunCache
 from landlight.formats.saving import is_file
@@ -65,7 +66,7 @@ class Batch:
                 return
         discovered = self._discover(pipeline, inputs, output, request)
         jobs = plan(pipeline, discovered, output, keep, overwrite)
-        self._jobs = [with_recipes(job, digest) for job in jobs]
+        self._jobs = [with_records(job, digest) for job in jobs]
         for job in self._jobs:
             self._classify(job)
 
@@ -87,7 +88,9 @@ class Batch:
                     self._set_failure(id(task.job), task.name, outcome.error)
                 else:
                     status: Status = "done" if outcome.steps else "up to date"
-                    self._set_result(task.job, status, outcome.steps, outcome.products)
+                    self._set_result(
+                        task.job, status, outcome.steps, outcome.products, outcome.value
+                    )
         finally:
             if self._folder:
                 self._finish(self._folder, folder_is_new)
@@ -122,8 +125,14 @@ class Batch:
     def _classify(self, job: Job) -> None:
         if job.lacks:
             self._set_failure(id(job), job.name, LandlightError(" ".join(job.lacks)))
-        elif steps := steps_left(job, outputs.finished_steps(job)):
-            self._set_result(job, "to do", [step.name for step in steps])
+            return
+        try:
+            finished, replaced = survey(job)
+        except PoorerError as error:  # one lost file need not stop an archive
+            self._set_failure(id(job), job.name, error)
+            return
+        if steps := steps_left(job, finished):
+            self._set_result(job, "to do", [step.name for step in steps], replaced=replaced)
         else:
             self._set_result(job, "up to date")
 
@@ -133,11 +142,14 @@ class Batch:
         status: Status,
         steps: Sequence[str] = (),
         in_memory: Mapping[str, xr.Dataset] | None = None,
+        replaced: Mapping[str, str] | None = None,
     ) -> None:
         get_products: Callable[[], Mapping[str, xr.Dataset]] = partial(dict, in_memory or {})
         if job.scene.is_table and not in_memory and status != "to do":
             get_products = cache(partial(_recompute_tables, job))
-        self._results[id(job)] = Result(job.name, status, job.kept, steps, get_products)
+        result = Result(job.name, status, job.kept, steps, get_products)
+        result.replaced = dict(replaced or {})
+        self._results[id(job)] = result
 
     def _set_failure(self, key: int | str, name: str, error: Exception) -> None:
         cause = explained(error)

@@ -1,21 +1,23 @@
 """Doing the job of a run, in this process or on a worker, and writing its products."""
 
+import os
 from dataclasses import dataclass
 
 import h5py
 import xarray as xr
 
-from landlight.base import progress
+from landlight.base import progress, reads
 from landlight.base.atomic import refuse_to_overwrite_input
 from landlight.base.errors import warn
-from landlight.engine import outputs
 from landlight.engine.locks import scene_lock
 from landlight.engine.planning import Job
+from landlight.engine.records import record_of
+from landlight.engine.replacing import check_early_table
 from landlight.engine.steps import run_steps
 from landlight.engine.table_columns import join_columns
 from landlight.engine.tasks import Outcome
 from landlight.formats import saving
-from landlight.product import lazy, provenance
+from landlight.product import lazy
 from landlight.spec import registry
 from landlight.spec.pipeline import INPUT, Step
 
@@ -40,10 +42,35 @@ class RunTask:
         """Lock the scene, and do what is left of the job."""
         with scene_lock(self.job.folder, self.name, wait=wait):
             # Another run may have done some of it since the plan was made.
-            finished = outputs.finished_steps(self.job)
+            finished, replaced = survey(self.job)
             steps = steps_left(self.job, finished)
-            products = _make_products(self.job, steps, finished)
-        return Outcome(tuple(step.name for step in steps), products)
+            with reads.watching() as read:
+                read.include(self.job.discovered.reads)
+                products = _make_products(self.job, steps, finished, read)
+        return Outcome(tuple(step.name for step in steps), products, value=replaced)
+
+
+def survey(job: Job) -> tuple[set[str], dict[str, str]]:
+    """Return the steps whose files are up to date, and why the file of each other is replaced.
+
+    Raises:
+        LandlightError: If a file is in the way that may not be replaced.
+    """
+    finished = set()
+    replaced = {}
+    for step, file in job.files.items():
+        if not file.exists():
+            continue
+        cause = job.output(step).why_replace()
+        if cause is None:
+            finished.add(step)
+            continue
+        replaced[step] = cause
+        if job.scene.is_table and not job.overwrite:
+            old = record_of(file)
+            if old.is_early and not old.inputs:
+                check_early_table(file, job.discovered.read())
+    return finished, replaced
 
 
 def steps_left(job: Job, finished: set[str]) -> list[Step]:
@@ -67,37 +94,44 @@ def steps_left(job: Job, finished: set[str]) -> list[Step]:
     return [step for step in job.steps if step.name in needed]
 
 
-def _make_products(job: Job, steps: list[Step], finished: set[str]) -> dict[str, xr.Dataset]:
+def _make_products(
+    job: Job, steps: list[Step], finished: set[str], read: reads.Reads
+) -> dict[str, xr.Dataset]:
     """Run steps and write their files. Return the kept products that cannot be read back."""
     is_table = job.scene.is_table
     at_hand: dict[str, xr.Dataset] = {}
     kept: dict[str, xr.Dataset] = {}
+    _inherit_reads(job, steps, read)
     for step, product, _seconds in run_steps(job, steps, at_hand):
         has_file = step.name in job.files
         if step.name in job.kept and (is_table or not has_file):
             kept[step.name] = product
         if has_file and step.name not in finished:
             if is_table:
-                _write(job, step, join_columns({INPUT: at_hand[INPUT], **kept}))
+                _write(job, step, join_columns({INPUT: at_hand[INPUT], **kept}), read)
             else:
-                _write(job, step, product)
+                _write(job, step, product, read)
         if step is steps[-1]:
             _warn_if_empty(product, step, job.name)
     return kept
 
 
-def _write(job: Job, step: Step, product: xr.Dataset) -> None:
-    file = job.files[step.name]
-    recipe = job.recipes.get(step.name)
-    companions = saving.companions(product, file).values()
+def _inherit_reads(job: Job, steps: list[Step], read: reads.Reads) -> None:
+    """Let a product that is read back count by what was read for it, and not by its own file."""
+    for step in steps:
+        source = job.source_of(step)
+        if source and source not in steps:
+            file = job.files[source.name]
+            record = record_of(file)
+            read.include(reads.Reads(record.reads, plugins=set(record.code)))
+            read.written.add(os.path.abspath(file))  # noqa: PTH100 (as `reads` spells it)
+
+
+def _write(job: Job, step: Step, product: xr.Dataset, read: reads.Reads) -> None:
+    companions = saving.companions(product, job.files[step.name]).values()
     refuse_to_overwrite_input(companions, job.inputs)
     with progress.task(f"{job.name}: write {step.name}"):
-        if recipe:
-            product = product.assign_attrs({provenance.RECIPE: recipe})
-        overwrite = outputs.may_replace(job, step.name, [file, *companions])
-        saving.save(product, file, overwrite=overwrite)
-    if recipe and job.folder:
-        outputs.note_recipe(file, recipe)
+        job.output(step.name).write(product, read)
 
 
 def _warn_if_empty(product: xr.Dataset, step: Step, scene: str) -> None:

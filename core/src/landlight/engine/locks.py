@@ -45,8 +45,11 @@ def scene_lock(folder: Path | None, scene: str, *, wait: bool) -> Iterator[None]
             yield
     finally:
         with lock_file, suppress(OSError):
+            if not is_locked:
+                lock_file.close()  # Windows deletes no open file, and NFS would keep it renamed
             _remove_temporary_files(lock_folder)
             (lock_folder / _LOCK_NAME).unlink()
+        with suppress(OSError):
             lock_folder.rmdir()
 
 

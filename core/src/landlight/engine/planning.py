@@ -7,6 +7,8 @@ from pathlib import Path
 from landlight.base.atomic import refuse_to_overwrite_input
 from landlight.base.errors import LandlightError, suggestion, warn
 from landlight.base.files import some_of
+from landlight.engine.outputs import Output
+from landlight.engine.records import NotOursError, Record, record_of
 from landlight.engine.scenes import DiscoveredScene
 from landlight.formats.saving import check_format, is_file
 from landlight.spec import faults, registry
@@ -25,7 +27,7 @@ class Job:
         kept: The names of the steps whose products are wanted, each with its file if it has one.
         folder: The output folder, unless the user named a file or nothing.
         overwrite: Whether to do everything again, and replace whatever is there.
-        recipes: For each step, a digest of all that its product depends on.
+        records: For each step, how its product is to be made.
     """
 
     discovered: DiscoveredScene
@@ -33,7 +35,7 @@ class Job:
     kept: dict[str, Path | None]
     folder: Path | None = None
     overwrite: bool = False
-    recipes: dict[str, str] = field(default_factory=dict)
+    records: dict[str, Record] = field(default_factory=dict)
 
     @property
     def scene(self) -> Scene:
@@ -51,10 +53,20 @@ class Job:
         return {step: file for step, file in self.kept.items() if file is not None}
 
     @property
-    def inputs(self) -> list[Path]:
+    def given_inputs(self) -> list[Path]:
         """The scene's files, and the files that the settings name."""
         configs = (self.discovered.config, *(step.config for step in self.steps))
         return [*self.scene.files, *named_paths(configs)]
+
+    @property
+    def inputs(self) -> list[Path]:
+        """The given inputs, and the files that the reader opened when it found the scene."""
+        return [*self.given_inputs, *map(Path, self.discovered.reads.stamps)]
+
+    def output(self, step: str) -> Output:
+        """Return the output of a step that has a file."""
+        is_named = self.folder is None
+        return Output(self.files[step], self.records.get(step), self.overwrite, is_named)
 
     @property
     def lacks(self) -> list[str]:
@@ -202,10 +214,23 @@ def _destinations(
     return {last: output}
 
 
+def _is_among_tiles(file: Path, inputs: Sequence[Path]) -> bool:
+    """Return whether a file that no run wrote lies in a folder that a setting names."""
+    if not file.exists() or not any(file.resolve().is_relative_to(one.resolve()) for one in inputs):
+        return False
+    try:
+        record_of(file)
+    except NotOursError:
+        return True
+    return False
+
+
 def _check_files(jobs: Sequence[Job]) -> None:
     """Refuse an output that is an input, or that two scenes would both be written to."""
     outputs = [file for job in jobs for file in job.files.values()]
     inputs = [file for job in jobs for file in job.inputs]
+    if jobs[0].folder is None:
+        inputs += [file for file in outputs if _is_among_tiles(file, inputs)]
     refuse_to_overwrite_input(outputs, inputs)
     makers: dict[Path, DiscoveredScene] = {}
     for job in jobs:

@@ -24,6 +24,7 @@ class Result(Mapping[str, xr.Dataset]):
         status: ``done``, ``up to date``, ``failed``, or in a dry run ``to do``.
         steps: The names of the steps that ran, or would run.
         files: The output files, by step.
+        replaced: Why an earlier file was replaced, or would be, by step.
         error: A sentence that says why the scene failed.
         page: The run's report, if one was asked for.
     """
@@ -32,6 +33,7 @@ class Result(Mapping[str, xr.Dataset]):
     status: Status
     steps: tuple[str, ...]
     files: dict[str, Path]
+    replaced: dict[str, str]
     error: str | None
     page: Path | None = None
 
@@ -47,6 +49,7 @@ class Result(Mapping[str, xr.Dataset]):
         self.scene = scene
         self.status = status
         self.steps = tuple(steps)
+        self.replaced = {}
         self.error = error
         self.files = {step: file for step, file in kept.items() if file is not None}
         self._kept = list(kept)

@@ -9,8 +9,10 @@ from typing import Any
 from landlight.base.atomic import whole_file
 from landlight.base.cache import cache_folder
 from landlight.base.errors import LandlightError
+from landlight.engine.outputs import changed_files, changed_plugins
 from landlight.engine.planning import Job
 from landlight.engine.recipes import Digests
+from landlight.engine.records import NotOursError, Record, record_of
 
 
 class RunCache:
@@ -28,7 +30,7 @@ class RunCache:
     def __init__(self, folder: Path, inputs: Sequence[Path], *options: Any) -> None:
         self.digest = Digests(folder)
         self._folder = folder
-        paths = [str(path.absolute()) for path in (folder, *inputs)]
+        paths = [str(path.resolve()) for path in (folder, *inputs)]
         command = self.digest(paths, json.dumps(options, default=repr))
         self._note = cache_folder("runs") / command
         self._inputs_digest = self.digest(inputs)  # now, since more may arrive during the run
@@ -41,7 +43,8 @@ class RunCache:
             for scene, names in note["outputs"].items():
                 files[scene] = {step: self._folder / name for step, name in names.items()}
             state = self._state(map(Path, note["read"]), note["written"])
-            return files if state == note["state"] else None
+            has_changes = changed_files(note["stamps"]) or changed_plugins(note["code"])
+            return files if state == note["state"] and not has_changes else None
         except (OSError, ValueError, KeyError):
             return None
 
@@ -50,7 +53,15 @@ class RunCache:
         outputs = {}
         all_inputs: list[Path] = []
         stems: set[str] = set()
+        stamps: dict[str, str] = {}
+        code: dict[str, str] = {}
         for job in jobs:
+            for step, file in job.files.items():
+                record = _current_record(file, job.records[step].recipe)
+                if record is None:
+                    return
+                stamps.update(record.reads)
+                code.update(record.code)
             outputs[job.name] = {step: file.name for step, file in job.files.items()}
             all_inputs += job.inputs
             stems.update(file.stem for file in job.files.values())
@@ -60,6 +71,8 @@ class RunCache:
             "outputs": outputs,
             "read": [str(path) for path in read],
             "written": written,
+            "stamps": stamps,
+            "code": code,
             "state": self._state(read, written),
         }
         with suppress(LandlightError), whole_file(self._note, overwrite=True) as temporary:
@@ -70,6 +83,15 @@ class RunCache:
         outputs = [self._folder / name for name in written]
         outputs_digest = Digests(None)(outputs)
         return self.digest(self._inputs_digest, list(read), outputs_digest)
+
+
+def _current_record(file: Path, recipe: str) -> Record | None:
+    """Return the record of an output, unless it or what it was made from changed in the run."""
+    try:
+        record = record_of(file)
+    except NotOursError:
+        return None
+    return record if record.recipe == recipe and not changed_files(record.reads) else None
 
 
 def _belongs_to(file: Path, stems: set[str]) -> bool:

@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Unpack
 
@@ -12,12 +12,14 @@ from landlight.base import errors
 from landlight.base.context import setting
 from landlight.base.errors import LandlightError, suggestion
 from landlight.base.files import Inputs, as_paths, some_of
+from landlight.base.reads import Reads, note_plugin, watching
 from landlight.engine import recognition
+from landlight.engine.discovery_reads import share_out
 from landlight.engine.selection import Choice, is_chosen, make_request
 from landlight.product import products, provenance
 from landlight.product.time_coverage import with_time_coverage
 from landlight.spec import faults, registry
-from landlight.spec.config import Config
+from landlight.spec.config import Config, named_paths
 from landlight.spec.pipeline import INPUT
 from landlight.spec.specs import Reader, Request, Scene
 
@@ -33,12 +35,14 @@ class DiscoveredScene:
         reader: The name of the reader, or None for a product in memory.
         config: The reader's settings.
         named: Whether the user named one of its files, and not only a folder that holds them.
+        reads: What the reader opened for it so far, besides its own files.
     """
 
     scene: Scene
     reader: str | None = None
     config: Config = Config()  # noqa: RUF009 (frozen)
     named: bool = True
+    reads: Reads = field(default_factory=Reads, compare=False, repr=False)
 
     def read(self, *, lazily: bool = False) -> xr.Dataset:
         """Read the scene, check it against its kind, and record its dates and its origin.
@@ -170,8 +174,21 @@ def _ask_named_reader(
     own_settings = dict(settings)
     reader = registry.installed().readers.get(str(own_settings.pop("reader")))
     config = reader.config.checked(own_settings, INPUT)
-    scenes = faults.scenes(reader, paths, request, config)
-    return [DiscoveredScene(scene, reader.name, config) for scene in scenes]
+    return _ask(reader, paths, request, config)
+
+
+def _ask(
+    reader: Reader, paths: list[Path], request: Request, config: Config
+) -> list[DiscoveredScene]:
+    """Return the scenes that one reader finds, each with the further files that it opened."""
+    with watching() as read:
+        note_plugin(registry.installed().readers.plugins[reader.name])
+        scenes = list(faults.scenes(reader, paths, request, config))
+    shares = share_out(read, scenes, paths, list(named_paths(config)))
+    return [
+        DiscoveredScene(scene, reader.name, config, reads=share)
+        for scene, share in zip(scenes, shares, strict=True)
+    ]
 
 
 def _ask_readers(
@@ -187,9 +204,8 @@ def _ask_readers(
     configs = [_config_for(reader, settings) for reader in readers]
     discovered = []
     for reader, config in zip(readers, configs, strict=True):
-        for scene in faults.scenes(reader, by_reader[reader.name], request, config):
-            is_named = not named.isdisjoint(scene.files)
-            discovered.append(DiscoveredScene(scene, reader.name, config, is_named))
+        for one in _ask(reader, by_reader[reader.name], request, config):
+            discovered.append(replace(one, named=not named.isdisjoint(one.scene.files)))
     return discovered
 
 

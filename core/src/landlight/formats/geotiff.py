@@ -16,8 +16,9 @@ from rasterio.windows import Window
 
 from landlight.base.errors import LandlightError, reason
 from landlight.base.strips import thread_count
-from landlight.formats.geotiff_reader import LAYOUT
-from landlight.formats.raster.parts import Storage, gdal_session
+from landlight.formats.geotiff_reader import COMPANION, LAYOUT
+from landlight.formats.raster.parts import Storage, gdal_session, name_for_gdal
+from landlight.product import provenance
 from landlight.product.grid import axis_of, crs_of, is_standard
 from landlight.product.lazy import STRIP, image_names, windows
 from landlight.product.products import GEOMETRY
@@ -70,8 +71,13 @@ def companions(product: xr.Dataset) -> list[str]:
 
 def write(product: xr.Dataset, path: Path, **beside: Path) -> None:
     """Write all images in one pass over the product."""
+    with name_for_gdal(path.parent) as folder:
+        paths = {part: folder / file.name for part, file in {"": path, **beside}.items()}
+        _write_parts(product, paths)
+
+
+def _write_parts(product: xr.Dataset, paths: dict[str, Path]) -> None:
     groups = _groups(product)
-    paths = {"": path, **beside}
     crs = crs_of(product)
     if "" not in groups:
         raise LandlightError(
@@ -128,6 +134,9 @@ def _write_drafts(
                 storage = storages[part]
                 for index, plane in enumerate(planes, 1):
                     files[part].write(storage.encode(plane) if storage else plane, index, window)
+        if final_record := provenance.final_record.get():
+            for file in files.values():
+                file.update_tags(**{provenance.RECORD: final_record()})
 
 
 def _storage(product: xr.Dataset, names: list[str]) -> Storage | None:
@@ -166,7 +175,7 @@ def _create(
         bigtiff="IF_SAFER",
         **profile,
     )
-    marks = {"landlight_companion_of": "the file of the same stem"} if part else {}
+    marks = {COMPANION: "the file of the same stem"} if part else {}
     file.update_tags(**product.attrs, **marks)
     if storage:
         file.scales = [storage.scale] * len(bands)

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Collection
+from contextlib import suppress
 from math import prod
 from pathlib import Path
 from typing import Any
@@ -17,6 +18,8 @@ from landlight.product.products import KIND
 
 LAYOUT = "landlight_layout"
 """The tag from which a product is put together again."""
+
+COMPANION = "landlight_companion_of"
 
 _TIFF_MARKS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 
@@ -53,6 +56,23 @@ def files_of(path: Path) -> list[Path]:
     images = _layout(path, tags)["images"]
     parts = {image["part"] for image in images.values()} - {""}
     return [path, *(path.with_stem(f"{path.stem}_{part}") for part in sorted(parts))]
+
+
+def companions_of(path: Path) -> list[Path]:
+    """Return the companions of any file that are there, and are marked as companions."""
+    found = []
+    with suppress(LandlightError, OSError):
+        for file in files_of(path)[1:]:
+            with suppress(LandlightError):
+                if file.is_file() and COMPANION in tags_of(file):
+                    found.append(file)
+    return found
+
+
+def header(path: Path) -> xr.Dataset:
+    """Return the grid and the tags of a GeoTIFF."""
+    with open_raster(path) as raster:
+        return xr.Dataset(coords=raster_grid(raster), attrs=raster.tags())
 
 
 def recognises(path: Path, *, reflectance: bool = False) -> bool:

@@ -3,9 +3,10 @@
 import io
 import itertools
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import h5netcdf
 import h5py
@@ -16,24 +17,46 @@ from numpy.typing import NDArray
 
 from landlight.base.errors import LandlightError, damaged
 from landlight.base.progress import current_task
+from landlight.base.reads import depends_on
 from landlight.base.strips import map_in_order
+from landlight.product import provenance
 from landlight.product.grid import MAX_SIDE
 from landlight.product.lazy import STRIP, lazy_names, windows
 
 FORMAT_ATTRIBUTE = "landlight_format"
 FORMAT = 1
 
+Opened = TypeVar("Opened")
+
 _MAX_SIZES = {"y": MAX_SIDE, "x": MAX_SIDE, "band": 1000, "camera": 100_000, "row": 50_000_000}
 _COORDINATES = {"x", "y", "crs", "band", "band_name", "camera", "camera_name", "role", "wavelength"}
+
+
+def open_hdf5(path: Path) -> Any:
+    """Open an HDF5 file for reading, even if it cannot be locked, and report it as read."""
+    depends_on(path)
+    return _even_without_lock(partial(h5py.File, path), locking=False)
+
+
+def _even_without_lock(opener: Callable[..., Opened], **no_locking: Any) -> Opened:
+    """Try the usual way first: HDF5 refuses to have one file open both with and without locks."""
+    try:
+        return opener()
+    except OSError as error:
+        if "lock" not in str(error):
+            raise
+    return opener(**no_locking)
 
 
 def read(path: Path) -> xr.Dataset:
     """Open a product. Its arrays are read when they are used."""
     header(path)  # xarray would take the memory for whatever coordinates the file claims
     try:
-        product = xr.open_dataset(path, engine="h5netcdf", decode_coords="all")
+        opener = partial(xr.open_dataset, path, engine="h5netcdf", decode_coords="all")
+        product = _even_without_lock(opener, driver_kwds={"locking": False})
     except (OSError, ValueError, KeyError) as error:
         raise damaged(path, error) from error
+    product.attrs.pop(provenance.RECORD, None)  # it is true of this file alone
     named = product
     for dim in product.dims:
         if f"{dim}_name" in product.coords:
@@ -47,7 +70,7 @@ def read(path: Path) -> xr.Dataset:
 def header(path: Path, *, grid: bool = False) -> xr.Dataset:
     """Return what `product_reader.header` describes, a hundred times faster than `read` could."""
     try:
-        with h5py.File(path) as file:
+        with open_hdf5(path) as file:
             attrs = _decoded(file.attrs)
             attrs["dims"] = tuple({"row", "y", "x"} & file.keys())
             attrs["variables"] = tuple(name for name in file if name not in _COORDINATES)
@@ -77,7 +100,7 @@ def window(path: Path, names: Sequence[str], rows: slice, columns: slice) -> xr.
     variables = {}
     labels = {}
     try:
-        with h5py.File(path) as file:
+        with open_hdf5(path) as file:
             for name in names:
                 variables[name] = _window_of(file[name], name, rows, columns)
                 for dim in variables[name].dims[:-2]:
@@ -139,6 +162,9 @@ def write(product: xr.Dataset, path: Path) -> None:
     with _Unfailing(path, "r+") as stream:
         with h5py.File(stream, "r+") as file:
             _fill(file, product, stream)
+            if final_record := provenance.final_record.get():
+                # Unlike plain characters, a string has no limit of 64 kB.
+                file.attrs[provenance.RECORD] = final_record()
         stream.check()
 
 

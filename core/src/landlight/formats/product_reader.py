@@ -27,7 +27,7 @@ def recognises(path: Path) -> bool:
     if not h5py.is_hdf5(path):
         return geotiff_reader.recognises(path)
     try:
-        with h5py.File(path) as file:
+        with netcdf.open_hdf5(path) as file:
             return KIND in file.attrs
     except OSError as error:
         raise damaged(path, error) from error

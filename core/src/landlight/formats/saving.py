@@ -1,13 +1,18 @@
 """Saving a product with the writer that a file's ending selects."""
 
+from collections.abc import Callable, Mapping
 from contextlib import ExitStack
 from pathlib import Path
 
 import xarray as xr
 
-from landlight.base.atomic import whole_file
+from landlight.base import reads
+from landlight.base.atomic import refuse_to_overwrite_input, whole_file
 from landlight.base.errors import LandlightError
 from landlight.base.files import PathLike
+from landlight.base.stamps import SIDECAR_ENDINGS
+from landlight.formats import geotiff_reader
+from landlight.product import provenance
 from landlight.spec import faults, registry
 from landlight.spec.specs import Writer, resolve
 
@@ -60,13 +65,55 @@ def save(product: xr.Dataset, path: PathLike, *, overwrite: bool = False) -> Pat
         The path of the main file.
     """
     path = Path(path)
-    writer = check_format(path, "row" in product.dims)
-    with ExitStack() as stack:  # the main file gets its name last
-        temporary = stack.enter_context(whole_file(path, overwrite=overwrite))
-        beside = {
-            name: stack.enter_context(whole_file(file, overwrite=overwrite))
-            for name, file in companions(product, path).items()
-        }
-        with faults.blaming(writer):
-            resolve(writer.write)(product, temporary, **beside)
+    # What a user saves is the user's own, even if it began as the output of a run.
+    write(provenance.without_record(product), path, overwrite=overwrite)
     return path
+
+
+def write(
+    product: xr.Dataset,
+    path: Path,
+    *,
+    overwrite: bool,
+    before_naming: Callable[[Mapping[Path, Path]], None] | None = None,
+) -> None:
+    """Write a product, and remove what belonged to the one that it replaces.
+
+    Args:
+        product: An image or a table.
+        path: The main file.
+        overwrite: Whether to replace files that are already there.
+        before_naming: A function that gets the finished temporary files, by their final paths.
+    """
+    writer = check_format(path, "row" in product.dims)
+    further = companions(product, path)
+    files = [path, *further.values()]
+    _refuse_inputs(files)
+    with ExitStack() as stack:  # the main file gets its name last
+        temporaries = {
+            file: stack.enter_context(whole_file(file, overwrite=overwrite)) for file in files
+        }
+        beside = {name: temporaries[file] for name, file in further.items()}
+        with faults.blaming(writer):
+            resolve(writer.write)(product, temporaries[path], **beside)
+        leftovers = _leftovers(files)
+        _refuse_inputs([*files, *leftovers])  # a lazy image has read its files only now
+        if before_naming:
+            before_naming(temporaries)
+        for file in leftovers:
+            file.unlink(missing_ok=True)
+
+
+def _refuse_inputs(files: list[Path]) -> None:
+    if existing := [file for file in files if file.exists()]:
+        refuse_to_overwrite_input(existing, reads.files_read())
+
+
+def _leftovers(files: list[Path]) -> list[Path]:
+    """Return the old companions that no new one replaces, and the sidecars of all old files."""
+    companions = []
+    if files[0].suffix.lower() in (".tif", ".tiff") and files[0].is_file():
+        with reads.unwatched():
+            companions = [old for old in geotiff_reader.companions_of(files[0]) if old not in files]
+    sidecars = [Path(f"{file}{end}") for file in files + companions for end in SIDECAR_ENDINGS]
+    return companions + [sidecar for sidecar in sidecars if sidecar.is_file()]

@@ -2,7 +2,8 @@
 
 import json
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from contextvars import ContextVar
 from functools import lru_cache
 from typing import Any
 
@@ -19,6 +20,10 @@ INPUTS = "landlight_inputs"
 PIPELINE = "landlight_pipeline"
 VERSIONS = "landlight_versions"
 RECIPE = "landlight_recipe"
+RECORD = "landlight_record"
+
+final_record: ContextVar[Callable[[], str] | None] = ContextVar("final_record", default=None)
+"""Gives the `RECORD` of the file being written. A writer asks last: lazy images read files."""
 
 
 def after_reading(
@@ -59,9 +64,15 @@ def after_step(product: xr.Dataset, source: xr.Dataset, step: pipeline.Step) -> 
     }
     plugin = registry.installed().algorithms.plugins.get(algorithm.name, registry.CORE)
     versions = _versions(source.attrs, plugin, {f"algorithm {algorithm.name}": algorithm.version})
-    product = product.assign_attrs(attrs | versions)
-    product.attrs.pop(RECIPE, None)  # it describes the input, and not this product
-    return product
+    return without_record(product.assign_attrs(attrs | versions))  # that describes the input
+
+
+def without_record(product: xr.Dataset) -> xr.Dataset:
+    """Return a product without the attributes that mark a file as the output of a run."""
+    unmarked = product.copy()
+    for key in (RECIPE, RECORD):
+        unmarked.attrs.pop(key, None)
+    return unmarked
 
 
 def steps_of(product: xr.Dataset) -> Mapping[str, Any]:

@@ -1,5 +1,6 @@
 """Finding the installed plugins, and looking up what they offer by name."""
 
+import time
 import tomllib
 from dataclasses import dataclass, field
 from functools import cache
@@ -68,6 +69,7 @@ class Registry:
     """Everything that a set of plugins offers. A new registry holds the core alone.
 
     Attributes:
+        loaded_at: When it began to import the plugins, in seconds since 1970.
         problems: A sentence for each plugin or item that had to be left out.
         versions: The version of each plugin that loaded, by its name.
         plugin_by_package: The name of each plugin, by the package that holds its code.
@@ -79,6 +81,7 @@ class Registry:
     """
 
     def __init__(self) -> None:
+        self.loaded_at = time.time()
         self.problems: list[str] = []
         self._reported_problems = 0
         self.versions: dict[str, str] = {}

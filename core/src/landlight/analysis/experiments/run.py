@@ -19,10 +19,9 @@ from landlight.base.errors import LandlightError, explained, warn
 from landlight.engine import locks, planning, scenes
 from landlight.engine.dispatch import run_tasks
 from landlight.engine.planning import Job
-from landlight.engine.recipes import Digests, reading_recipe, step_recipes
+from landlight.engine.recipes import Digests, reading_recipe, real_paths, step_recipes
 from landlight.engine.scenes import DiscoveredScene
 from landlight.engine.selection import make_request
-from landlight.spec import registry
 
 _MAX_SCENES_WITH_DIFFERENCES = 50  # the samples and maps of more would fill the memory
 
@@ -159,6 +158,7 @@ def _check_outputs(files: ResultFiles, tasks: Sequence[SceneTask]) -> None:
             read.update(job.inputs)
         if task.reference:
             read.update(task.reference.scene.files)
+    files.set_inputs(file for task in tasks for job in task.jobs for file in job.scene.files)
     written = files.names(len(tasks))
     refuse_to_overwrite_input(written, read)
     for file in written:
@@ -167,12 +167,15 @@ def _check_outputs(files: ResultFiles, tasks: Sequence[SceneTask]) -> None:
 
 def _with_store(task: SceneTask, folder: Path, digest: Digests) -> SceneTask:
     """Name each variant's file after all that its figures depend on: the rule for staleness."""
-    recipes = {name: step_recipes(job, digest) for name, job in task.variants.items()}
+    recipes = {}
+    for name, job in task.variants.items():
+        # Files of one name, size and time in two folders may still differ.
+        recipes[name] = (step_recipes(job, digest), real_paths(job.given_inputs))
     reference: object = recipes.get(task.baseline or "")
     if task.reference:
         reference = reading_recipe(task.reference, task.reference.scene.crop, digest)
-    core_version = registry.installed().versions[registry.CORE]
-    method = (store.FORMAT, core_version, task.design.variables, task.design.select)
+        reference = (reference, real_paths(task.reference.scene.files))
+    method = (store.FORMAT, task.design.variables, task.design.select)
     files = {}
     for variant, own_recipes in recipes.items():
         files[variant] = folder / f"{digest(own_recipes, reference, method)}.npz"

@@ -9,7 +9,7 @@ import xarray as xr
 from landlight.analysis.experiments import store
 from landlight.analysis.experiments.design import Design
 from landlight.analysis.experiments.measure import Measurement, by_variable, measure
-from landlight.base import errors
+from landlight.base import errors, reads
 from landlight.base.context import setting
 from landlight.base.errors import LandlightError, warn
 from landlight.engine.locks import scene_lock
@@ -50,12 +50,16 @@ class SceneTask:
 
     def run(self, wait: bool) -> Outcome:
         """Measure the variants. The outcome's value is their `Measurement`, by name."""
-        with scene_lock(self.folder, self.name, wait=wait):
-            measurements = self._measure_all()
+        with scene_lock(self.folder, self.name, wait=wait), reads.watching() as read:
+            for job in self.jobs:
+                read.include(job.discovered.reads)
+            if self.reference:
+                read.include(self.reference.reads)
+            measurements = self._measure_all(read)
         steps = dict.fromkeys(step.name for job in self.jobs for step in job.steps)
         return Outcome(tuple(steps), value=measurements)
 
-    def _measure_all(self) -> dict[str, Measurement]:
+    def _measure_all(self, read: reads.Reads) -> dict[str, Measurement]:
         theirs = by_variable([self.reference.read()]) if self.reference else {}
         baseline_first = sorted(self.variants, key=lambda name: name != self.baseline)
         baseline_failed = False
@@ -69,7 +73,7 @@ class SceneTask:
             measurements[run.name] = self._measure(run, theirs)
             # The cause of a failure may pass, so a rerun must try again.
             if run.name in self.files and not run.error and not baseline_failed:
-                store.write(measurements[run.name], self.files[run.name])
+                store.write(measurements[run.name], self.files[run.name], read)
             del run  # or its products would stay in memory beside the next variant's
         return measurements
 

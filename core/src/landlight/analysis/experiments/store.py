@@ -14,6 +14,9 @@ import xarray as xr
 
 from landlight.analysis.experiments.measure import Measurement
 from landlight.base.atomic import whole_file
+from landlight.base.reads import Reads
+from landlight.engine.code import code_of
+from landlight.engine.outputs import changed_files, changed_plugins
 
 FOLDER_NAME = ".measurements"
 FORMAT = 1
@@ -22,8 +25,8 @@ FORMAT = 1
 _IMAGE = "image"
 
 
-def write(measurement: Measurement, file: Path) -> None:
-    """Write a measurement to a file, replacing any earlier one."""
+def write(measurement: Measurement, file: Path, read: Reads) -> None:
+    """Write a measurement with what was read for it, replacing any earlier one."""
     arrays: dict[str, Any] = {}
     rows = []
     for index, row in enumerate(measurement.rows):
@@ -32,17 +35,24 @@ def write(measurement: Measurement, file: Path) -> None:
             arrays[f"{index}_sample"], image = row["differences"]
             row["differences"] = _take_apart(image, index, arrays)
         rows.append(row)
-    facts = {"rows": rows, "warnings": measurement.warnings, "simulated": measurement.simulated}
+    facts: dict[str, Any] = {
+        "rows": rows,
+        "warnings": measurement.warnings,
+        "simulated": measurement.simulated,
+    }
+    facts |= {"reads": read.lasting(), "code": code_of(read.plugins)}
     text = json.dumps(facts, default=lambda value: np.asarray(value).tolist())
     with whole_file(file, overwrite=True) as temporary, temporary.open("wb") as stream:
         np.savez(stream, facts=np.frombuffer(text.encode(), np.uint8), **arrays)
 
 
 def read(file: Path) -> Measurement | None:
-    """Return the measurement in a file, or None if the file is missing or damaged."""
+    """Return the measurement in a file, or None if the file is missing, damaged or out of date."""
     try:
         with file.open("rb") as stream, np.load(stream, allow_pickle=False) as arrays:
             facts = json.loads(arrays["facts"].tobytes())
+            if changed_files(facts["reads"]) or changed_plugins(facts["code"]):
+                return None
             for index, row in enumerate(facts["rows"]):
                 if "differences" in row:
                     image = _put_together(row["differences"], index, arrays)

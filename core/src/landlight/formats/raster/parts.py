@@ -4,6 +4,7 @@ rasterio is slow to import, and is imported only once a file is opened.
 """
 
 import re
+import tempfile
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -17,6 +18,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from landlight.base import reads
 from landlight.base.errors import LandlightError, damaged, reason
 from landlight.base.text import read_text
 from landlight.product.grid import MAX_SIDE, grid_coordinates
@@ -35,6 +37,7 @@ _REMOTE_DRIVERS = {
     *("DAAS", "EEDAI", "GTI", "HTTP", "KMLSUPEROVERLAY", "MRF", "NGW", "OGCAPI", "PLMOSAIC"),
     *("PostGISRaster", "STACIT", "STACTA", "WCS", "WMS", "WMTS"),
 }
+_MARKUP = re.compile(rb'<[A-Za-z_:]{3,}[\s>]|\{\s*"\w+"')  # XML or JSON
 
 
 @contextmanager
@@ -61,17 +64,55 @@ def open_raster(
     """
     from rasterio.errors import RasterioError
 
-    name = f"/vsitar/{{{path.absolute()}}}/{member}" if member else path.absolute()
     label = f"{member} in {path}" if member else path
+    is_news = reads.is_news(path)
+    reads.depends_on(path)
     try:
-        with gdal_session(), _opened(name, driver) as raster:
-            if max(raster.shape) > MAX_SIDE or raster.count > 1000:
-                raise LandlightError(
-                    f"{label} is past the limit of {MAX_SIDE} pixels a side and 1000 bands."
-                )
-            yield raster
+        with gdal_session(), name_for_gdal(path.absolute()) as alias:
+            if not driver:
+                _check_local(path, path, set())
+            name = f"/vsitar/{{{alias}}}/{member}" if member else alias
+            with _opened(name, driver) as raster:
+                if max(raster.shape) > MAX_SIDE or raster.count > 1000:
+                    raise LandlightError(
+                        f"{label} is past the limit of {MAX_SIDE} pixels a side and 1000 bands."
+                    )
+                if is_news and not member:
+                    _report_parts(path, alias, raster.files)
+                yield raster
     except RasterioError as error:
         raise damaged(label, reason(error.__cause__ or error)) from error
+
+
+@contextmanager
+def name_for_gdal(path: Path) -> Iterator[Path]:
+    """Yield a path to a file or folder that GDAL can take: a link, if its own is not UTF-8."""
+    if _is_utf8(path):
+        yield path
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        link = Path(folder, "link")
+        if path.is_file() and _is_utf8(Path(path.name)):  # its header and tiles lie beside it
+            link.symlink_to(path.absolute().parent)
+            yield link / path.name
+        else:
+            link.symlink_to(path.absolute())
+            yield link
+
+
+def _is_utf8(path: Path) -> bool:
+    return str(path).encode(errors="replace").decode() == str(path)
+
+
+def _report_parts(path: Path, alias: Path, files: list[str]) -> None:
+    """Report the headers and tiles that GDAL lists for a raster, which it knows as `alias`."""
+    parts = []
+    for file in map(Path, files):
+        if file.is_relative_to(alias.parent) and file != alias:
+            parts.append(path.parent / file.relative_to(alias.parent))
+        elif file != alias:
+            parts.append(file)
+    reads.note_parts(path, parts)
 
 
 def _opened(name: Path | str, driver: str | None) -> Any:
@@ -80,22 +121,39 @@ def _opened(name: Path | str, driver: str | None) -> Any:
 
     if driver:
         return rasterio.open(name, driver=driver)
-    _check_local(Path(name), set())
     with rasterio.Env() as gdal:
         return DatasetReader(name, driver=sorted(gdal.drivers().keys() - _REMOTE_DRIVERS))
 
 
-def _check_local(path: Path, seen: set[Path]) -> None:
-    """A virtual raster must be made of files of this machine."""
+def _check_local(path: Path, whole: Path, seen: set[Path]) -> None:
+    """Refuse a virtual raster, or a part of the raster `whole`, that is not of this machine."""
     with path.open("rb") as file:
-        if path.resolve() in seen or b"<VRTDataset" not in file.read(1024):
-            return
+        head = file.read(1024)
+    if path.resolve() in seen:
+        return
     seen.add(path.resolve())
+    if b"<VRTDataset" not in head:
+        if path != whole and _MARKUP.search(head.partition(b"\0")[0]):
+            _check_description(path, whole)
+        return
     text = read_text(path, limit=64 << 20)
     for source in re.findall(r"<Source(?:Filename|Dataset)[^>]*>([^<]*)", text, re.IGNORECASE):
         if not (part := path.parent / unescape(source.strip())).is_file():
             raise LandlightError(f"{path} refers to {source}, which is no file of this machine.")
-        _check_local(part, seen)
+        reads.note_parts(whole, [part])
+        _check_local(part, whole, seen)
+
+
+def _check_description(path: Path, whole: Path) -> None:
+    """Refuse the description of a web service. GDAL would open a VRT's part with any driver."""
+    from rasterio.errors import RasterioError
+
+    try:
+        _opened(path, None).close()
+    except RasterioError as error:
+        raise LandlightError(
+            f"{whole} refers to {path}, which describes no image of this machine."
+        ) from error
 
 
 def raster_grid(raster: Any) -> dict[str, xr.Variable]:
