@@ -88,15 +88,10 @@ def export(
     names = chosen_variables(sources, variables, few=False)
     chosen = _destinations(overpasses(sources), names, Path(output), writer)
 
-    def refuse_inputs(files: Sequence[Path]) -> None:
-        if any(file.exists() for file in files):
-            read = (file for source in sources for file in source.found.scene.files)
-            refuse_to_overwrite_input(files, read)
-
     bbox = choice.get("bbox")
     digest = Digests(None)
     options = digest(names, select, crs, resolution, resampling, settings, bbox)
-    refuse_inputs(list(chosen))
+    _refuse_inputs(list(chosen), sources)
     outputs = {file: _output(file, chosen[file], options, digest, overwrite) for file in chosen}
     causes = {file: outputs[file].why_replace() for file in chosen if file.exists()}
     pending = [file for file in chosen if file not in causes or causes[file]]
@@ -107,13 +102,10 @@ def export(
             name = chosen[file].name
             try:
                 with reads.watching() as read:
-                    for source in chosen[file].sources:
-                        read.include(source.found.reads)
                     pieces = _pieces(chosen[file], names, select or {})
                     image = _on_grid(pieces, name, crs, resolution, resampling.lower(), bbox)
-                    refuse_inputs(list(saving.companions(image, file).values()))
-                    with task(f"{name}: export"):
-                        outputs[file].write(_labelled(image), read)
+                    _refuse_inputs(list(saving.companions(image, file).values()), sources)
+                    _write(image, chosen[file], outputs[file], read)
             except DamagedError as error:
                 if len(chosen) == 1:
                     raise
@@ -124,6 +116,19 @@ def export(
                     warn(f"Replaced {file}: {causes[file]}.")
             count(name)
     return list(chosen)
+
+
+def _refuse_inputs(files: Sequence[Path], sources: Sequence[Source]) -> None:
+    if any(file.exists() for file in files):
+        read = (file for source in sources for file in source.found.scene.files)
+        refuse_to_overwrite_input(files, read)
+
+
+def _write(image: xr.Dataset, overpass: Overpass, output: Output, read: reads.Reads) -> None:
+    for source in overpass.sources:
+        read.include(source.found.reads)
+    with task(f"{overpass.name}: export"):
+        output.write(_labelled(image), read)
 
 
 def _output(
