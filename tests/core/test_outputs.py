@@ -12,6 +12,7 @@ from types import SimpleNamespace
 
 import h5py
 import numpy as np
+import psutil
 import pytest
 import rasterio
 import xarray as xr
@@ -19,7 +20,8 @@ import xarray as xr
 import landlight
 from landlight import Algorithm, Config, LandlightError, LandlightWarning, Reader, Scene, hookimpl
 from landlight.base.cache import cache_folder
-from landlight.engine import steps
+from landlight.cli import app
+from landlight.engine import locks, steps
 from landlight.rasters import open_raster
 from landlight.spec import registry
 from tests.core.conftest import ScaleConfig, greenness
@@ -143,7 +145,7 @@ def test_fewer_cameras_need_overwrite_but_more_or_a_later_version_do_not():
     run(inputs=orbit("a", "b"))
     assert run(inputs=orbit("a", "b", "c")).replaced
     assert run(inputs=orbit("a", "b", "c2")).replaced
-    with pytest.raises(LandlightError, match="c2.cam, which this run lacks"):
+    with pytest.raises(LandlightError, match=r"c2\.cam, which this run lacks"):
         run(inputs=orbit("a", "b"))
     assert run(inputs=orbit("a", "b"), overwrite=True).status == "done"
 
@@ -345,7 +347,7 @@ def test_an_export_follows_its_product():
 @pytest.mark.skipif(sys.platform != "linux", reason="other systems have no such names")
 def test_export_within_a_folder_whose_name_is_not_utf8():
     folder = Path(os.fsdecode(b"caf\xe9"))
-    run(output=folder, writer="geotiff")
+    run(output=folder)
     (file,) = landlight.export(folder, folder / "gis", variables="lai")
     assert landlight.open(file).lai[0, 0] == 0.75
 
@@ -375,13 +377,9 @@ def test_a_csv_of_the_first_release_is_ours():
 
 
 def test_windows_deletes_no_open_file(monkeypatch):
-    from landlight.engine import locks
-
     unlink = Path.unlink
 
     def unlink_unless_open(path, missing_ok=False):
-        import psutil
-
         if str(path.absolute()) in [file.path for file in psutil.Process().open_files()]:
             raise PermissionError(13, "The file is being used by another process")
         unlink(path, missing_ok)
@@ -393,8 +391,6 @@ def test_windows_deletes_no_open_file(monkeypatch):
 
 
 def test_windows_leaves_patterns_to_us_and_prints_in_cp1252(toy, monkeypatch):
-    from landlight.cli import app
-
     landlight.save(albedo(), "in/\u5317\u4eac_albedo.nc")
     with Path("stdout").open("w", encoding="cp1252") as stdout:
         arguments = ["landlight", "run", str(toy), "in/*_albedo.nc", "-o", "out"]

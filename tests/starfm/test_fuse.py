@@ -282,3 +282,19 @@ def test_shenzhen_is_moved_with_a_warning_unless_aligned(shared, cli, tmp_path):
     assert "Warning" not in cli(*words, tmp_path / "aligned.tif", "--aligned").err
     theirs = np.fromfile(shared / "starfm/expected/shenzhen_2002311_from_2000306.bin", "<i2")
     assert np.mean(np.abs(read_raster(tmp_path / "aligned.tif")[0].ravel() - theirs) <= 1) > 0.999
+
+
+def test_two_places_do_not_share_a_file(cli, refused, tmp_path):
+    def fuse(place):
+        (tmp_path / place).mkdir()
+        names = ("fine_2020-06-01", "coarse_2020-06-01", "coarse_2020-06-11")
+        files = [tmp_path / place / f"{name}.tif" for name in names]
+        for file in files:
+            write_raster(file, FINE + len(place), **UTM)
+        options = ("--method", "difference", "-o", tmp_path / "out")
+        return ("fuse", "--pair", *files[:2], "--target", files[2], *options)
+
+    first = fuse("skukuza")
+    assert cli(*first).status == 0
+    assert "1 up to date" in cli(*first).err
+    assert "other inputs" in refused(*fuse("mongu"))

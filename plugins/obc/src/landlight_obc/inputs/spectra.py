@@ -7,7 +7,7 @@ from typing import NamedTuple
 import h5py
 import numpy as np
 
-from landlight import LandlightError
+from landlight import LandlightError, depends_on
 from landlight.tables import key_of, read_numbers, read_table
 from landlight_obc.description import Band
 from landlight_obc.geometry import Array
@@ -52,6 +52,7 @@ def read_solar(path: Path) -> Spectrum:
     The file has two columns, or it is NetCDF-4 with ``w`` and ``ssi``. The Sun is known well
     enough to tell the file's units from its values.
     """
+    depends_on(path)  # HDF5 opens files unseen
     is_netcdf = path.is_file() and h5py.is_hdf5(path)
     columns = _read_netcdf_columns(path) if is_netcdf else list(read_numbers(path))
     sun = _checked_spectrum(columns[0], columns[1], path)
