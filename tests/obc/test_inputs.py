@@ -1,4 +1,5 @@
 import csv
+import warnings
 
 import h5py
 import numpy as np
@@ -179,3 +180,27 @@ def test_a_bad_instrument_is_refused(refused, tmp_path, old, new, cause):
     )
     assert "mine.toml" in message
     assert cause in message
+
+
+def test_a_rerun_notices_a_table_that_the_instrument_names(usual, narrow, tmp_path):
+    response = tmp_path / "response.csv"
+    (tmp_path / "sun.csv").write_text("nm,irradiance\n400,1900\n550,1850\n700,1400\n1000,750\n")
+    description = narrow.read_text().replace(
+        "response = [35.24, 29.94, 22.57, 33.64]", 'spectral_response = "response.csv"', 1
+    )
+    (tmp_path / "own.toml").write_text('solar_spectrum = "sun.csv"\n' + description)
+    sequence = landlight.save(usual.sequence, tmp_path / "sequence.nc")
+
+    def run(peak=None):
+        if peak:
+            nm = np.arange(400, 1000, 2)
+            heights = {446: 0.72, 558: 0.51, 672: 0.39, 866: 0.64}  # as the simulated diode's
+            curves = [peak * heights[centre] * (abs(nm - centre) < 30) for centre in heights]
+            header = "Wavelength (nm),Blue,Green,Red,NIR"
+            np.savetxt(response, np.c_[nm, np.transpose(curves)], delimiter=",", header=header)
+        settings = {"input.instrument": tmp_path / "own.toml"}
+        with warnings.catch_warnings(action="ignore", category=LandlightWarning):
+            return landlight.run("obc", sequence, tmp_path / "out", settings=settings)[0]
+
+    assert [run(1).status, run().status] == ["done", "up to date"]
+    assert run(0.99).replaced["gains"] == f"{response} changed"
