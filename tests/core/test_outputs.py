@@ -281,8 +281,9 @@ def test_an_input_is_never_written_to(dem, output, lazy, monkeypatch):
     Path("link").symlink_to("dems")
     os.link("dems/a.tif", "hard.tif")
     before = Path(output).read_bytes()
-    with pytest.raises(LandlightError, match="is an input"):
-        with_dem(dem, lazy, output=output, overwrite=True)
+    for dry_run in (True, False):
+        with pytest.raises(LandlightError, match="is an input"):
+            with_dem(dem, lazy, output=output, overwrite=True, dry_run=dry_run)
     assert Path(output).read_bytes() == before
 
 

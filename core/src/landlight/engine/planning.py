@@ -1,12 +1,14 @@
 """Deciding what a run will do, and refusing a bad one before any pixel is read."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from landlight.base.atomic import refuse_to_overwrite_input
 from landlight.base.errors import LandlightError, suggestion, warn
 from landlight.base.files import some_of
+from landlight.base.reads import watching
 from landlight.engine.outputs import Output
 from landlight.engine.records import NotOursError, Record, record_of
 from landlight.engine.scenes import DiscoveredScene
@@ -214,6 +216,18 @@ def _destinations(
     return {last: output}
 
 
+def _tiles_behind(inputs: Sequence[Path]) -> list[Path]:
+    """Return the files that the VRTs among some inputs refer to, which a step may never open."""
+    with watching() as read:
+        for file in inputs:
+            if file.suffix.lower() == ".vrt":
+                from landlight.formats.raster.parts import open_raster  # slow to import
+
+                with suppress(LandlightError, OSError), open_raster(file, None):
+                    pass
+    return [Path(file) for file in read.stamps]
+
+
 def _is_among_tiles(file: Path, inputs: Sequence[Path]) -> bool:
     """Return whether a file that no run wrote lies in a folder that a setting names."""
     if not file.exists() or not any(file.resolve().is_relative_to(one.resolve()) for one in inputs):
@@ -229,7 +243,8 @@ def _check_files(jobs: Sequence[Job]) -> None:
     """Refuse an output that is an input, or that two scenes would both be written to."""
     outputs = [file for job in jobs for file in job.files.values()]
     inputs = [file for job in jobs for file in job.inputs]
-    if jobs[0].folder is None:
+    if jobs[0].folder is None and any(file.exists() for file in outputs):
+        inputs += _tiles_behind(inputs)
         inputs += [file for file in outputs if _is_among_tiles(file, inputs)]
     refuse_to_overwrite_input(outputs, inputs)
     makers: dict[Path, DiscoveredScene] = {}
