@@ -20,7 +20,7 @@ import xarray as xr
 import landlight
 from landlight import Algorithm, Config, LandlightError, LandlightWarning, Reader, Scene, hookimpl
 from landlight.base.cache import cache_folder
-from landlight.cli import app
+from landlight.cli import app, process
 from landlight.engine import locks, steps
 from landlight.rasters import open_raster
 from landlight.spec import registry
@@ -393,12 +393,10 @@ def test_windows_deletes_no_open_file(monkeypatch):
 
 def test_windows_leaves_patterns_to_us_and_prints_in_cp1252(toy, monkeypatch):
     landlight.save(albedo(), "in/\u5317\u4eac_albedo.nc")
+    monkeypatch.setattr(process, "set_up", process._let_any_name_be_printed)
+    monkeypatch.setattr(sys, "argv", ["landlight", "run", str(toy), "in/*_albedo.nc", "-o", "out"])
     with Path("stdout").open("w", encoding="cp1252") as stdout:
-        arguments = ["landlight", "run", str(toy), "in/*_albedo.nc", "-o", "out"]
-        windows = SimpleNamespace(platform="win32", argv=arguments, stdout=stdout, exit=sys.exit)
-        monkeypatch.setattr(app, "sys", windows)
-        monkeypatch.setattr(app.signal, "signal", lambda *arguments: None)
-        monkeypatch.setattr(os, "environ", dict(os.environ))
+        monkeypatch.setattr(process, "sys", SimpleNamespace(platform="win32", stdout=stdout))
         monkeypatch.setattr(sys, "stdout", stdout)
         with pytest.raises(SystemExit) as ended:
             app.main()

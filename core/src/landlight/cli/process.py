@@ -1,8 +1,8 @@
 """The settings that are proper only when the whole process is one command."""
 
 import atexit
-import gc
 import codecs
+import gc
 import glob
 import io
 import os

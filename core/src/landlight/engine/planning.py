@@ -12,6 +12,7 @@ from landlight.base.reads import watching
 from landlight.engine.outputs import Output
 from landlight.engine.records import NotOursError, Record, record_of
 from landlight.engine.scenes import DiscoveredScene
+from landlight.formats.raster.parts import open_raster
 from landlight.formats.saving import check_format, is_file
 from landlight.spec import faults, registry
 from landlight.spec.config import named_paths
@@ -221,8 +222,6 @@ def _tiles_behind(inputs: Sequence[Path]) -> list[Path]:
     with watching() as read:
         for file in inputs:
             if file.suffix.lower() == ".vrt":
-                from landlight.formats.raster.parts import open_raster  # slow to import
-
                 with suppress(LandlightError, OSError), open_raster(file, None):
                     pass
     return [Path(file) for file in read.stamps]
