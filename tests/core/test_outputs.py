@@ -394,6 +394,7 @@ def test_windows_deletes_no_open_file(monkeypatch):
 def test_windows_leaves_patterns_to_us_and_prints_in_cp1252(toy, monkeypatch):
     landlight.save(albedo(), "in/\u5317\u4eac_albedo.nc")
     monkeypatch.setattr(process, "set_up", process._let_any_name_be_printed)
+    monkeypatch.setattr(process, "leave_out_dask", lambda: None)
     monkeypatch.setattr(sys, "argv", ["landlight", "run", str(toy), "in/*_albedo.nc", "-o", "out"])
     with Path("stdout").open("w", encoding="cp1252") as stdout:
         monkeypatch.setattr(process, "sys", SimpleNamespace(platform="win32", stdout=stdout))
