@@ -12,7 +12,6 @@ from contextlib import suppress
 from pathlib import Path
 
 import h5py
-import pyproj
 import xarray as xr
 
 from landlight.base.errors import LandlightError
@@ -93,6 +92,8 @@ def check_ground(file: Path, product: xr.Dataset) -> None:
     west, south, east, north = extent_of(old)
     needed = _MIN_COVER
     if old_crs != new_crs:
+        import pyproj  # slow to import, and a table needs none
+
         needed = _MIN_COVER_REPROJECTED
         transformer = pyproj.Transformer.from_crs(old_crs, new_crs, always_xy=True)
         west, south, east, north = transformer.transform_bounds(west, south, east, north)
