@@ -57,10 +57,12 @@ from .product.robust import finite_median as finite_median
 from .product.sun import sun_position as sun_position
 from .product.windowing import map_windows as map_windows
 from .reporting.page import report as report
+from .spec.brdf_models import brdf_model_of as brdf_model_of
 from .spec.config import Config as Config
 from .spec.hooks import hookimpl as hookimpl
 from .spec.pipeline import Pipeline as Pipeline
 from .spec.specs import Algorithm as Algorithm
+from .spec.specs import BrdfModel as BrdfModel
 from .spec.specs import Command as Command
 from .spec.specs import Kind as Kind
 from .spec.specs import Reader as Reader

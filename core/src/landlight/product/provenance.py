@@ -10,7 +10,7 @@ from typing import Any
 import tomli_w
 import xarray as xr
 
-from landlight.spec import pipeline, registry
+from landlight.spec import brdf_models, pipeline, registry
 from landlight.spec.config import Config
 from landlight.spec.specs import Scene
 
@@ -62,6 +62,8 @@ def after_step(product: xr.Dataset, source: xr.Dataset, step: pipeline.Step) -> 
         "history": f"landlight: {', '.join(steps)}",
         "references": algorithm.citation,
     }
+    if algorithm.brdf_model is not None:
+        attrs[brdf_models.ATTRIBUTE] = algorithm.name
     plugin = registry.installed().algorithms.plugins.get(algorithm.name, registry.CORE)
     versions = _versions(source.attrs, plugin, {f"algorithm {algorithm.name}": algorithm.version})
     return without_record(product.assign_attrs(attrs | versions))  # that describes the input

@@ -12,5 +12,9 @@ Read the modules in this order:
 7. `functions` imports a plugin's functions on first use, and `faults` names the plugin when one
    of them fails.
 
-Nothing here touches a pixel or imports NumPy. The floor `engine` runs a pipeline.
+The rest can wait. `pipeline_file` checks the outline of a pipeline's file, `unregistered` and
+`fingerprint` let a notebook's function do a step, and `brdf_models` finds the reflectance model of
+a product. ``catalogue.toml`` says which plugin to install for a name that is missing.
+
+Nothing here touches a pixel or imports NumPy. Pipelines are run by `landlight.engine`.
 """

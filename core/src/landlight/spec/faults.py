@@ -27,6 +27,8 @@ def check_functions(offer: Offer) -> None:
             function = getattr(offer, field, None)
             if function is not None:
                 check_exists(function)
+        if isinstance(offer, Algorithm) and offer.brdf_model is not None:
+            check_exists(offer.brdf_model.forward)
 
 
 @contextmanager

@@ -6,14 +6,15 @@ Plugins never import each other. They fit together because one gives a kind that
 
 A BRF is a bidirectional reflectance factor. ``sza`` and ``vza`` are the solar and view zenith
 angles, and ``raa`` is the relative azimuth, which is 0 for backscatter. ``bhr`` and ``dhr`` are the
-white-sky and black-sky albedos. A plugin may declare further kinds.
+white-sky and black-sky albedos. ``cost`` is the misfit of a reflectance model, whose parameters
+are named by its `BrdfModel`. A plugin may declare further kinds.
 """
 
 from dataclasses import replace
 
 from landlight.spec.specs import Kind, Variable
 
-# Noise takes a reflectance below 0, and snow or glint above 1.
+# The plausible range of a fraction. Noise takes a reflectance below 0, and snow or glint above 1.
 _FRACTION = (-0.5, 2)
 
 _SZA = Variable("sza", ("camera?",), "degree", range=(0, 180), strict=True)

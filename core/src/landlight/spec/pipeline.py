@@ -188,6 +188,7 @@ def _replaced(step: str, table: dict[str, Any], replacement: object, path: Path)
         )
     original = _algorithm(step, table.get("algorithm"), path)
     algorithm = unregistered.in_place_of(original, replacement)
+    # The file's settings are kept only for a function that takes the same class of settings.
     inherited = table if algorithm.config is original.config else {}
     return inherited | {"algorithm": algorithm}
 
@@ -271,7 +272,7 @@ def _algorithm(step: str, chosen: object, path: Path) -> Algorithm:
 
 
 def _acting_on(step: Step, kind: str) -> Step:
-    """Settle the kind of a step that takes more than one."""
+    """Return the step with `takes` set to `kind`, if that is one of several that it accepts."""
     if kind in step.algorithm.also_takes:
         return replace(step, algorithm=replace(step.algorithm, takes=kind))
     if step.algorithm.takes == ANY:
@@ -280,6 +281,7 @@ def _acting_on(step: Step, kind: str) -> Step:
 
 
 def _check_fit(steps: tuple[Step, ...], pipeline: str) -> None:
+    """Refuse a step whose kind is neither the pipeline's input nor given by an earlier step."""
     at_hand = [steps[0].algorithm.takes]
     for step in steps:
         if step.algorithm.takes not in at_hand and ANY not in at_hand:

@@ -12,7 +12,7 @@ import pluggy
 
 from landlight.base.errors import LandlightError, reason, suggestion, warn
 from landlight.spec import hooks
-from landlight.spec.specs import Algorithm, Command, Kind, Reader, Writer
+from landlight.spec.specs import Algorithm, BrdfModel, Command, Kind, Reader, Writer
 
 CORE = "landlight-core"
 ENTRY_POINT_GROUP = "landlight"
@@ -73,7 +73,9 @@ class Registry:
         problems: A sentence for each plugin or item that had to be left out.
         versions: The version of each plugin that loaded, by its name.
         plugin_by_package: The name of each plugin, by the package that holds its code.
-        first_failures: For a reader and a folder, the first file on which `recognises` failed.
+        first_failures: The first file on which a reader's `recognises` raised an error, by the
+            reader's name and the folder. It keeps a run from warning of every file.
+        unregistered_models: The reflectance models of unpackaged algorithms that have been tried.
 
     Examples:
         >>> Registry().kinds.get("canopy").summary
@@ -87,6 +89,7 @@ class Registry:
         self.versions: dict[str, str] = {}
         self.plugin_by_package: dict[str, str] = {}
         self.first_failures: dict[tuple[str, Path], Path] = {}
+        self.unregistered_models: dict[str, BrdfModel] = {}
         self.kinds = Section("kind", Kind, self.problems)
         self.readers = Section("reader", Reader, self.problems)
         self.algorithms = Section("algorithm", Algorithm, self.problems)

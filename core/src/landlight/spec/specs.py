@@ -37,9 +37,11 @@ class Variable:
         range: The least and the greatest plausible value. A product is refused if most values lie
             outside, or if one that does is infinite or a usual fill value. None checks nothing.
         strict: Whether any one value outside `range` is enough to refuse the product.
-        may_be_plain: Whether `range` is waived for a raster that was read as plain numbers.
-        part: The name by which `Algorithm.needs` asks for it. Data in memory that has another
-            part of the kind may leave this one out, and a required variable is then NaN.
+        may_be_plain: Whether it may hold another quantity, such as a temperature. If so, `range`
+            is not checked for a raster that the user has read with ``any_values`` or a scale of 1.
+        part: The group of variables that it belongs to, if data may come with only some groups.
+            An albedo has the parts ``broadband`` and ``spectrum``. If data in memory has one part
+            alone, the required variables of the others are filled with NaN.
     """
 
     name: str
@@ -63,8 +65,9 @@ class Kind:
         variables: The variables that are checked between steps. A product may hold more.
         page: A function ``(product) -> parts`` that draws the product with `landlight.pages`.
             Reports show the parts in place of their usual maps.
-        adapter: A function ``(algorithm) -> algorithm`` that adds the work which all algorithms
-            that take this kind share. Each passes through it before it runs, with `run` imported.
+        adapter: A function ``(algorithm) -> algorithm`` that wraps every algorithm which takes this
+            kind in the work that they all share, such as cutting an image into tiles. The `run`
+            of the algorithm that it gets is a function, never a name.
         example: A function ``() -> product`` that makes a small product of this kind, on which
             `landlight.testing` tries the algorithms that take it.
         table: How a CSV file or a DataFrame holds it. With True, each variable is a column of its
@@ -87,6 +90,28 @@ class Kind:
 
 
 @dataclass(frozen=True, kw_only=True)
+class BrdfModel:
+    """A reflectance model, which lets later steps use the parameters that an algorithm has fitted.
+
+    Attributes:
+        parameters: The names of the product's variables that hold the parameters.
+        forward: The function ``(*parameters, sza, vza, raa) -> brf``. Its arguments are NumPy
+            arrays that broadcast against each other, and that it must leave unchanged. The angles
+            are in degrees, and ``raa`` runs from 0 in backscatter to 180.
+        optional: Further parameters, which `forward` gets by keyword if the product has them.
+
+    Examples:
+        >>> lambertian = BrdfModel(parameters=("rho",), forward=lambda rho, sza, vza, raa: rho)
+        >>> lambertian.forward(0.2, 30, 0, 0)
+        0.2
+    """
+
+    parameters: tuple[str, ...]
+    forward: Function
+    optional: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, kw_only=True)
 class Algorithm:
     """One way to turn a product of one kind into a product of another.
 
@@ -101,18 +126,23 @@ class Algorithm:
         run: The function ``(product, config) -> product``. It must leave its input unchanged.
         config: The class of its settings.
         citation: Where the method is published.
-        needs: The optional parts of the input that it cannot do without; see `Scene.lacks`.
+        needs: The parts of its input that it cannot do without, such as ``"spectrum"``. They are
+            named by `Variable.part`, or by a reader in `Scene.lacks`.
         flags: The meaning of each quality flag that it adds, by the flag's name.
         windowed: Whether it reads a lazy input part by part. If it does not, a run refuses an
             input of more than 4 GiB.
         version: A number to raise whenever the same input and settings give another result.
         also_takes: Other kinds that it accepts when no product of the kind `takes` is at hand.
         margin: How many pixels it looks beyond the one that it computes, or a function
-            ``(product, config) -> int``. It lets the `Kind.adapter` of its input run it in tiles.
+            ``(product, config) -> int``. Give it only if the kind that it takes has an adapter
+            that works in tiles, as that of the fusion methods does.
         per_pixel: Whether a pixel's result depends on no other pixel. If so, `landlight.apply`
             runs it on each dask chunk alone; if not, on whole images.
-        panels: ``(product) -> Iterable[landlight.pages.Panel]``. A report adds these figures to
-            its own, for a product of the kind `gives` that has been through this algorithm.
+        panels: A function ``(product) -> Iterable[landlight.pages.Panel]``. Its figures are added
+            to the report of a product of the kind `gives` that this algorithm has worked on.
+        brdf_model: The reflectance model that it fits, if it gives ``brdf``. A run then puts this
+            algorithm's name into the product's attribute ``brdf_model``. An algorithm that fits
+            the model of another leaves this out, and sets the attribute to that one's name.
 
     Examples:
         >>> from landlight.testing import check_algorithm
@@ -141,6 +171,7 @@ class Algorithm:
     margin: int | Callable[..., int] | None = None
     per_pixel: bool = False
     panels: Function | None = None
+    brdf_model: BrdfModel | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -204,7 +235,8 @@ class Scene:
         dates: The first and the last day that it stands for, if they are known.
         track: The number of its ground track, for sensors that have them.
         block: The number of its block along the track, for sensors that have them.
-        crop: The box that it is cut to, if the request changes which pixels it holds.
+        crop: The request's `bbox`, if the reader cuts the scene to it. A rerun with another box
+            then knows that the earlier output holds other pixels.
     """
 
     name: str
@@ -282,8 +314,9 @@ class Command:
 
     Attributes:
         name: What the user types.
-        run: A function with typer's annotations, or a `typer.Typer` of several. In a function, an
-            option whose metavar is two words takes two values at a time, and gets one flat list.
+        run: A function with typer's annotations, or a `typer.Typer` of several. To let an option
+            of a function take pairs, give it a metavar of two words, such as ``"FINE COARSE"``.
+            The function then gets the values of all pairs in one flat list.
         config: The class of the settings that its ``--set`` takes, if they belong to no step.
             ``landlight describe`` lists them.
     """

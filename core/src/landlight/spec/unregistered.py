@@ -8,10 +8,10 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from landlight.base.errors import LandlightError
-from landlight.spec import registry
+from landlight.spec import brdf_models, registry
 from landlight.spec.config import Config
 from landlight.spec.fingerprint import fingerprint, is_users_own
-from landlight.spec.specs import Algorithm, resolve
+from landlight.spec.specs import Algorithm, BrdfModel, resolve
 
 Replacement = str | Algorithm | Callable[..., Any]
 """What can do a step: an algorithm's name, an algorithm, or a plain function."""
@@ -25,11 +25,19 @@ def prepared(algorithm: Algorithm) -> Algorithm:
     if algorithm == registered or isinstance(algorithm.run, _Call):
         return algorithm
     function = resolve(algorithm.run)
+    call = _Call(function, _config_parameter(function) is not None)
+    version = fingerprint(function, algorithm.version)
+    if algorithm.brdf_model is not None:
+        model_name = brdf_models.remember(algorithm.name, algorithm.brdf_model)
+        model = registry.installed().unregistered_models[model_name]
+        call = replace(call, model_name=model_name, model=model)
+        version = fingerprint(version, model_name)
     return replace(
         algorithm,
         name=_PREFIX + algorithm.name if registered else algorithm.name,
-        run=_Call(function, _config_parameter(function) is not None),
-        version=fingerprint(function, algorithm.version),
+        run=call,
+        version=version,
+        brdf_model=None,  # the call names the model, and takes it along to workers
     )
 
 
@@ -90,6 +98,8 @@ class _Call:
 
     function: Callable[..., Any]
     takes_config: bool
+    model_name: str = ""
+    model: BrdfModel | None = None
 
     def __call__(self, product: Any, config: Config) -> Any:
         import xarray as xr
@@ -106,24 +116,50 @@ class _Call:
             fits = coordinate.sizes.items() <= result.sizes.items()
             if fits and name not in result.variables:
                 coords[name] = coordinate
-        return result.assign_coords(coords).assign_attrs(product.attrs | result.attrs)
+        attrs = product.attrs | result.attrs
+        if self.model is not None:
+            attrs[brdf_models.ATTRIBUTE] = self.model_name
+        return result.assign_coords(coords).assign_attrs(attrs)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Send the code itself, since a worker may be unable to import the user's module."""
-        import cloudpickle
+        code = _pickled_by_value(self.function)
+        if self.model is None:
+            return _unpickled, (code, self.takes_config)
+        forward_code = _pickled_by_value(resolve(self.model.forward))
+        outline = replace(self.model, forward="")
+        return _unpickled_with_model, (
+            code,
+            self.takes_config,
+            self.model_name,
+            outline,
+            forward_code,
+        )
 
-        function = getattr(self.function, "func", self.function)
-        module = sys.modules.get(getattr(function, "__module__", ""))
-        is_own = module is not None and is_users_own(module)
+
+def _pickled_by_value(function: Callable[..., Any]) -> bytes:
+    import cloudpickle
+
+    plain_function = getattr(function, "func", function)
+    module = sys.modules.get(getattr(plain_function, "__module__", ""))
+    is_own = module is not None and is_users_own(module)
+    if is_own:
+        cloudpickle.register_pickle_by_value(module)
+    try:
+        return bytes(cloudpickle.dumps(function))
+    finally:
         if is_own:
-            cloudpickle.register_pickle_by_value(module)
-        try:
-            code = cloudpickle.dumps(self.function)
-        finally:
-            if is_own:
-                cloudpickle.unregister_pickle_by_value(module)
-        return _unpickled, (code, self.takes_config)
+            cloudpickle.unregister_pickle_by_value(module)
 
 
 def _unpickled(code: bytes, takes_config: bool) -> _Call:
     return _Call(pickle.loads(code), takes_config)
+
+
+def _unpickled_with_model(
+    code: bytes, takes_config: bool, model_name: str, outline: BrdfModel, forward_code: bytes
+) -> _Call:
+    """Make the model known on arrival, since a resumed job may run only the later steps."""
+    model = replace(outline, forward=pickle.loads(forward_code))
+    registry.installed().unregistered_models[model_name] = model
+    return _Call(pickle.loads(code), takes_config, model_name, model)

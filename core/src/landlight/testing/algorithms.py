@@ -14,6 +14,7 @@ from landlight.spec.config import Config
 from landlight.spec.functions import resolve
 from landlight.spec.kinds import ANY
 from landlight.spec.specs import Algorithm
+from landlight.testing.brdf_models import check_model, with_model_named
 from landlight.testing.complaints import Complaints
 from landlight.testing.conventions import check_description, check_product
 from landlight.testing.examples import example
@@ -28,7 +29,7 @@ def check_algorithm(
 
     It must leave its input unchanged, give its kind by the conventions, keep its input's flags,
     grid and date, declare its own flags, flag what is missing, and give the same result on any
-    number of threads.
+    number of threads. If it gives ``brdf``, its model must be one that albedos can be made from.
 
     Args:
         algorithm: The algorithm, or the name of an installed one.
@@ -75,6 +76,11 @@ def check_algorithm(
         with complaints.catching("comparing it with its input"):
             _check_inheritance(source, output, complaints)
         check_product(output, kind, {*meanings(source), *adapted(algorithm).flags}, complaints)
+        has_new_model = algorithm.brdf_model is not None or "brdf_model" not in source.attrs
+        if kind == "brdf" and has_new_model:
+            with complaints.catching("using its model, as the albedo step will,"):
+                output = with_model_named(algorithm, output)
+                check_model(source, output, complaints)
     complaints.raise_if_any(f"The algorithm '{algorithm.name}'")
     return output.assign_attrs({products.KIND: kind})
 

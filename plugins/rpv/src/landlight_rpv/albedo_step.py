@@ -1,7 +1,7 @@
 """The albedo step: from a reflectance model to albedos and a predicted BRF, with their sigmas."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
 
 import numpy as np
@@ -10,11 +10,20 @@ import xarray as xr
 from landlight import Display, Field, Quality, derive, for_strips, map_windows, warn
 from landlight_rpv.brdf_step import BAND_CORRELATION
 from landlight_rpv.broadband import BROADBANDS, OFFSET
-from landlight_rpv.config import ALBEDO_FLAGS, AlbedoConfig
+from landlight_rpv.config import ALBEDO_FLAGS, QUADRATURE_FLAGS, AlbedoConfig
 from landlight_rpv.conversion import Conversion
 from landlight_rpv.fitting.observations import Array
 from landlight_rpv.model_error import model_error, overall_correlation, shape_factor
-from landlight_rpv.models import Model, model_of, posterior_of
+from landlight_rpv.models import (
+    MRPV,
+    RPV,
+    BuiltInModel,
+    Model,
+    model_of,
+    posterior_of,
+    warn_of_unknown_errors,
+)
+from landlight_rpv.quadrature import sigma_of
 from landlight_rpv.ross_li_albedo import combined_sigma
 
 _STEP = 1e-3  # of a parameter, for the slopes of the predicted BRF
@@ -36,6 +45,7 @@ Estimates = dict[str, tuple[Array, Array]]
 def integrate(product: xr.Dataset, config: AlbedoConfig) -> xr.Dataset:
     """Compute spectral albedos from the model, and broadbands from those."""
     model = model_of(product)
+    warn_of_unknown_errors(product, model)
     conversions = {name: Conversion(name, product, config) for name in BROADBANDS}
     lacking = [name for name in BROADBANDS if conversions[name].formula is None]
     if lacking:
@@ -61,7 +71,12 @@ def _integrate_window(
 ) -> xr.Dataset:
     dims = product["cost"].dims
     estimates, correlation = _estimate(model, conversions, config, product)
-    quality = Quality.inherit(product, dims, ALBEDO_FLAGS)
+    if isinstance(model, BuiltInModel):
+        quality = Quality.inherit(product, dims, ALBEDO_FLAGS)
+    else:
+        quality = Quality.inherit(product, dims, ALBEDO_FLAGS | QUADRATURE_FLAGS)
+        has_failed = np.isnan(estimates["bhr"][0] + estimates["dhr"][0])
+        quality.set("no_integral", has_failed & np.isfinite(product["cost"].values))
     if any(conversion.formula is None for conversion in conversions.values()):
         quality.set("no_broadband", True)
     variables = {}
@@ -83,7 +98,7 @@ def _estimate(
 ) -> tuple[Estimates, Array]:
     """Return all estimates, and the correlation of the errors of the spectral white-sky albedos."""
     shape = product["cost"].shape
-    posterior = posterior_of(product)
+    posterior = posterior_of(product, model)
     observed_sza = product["sza"].values
     integrals = model.albedo(*posterior, _sun(observed_sza, config.dhr_sza))
     estimates = {
@@ -99,7 +114,7 @@ def _estimate(
     if "band_correlation" in product.data_vars:
         correlation[...] = np.nan_to_num(product["band_correlation"].values)
     brf_sza = _sun(observed_sza, config.brf_sza)
-    k = (product["k"].values, product["k_sigma"].values) if "k" in product.data_vars else None
+    has_minnaert_k = model.name in (RPV.name, MRPV.name)
 
     def finish_strip(strip: slice) -> None:
         def spectral(array: Array) -> Array:
@@ -115,8 +130,10 @@ def _estimate(
         own_posterior = [[spectral(array) for array in arrays] for arrays in posterior]
         _put(part["brf"], _predict(model, own_posterior, plane(brf_sza), config))
         error_share: Array | float = config.model_error
-        if k is not None:
-            error_share = config.model_error * shape_factor(spectral(k[0]), spectral(k[1]))
+        if has_minnaert_k:
+            parameters, sigmas, _ = own_posterior
+            k_index = model.parameters.index("k")
+            error_share = config.model_error * shape_factor(parameters[k_index], sigmas[k_index])
         _add_model_error(part, plane(correlation), error_share)
         _fill_broadbands(part, plane(correlation), conversions, config)
 
@@ -135,6 +152,13 @@ def _predict(
 ) -> tuple[Array, Array]:
     """Return the BRF on (band, pixel) at the geometry of the settings, and its sigma."""
     parameters, sigmas, correlations = posterior
+    if not isinstance(model, BuiltInModel):  # `_STEP` may not suit the size of its parameters
+
+        def brf_of(values: Sequence[Array]) -> Array:
+            return model.forward(values, sza, config.brf_vza, config.brf_raa)
+
+        return brf_of(parameters), sigma_of(brf_of, *posterior)
+
     dtype = parameters[0].dtype
     # The first case is the fit itself, and in each of the others one parameter is nudged.
     nudges = _STEP * np.eye(len(parameters), len(parameters) + 1, k=1, dtype=dtype)

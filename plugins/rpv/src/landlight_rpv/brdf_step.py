@@ -13,7 +13,7 @@ from landlight_rpv.config import BRDF_FLAGS, FitConfig, RangeConfig, RpvConfig
 from landlight_rpv.fitting import mrpv
 from landlight_rpv.fitting.observations import Array, Fit, pairs
 from landlight_rpv.k_range import acceptable_k
-from landlight_rpv.models import MRPV, ROSS_LI, RPV, Model, correlation_name
+from landlight_rpv.models import MRPV, ROSS_LI, RPV, BuiltInModel, correlation_name
 from landlight_rpv.outliers import FitSome, find_outliers
 from landlight_rpv.views import Views, views_of
 
@@ -70,7 +70,10 @@ def fit_ross_li(product: xr.Dataset, config: FitConfig) -> xr.Dataset:
 
 
 def _fit(
-    product: xr.Dataset, model: Model, bounds: Sequence[tuple[float, float]], config: FitConfig
+    product: xr.Dataset,
+    model: BuiltInModel,
+    bounds: Sequence[tuple[float, float]],
+    config: FitConfig,
 ) -> xr.Dataset:
     warn_of_idle_settings(product, config)
     views = views_of(product, config)
@@ -112,7 +115,7 @@ def _rejects_outliers(product: xr.Dataset, config: FitConfig) -> bool:
 
 
 def solve(
-    product: xr.Dataset, views: Views, model: Model, config: FitConfig, fit_some: FitSome
+    product: xr.Dataset, views: Views, model: BuiltInModel, config: FitConfig, fit_some: FitSome
 ) -> Solution:
     """Fit the model, and fit it again without outlying views if the settings ask for that."""
     fit = views.fit(model.invert, config)
@@ -132,7 +135,7 @@ def solve(
 def assess(
     product: xr.Dataset,
     solution: Solution,
-    model: Model,
+    model: BuiltInModel,
     flags: Mapping[str, str],
     config: FitConfig,
 ) -> Quality:
@@ -150,7 +153,7 @@ def assess(
 
 
 def describe(
-    product: xr.Dataset, solution: Solution, model: Model, config: FitConfig
+    product: xr.Dataset, solution: Solution, model: BuiltInModel, config: FitConfig
 ) -> dict[str, xr.Variable]:
     """Make the variables that all models have. This rounds the arrays of the fit in place."""
     fit = solution.fit
@@ -206,7 +209,7 @@ def _plane_angle(views: Views) -> Array:
     return angle
 
 
-def _held_out(views: Views, model: Model, config: FitConfig) -> Array:
+def _held_out(views: Views, model: BuiltInModel, config: FitConfig) -> Array:
     """Leave each view out in turn, predict it, and return the rms error on (band, ...)."""
     sza = np.broadcast_to(views.sza, views.vza.shape)
     numbers = np.arange(len(views.brf)).reshape(-1, *[1] * (sza.ndim - 1))
@@ -222,7 +225,7 @@ def _held_out(views: Views, model: Model, config: FitConfig) -> Array:
     return np.sqrt(squares / np.where(count, count, np.nan))
 
 
-def _doubt_azimuths(fit: Fit, model: Model) -> None:
+def _doubt_azimuths(fit: Fit, model: BuiltInModel) -> None:
     """Warn of a wrong azimuth convention, which fits about as well but turns theta over."""
     if finite_median(model.asymmetry(fit.parameters).ravel()) > 0.1:
         median = finite_median(fit.parameters[2].ravel())

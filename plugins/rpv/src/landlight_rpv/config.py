@@ -32,6 +32,7 @@ ALBEDO_FLAGS = {
     "albedo_out_of_range": "an albedo lies outside 0..1 and is kept as it is",
     "no_broadband": "no narrow-to-broadband formula fits these bands",
 }
+QUADRATURE_FLAGS = {"no_integral": "another plugin's model is not finite in every direction"}
 
 Zenith = Annotated[float, Field(ge=0, le=85)]
 

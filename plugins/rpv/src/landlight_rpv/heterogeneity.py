@@ -43,15 +43,14 @@ def band_index(product: xr.Dataset, wanted: str) -> int:
 
 def classify(product: xr.Dataset, config: HeterogeneityConfig) -> xr.Dataset:
     """Class each pixel as a bowl, a transition or a bell, by the probability that k exceeds 1."""
-    if "k" not in product:
+    if "k" not in product or "k_sigma" not in product:
         raise LandlightError(
-            f"The model '{product.attrs.get('brdf_model')}' has no k; use rpv or mrpv."
+            f"The model '{product.attrs.get('brdf_model')}' has no k with a sigma; use rpv or mrpv."
         )
     index = band_index(product, config.band)
     one_band = product.isel(band=index, drop=True)
-    # These are copies, because making a variable rounds its array in place.
-    k = one_band["k"].values.copy()
-    k_sigma = one_band["k_sigma"].values.copy()
+    k = one_band["k"].values
+    k_sigma = one_band["k_sigma"].values
     bell_probability = ndtr((k - 1) / k_sigma)
     is_classified = ~np.isnan(bell_probability)
     is_bell = bell_probability >= config.confidence

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from functools import partial
 from pathlib import Path
 
-from landlight import Algorithm, Command, Kind, Variable, hookimpl
+from landlight import Algorithm, BrdfModel, Command, Kind, Variable, hookimpl
 from landlight_rpv import commands, config
 
 _PINTY = "Pinty et al. 2002, IEEE TGRS 40, 1560"
@@ -37,6 +37,11 @@ def landlight_algorithms() -> Iterable[Algorithm]:
         run="landlight_rpv.brdf_step:fit_rpv",
         config=config.RpvConfig,
         citation="Rahman et al. 1993, JGR 98, 20791; Lavergne et al. 2007, RSE 107, 362",
+        brdf_model=BrdfModel(
+            parameters=("rho_0", "k", "theta"),
+            optional=("rho_c",),
+            forward="landlight_rpv.model:brf",
+        ),
     )
     yield reflectance_model(
         name="rpv-range",
@@ -51,6 +56,9 @@ def landlight_algorithms() -> Iterable[Algorithm]:
         run="landlight_rpv.brdf_step:fit_mrpv",
         config=config.FitConfig,
         citation="Martonchik et al. 1998, IEEE TGRS 36, 1266",
+        brdf_model=BrdfModel(
+            parameters=("r_0", "k", "b"), forward="landlight_rpv.fitting.mrpv:brf"
+        ),
     )
     yield reflectance_model(
         name="ross-li",
@@ -58,6 +66,9 @@ def landlight_algorithms() -> Iterable[Algorithm]:
         run="landlight_rpv.brdf_step:fit_ross_li",
         config=config.FitConfig,
         citation="Lucht et al. 2000, IEEE TGRS 38, 977",
+        brdf_model=BrdfModel(
+            parameters=("f_iso", "f_vol", "f_geo"), forward="landlight_rpv.fitting.ross_li:brf"
+        ),
     )
     yield reflectance_model(
         name="shape-prior",
@@ -79,7 +90,7 @@ def landlight_algorithms() -> Iterable[Algorithm]:
         run="landlight_rpv.albedo_step:integrate",
         config=config.AlbedoConfig,
         citation="Verstraete et al. 2012, IEEE TGRS 50, 3980, IV-D; Liang 2001, RSE 76, 213",
-        flags=config.ALBEDO_FLAGS,
+        flags=config.ALBEDO_FLAGS | config.QUADRATURE_FLAGS,
         per_pixel=True,
         windowed=True,
         version=2,

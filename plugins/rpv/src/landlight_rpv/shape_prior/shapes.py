@@ -14,7 +14,7 @@ import landlight
 from landlight import LandlightError, Regridder, axis_of, band_wavelengths, crs_of, map_windows
 from landlight_rpv.fitting.observations import Array, pairs
 from landlight_rpv.fitting.ross_li import kernels
-from landlight_rpv.models import MODELS, ROSS_LI, model_of
+from landlight_rpv.models import ROSS_LI, model_of, parameters_of
 from landlight_rpv.ross_li_albedo import white_sky
 
 # The wavelength in nm, then f_iso, f_vol and f_geo, averaged over the globe (Roy et al. 2016,
@@ -74,11 +74,14 @@ class ShapeMap:
     def __init__(self, path: Path, scene: xr.Dataset) -> None:
         """Open the product, and refuse it if it says nothing about the scene."""
         prior = landlight.open(path)
-        if prior.attrs.get("brdf_model") not in MODELS or crs_of(prior) is None:
+        if "brdf_model" not in prior.attrs or crs_of(prior) is None:
             raise LandlightError(
-                f"{path} cannot give a prior shape: shape_from needs a map of the kind 'brdf', "
-                f"with one of the models {', '.join(MODELS)}."
+                f"{path} cannot give a prior shape: shape_from needs a map of the kind 'brdf'."
             )
+        try:
+            model_of(prior)
+        except LandlightError as error:
+            raise LandlightError(f"{path} cannot give a prior shape. {error}") from error
         distances = np.abs(band_wavelengths(scene)[:, None] - band_wavelengths(prior))
         distances = np.nan_to_num(distances, nan=np.inf)
         self.serves = distances.min(axis=1) <= _SAME_BAND
@@ -158,7 +161,7 @@ def _column(table: xr.Dataset, names: tuple[str, ...]) -> Array:
 def _shapes_of(prior: xr.Dataset) -> xr.Dataset:
     """Give the variable ``shape`` on (ratio, band, y, x), with NaN where it is not plausible."""
     model = model_of(prior)
-    parameters = [prior[name].values for name in model.parameters if name in prior]
+    parameters = parameters_of(prior, model)
     f_iso, f_vol, f_geo = parameters if model is ROSS_LI else _nearest_kernels(prior, parameters)
     amplitude = np.where(f_iso > 0, f_iso, np.nan)
     volume = f_vol / amplitude
