@@ -229,5 +229,5 @@ def test_the_example_in_the_manual(install, bare_registry, stack):
     names = {}
     exec(re.search(r"```python\n(.*?)```", section, re.DOTALL)[1], names)
     bare_registry.add(SimpleNamespace(**names), "manual", "1")
-    result = fused(stack, "ratio")
+    result = fused(stack, "coarse-ratio")
     np.testing.assert_allclose(result["reflectance"], stack["target"] / 0.9, rtol=1e-5)
