@@ -112,12 +112,21 @@ def test_the_manuals_model_reaches_the_albedo(install, walthall, is_installed):
     checked = check_algorithm(walthall, corner("surface_brf"))
     check_algorithm("albedo", checked)
     use = {"brdf": "walthall" if is_installed else walthall}
-    with pytest.warns(LandlightWarning, match="no a_sigma, b_sigma, c_sigma"):
-        (result,) = landlight.run("brdf", corner("surface_brf"), use=use)
+    (result,) = landlight.run("brdf", corner("surface_brf"), use=use)
     fit = result["brdf"]
     exact = fit["a"] * (np.pi**2 / 8 - 0.5) + fit["c"]
     assert exact.notnull().any()
     np.testing.assert_allclose(result["albedo"]["bhr"], exact, rtol=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("sigmas", "lacking"),
+    [({}, "no rho_sigma, k_sigma"), ({"rho_sigma": 0.01, "k_sigma": 0.1}, "no correlations")],
+)
+def test_unknown_errors_get_a_warning(install, walthall, sigmas, lacking):
+    install(walthall, name="minnaert", brdf_model=MINNAERT)
+    with pytest.warns(LandlightWarning, match=lacking):
+        landlight.apply("albedo", holding("minnaert", rho=0.2, k=1, **sigmas))
 
 
 def test_a_saved_product_gives_a_prior_shape(install, walthall, tmp_path):
