@@ -69,6 +69,9 @@ def _images(folder):
     for shift, name in enumerate(("reference.tif", "image.tif", "june/a.tif", "june/b.tif")):
         row, column = np.mgrid[:120, :120]
         utm(folder / name, waves(row + 0.1 * shift, column))
+    for name in ("B08.tif", "B11.tif"):
+        utm(folder / name, waves(row + 0.2, column))
+    utm(folder / "clouds.tif", ((row < 4) & (column < 4)).astype(np.float32))
 
 
 def _swaths(folder):

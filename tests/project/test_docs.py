@@ -76,10 +76,11 @@ def test_the_docs_run(page, inputs, cli, monkeypatch, tmp_path):
     extended = registry.installed.__wrapped__()
     extended.add(import_module("skyscan.plugin"), "skyscan", "0.1.0")
     monkeypatch.setattr(registry, "installed", lambda: extended)
+    names = {}  # a page's snippets may build on each other
     for language, code in code_of(page):
         if language == "python" and "dask_jobqueue" not in code:
             Path("snippet.py").write_text(code)
-            runpy.run_path("snippet.py")
+            names = runpy.run_path("snippet.py", names)
         elif language == "toml":
             Path("snippet.toml").write_text(code)
             action = (
