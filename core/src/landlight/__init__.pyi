@@ -2,6 +2,7 @@
 
 from .analysis.comparison import Comparison as Comparison
 from .analysis.comparison import compare as compare
+from .analysis.compositing.chains import composite as composite
 from .analysis.experiments.results import Experiment as Experiment
 from .analysis.export import export as export
 from .analysis.matchups import MatchUps as MatchUps

@@ -156,6 +156,16 @@ def run(
             batch.execute(workers, scheduler, threads)
         return _reported(batch, page, dry_run)
 
+    if any(step.algorithm.name == "composite" for step in pipeline.steps):
+        from landlight.analysis.compositing.chains import run_with_composite  # most runs do without
+
+        if is_in_memory or isinstance(inputs, xr.Dataset) or output is None:
+            raise LandlightError("A composite reads and writes files; name inputs and an output.")
+        if report:
+            raise LandlightError("Drop --report, and run 'landlight report' on the composite.")
+        engine = None if dry_run else (workers, scheduler, threads)
+        paths = as_paths(inputs)
+        return run_with_composite(pipeline, paths, output, request, kept, overwrite, engine)
     if not is_in_memory:
         return run_batch(pipeline, as_paths(inputs), output, dry_run)
     if chosen := [name for name, value in choice.items() if value is not None]:

@@ -8,7 +8,7 @@ import typer
 from typer.core import TyperCommand
 
 from landlight.base.errors import LandlightError, explained, warn
-from landlight.cli import catalogue, console, delivery, process, processing
+from landlight.cli import catalogue, compositing, console, delivery, process, processing
 from landlight.spec import registry
 
 _BUILT_IN = (
@@ -22,6 +22,7 @@ _BUILT_IN = (
     processing.experiment,
     delivery.series,
     delivery.export,
+    compositing.composite,
     catalogue.new_plugin,
 )
 

@@ -5,10 +5,11 @@ from typing import Literal
 
 from pydantic import Field, field_validator
 
+from landlight.spec.composite import COMPOSITE
 from landlight.spec.config import Config
 from landlight.spec.hooks import hookimpl
 from landlight.spec.kinds import KINDS
-from landlight.spec.specs import Kind, Reader, Writer
+from landlight.spec.specs import Algorithm, Kind, Reader, Writer
 
 TABLE_FLAGS = {
     "invalid_input": "a cell was empty, a fill value or out of range",
@@ -107,6 +108,12 @@ class TableConfig(Config):
 def landlight_kinds() -> Iterable[Kind]:
     """The kinds that several plugins share."""
     return KINDS
+
+
+@hookimpl
+def landlight_algorithms() -> Iterable[Algorithm]:
+    """The one step that takes many scenes."""
+    yield COMPOSITE
 
 
 @hookimpl
