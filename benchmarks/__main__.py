@@ -21,6 +21,8 @@ NAMES = (
     "scene",
     "ortho",
     "shifts",
+    "composite",
+    "cog",
     "obc",
     "rivals",
     "batch",

@@ -2,7 +2,9 @@
 
 import json
 import re
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack
+from math import prod
 from pathlib import Path
 from typing import Any
 
@@ -10,12 +12,15 @@ import numpy as np
 import rasterio
 import rasterio.shutil
 import xarray as xr
+from numpy.typing import NDArray
 from rasterio._err import CPLE_BaseError
 from rasterio.errors import RasterioError
 from rasterio.windows import Window
 
 from landlight.base.errors import LandlightError, reason
 from landlight.base.strips import thread_count
+from landlight.formats.cog import container
+from landlight.formats.cog.pyramid import Level
 from landlight.formats.geotiff_reader import COMPANION, LAYOUT
 from landlight.formats.raster.parts import Storage, gdal_session, name_for_gdal
 from landlight.product import provenance
@@ -23,6 +28,8 @@ from landlight.product.grid import axis_of, crs_of, is_standard
 from landlight.product.lazy import STRIP, image_names, windows
 from landlight.product.products import GEOMETRY
 
+_AVERAGED = ("", "sigma")  # the parts whose overviews do not take the nearest pixel
+_MAX_STRIP_BYTES = 160 << 20
 _ERROR_CORRELATIONS = ("camera_correlation", "band_correlation")  # kept with their sigmas
 
 
@@ -88,30 +95,72 @@ def _write_parts(product: xr.Dataset, paths: dict[str, Path]) -> None:
             "A GeoTIFF cannot hold this product's projection; name a .nc file, or reproject with "
             "'landlight export'."
         )
-    # GDAL lays a COG out only by copying a finished image.
     drafts = {part: paths[part].with_suffix(".draft") for part in groups}
+    row_bytes = sum(product[name].nbytes for name in image_names(product)) // product.sizes["y"]
+    lay_out = _in_one_pass if row_bytes * STRIP <= _MAX_STRIP_BYTES else _by_copying
     try:
         with gdal_session(), rasterio.Env(GDAL_PAM_ENABLED=False):
-            _write_drafts(product, groups, drafts)
-            for part, draft in drafts.items():
-                resampling = "AVERAGE" if part in ("", "sigma") else "NEAREST"
-                rasterio.shutil.copy(
-                    draft,
-                    paths[part],
-                    driver="COG",
-                    compress="DEFLATE",
-                    level=1,
-                    predictor="YES",
-                    bigtiff="IF_SAFER",
-                    overview_resampling=resampling,
-                    num_threads=thread_count(),
-                )
+            lay_out(product, groups, drafts, paths)
     except (RasterioError, CPLE_BaseError) as error:
         raise OSError(reason(error.__cause__ or error)) from error
     finally:
         for part, draft in drafts.items():
             draft.unlink(missing_ok=True)
             Path(f"{paths[part]}.ovr.tmp").unlink(missing_ok=True)
+
+
+def _in_one_pass(
+    product: xr.Dataset,
+    groups: dict[str, list[str]],
+    drafts: dict[str, Path],
+    paths: dict[str, Path],
+) -> None:
+    """Make the tiles ourselves, from strips of the whole width. GDAL only spells the tags."""
+    storages = {part: _storage(product, names) for part, names in groups.items()}
+    with ExitStack() as stack:
+        levels = {}
+        for part, names in groups.items():
+            storage = storages[part]
+            count = sum(prod(product[name].shape[:-2]) for name in names)
+            shape = (count, product.sizes["y"], product.sizes["x"])
+            dtype = storage.dtype if storage else product[names[0]].dtype
+            fill = storage.fill if storage else None
+            levels[part] = Level(shape, dtype, fill, part in _AVERAGED, paths[part].parent, stack)
+
+        for rows, columns, arrays in windows(product, image_names(product)):
+            height = rows.stop - rows.start
+            for part, level in levels.items():
+                for band, plane in enumerate(_planes(arrays, groups[part], storages[part])):
+                    level.strip[band, :height, columns] = plane
+                if columns.stop == level.width:
+                    level.flush(height)
+
+        for part, names in groups.items():
+            with _create(drafts[part], product, names, storages[part], part, is_model=True) as file:
+                _add_last_tags(file, product, groups, part)
+            container.write(levels[part], drafts[part], paths[part])
+
+
+def _by_copying(
+    product: xr.Dataset,
+    groups: dict[str, list[str]],
+    drafts: dict[str, Path],
+    paths: dict[str, Path],
+) -> None:
+    """Let GDAL copy finished drafts. This is slower, but its memory does not grow with width."""
+    _write_drafts(product, groups, drafts)
+    for part, draft in drafts.items():
+        rasterio.shutil.copy(
+            draft,
+            paths[part],
+            driver="COG",
+            compress="DEFLATE",
+            level=1,
+            predictor="YES",
+            bigtiff="IF_SAFER",
+            overview_resampling="AVERAGE" if part in _AVERAGED else "NEAREST",
+            num_threads=thread_count(),
+        )
 
 
 def _write_drafts(
@@ -123,20 +172,30 @@ def _write_drafts(
             part: stack.enter_context(_create(drafts[part], product, names, storages[part], part))
             for part, names in groups.items()
         }
-        files[""].update_tags(**{LAYOUT: _layout(product, groups)})
-        images = [name for names in groups.values() for name in names]
-        for rows, columns, arrays in windows(product, images):
+        for rows, columns, arrays in windows(product, image_names(product)):
             window = Window.from_slices(rows, columns)
             for part, names in groups.items():
-                planes: list[Any] = []
-                for name in names:
-                    planes.extend(arrays[name].reshape(-1, *arrays[name].shape[-2:]))
-                storage = storages[part]
-                for index, plane in enumerate(planes, 1):
-                    files[part].write(storage.encode(plane) if storage else plane, index, window)
-        if final_record := provenance.final_record.get():
-            for file in files.values():
-                file.update_tags(**{provenance.RECORD: final_record()})
+                for index, plane in enumerate(_planes(arrays, names, storages[part]), 1):
+                    files[part].write(plane, index, window)
+        for part, file in files.items():
+            _add_last_tags(file, product, groups, part)
+
+
+def _planes(
+    arrays: Mapping[str, NDArray[Any]], names: list[str], storage: Storage | None
+) -> Iterator[NDArray[Any]]:
+    """Yield the stored numbers of each band of a file."""
+    for name in names:
+        for plane in arrays[name].reshape(-1, *arrays[name].shape[-2:]):
+            yield storage.encode(plane) if storage else plane
+
+
+def _add_last_tags(file: Any, product: xr.Dataset, groups: dict[str, list[str]], part: str) -> None:
+    """Add the layout, and the record, which is complete only once all pixels have been read."""
+    if not part:
+        file.update_tags(**{LAYOUT: _layout(product, groups)})
+    if final_record := provenance.final_record.get():
+        file.update_tags(**{provenance.RECORD: final_record()})
 
 
 def _storage(product: xr.Dataset, names: list[str]) -> Storage | None:
@@ -147,9 +206,18 @@ def _storage(product: xr.Dataset, names: list[str]) -> Storage | None:
 
 
 def _create(
-    path: Path, product: xr.Dataset, names: list[str], storage: Storage | None, part: str
+    path: Path,
+    product: xr.Dataset,
+    names: list[str],
+    storage: Storage | None,
+    part: str,
+    *,
+    is_model: bool = False,
 ) -> Any:
-    """Open a draft for writing, with one described band for each plane of the named images."""
+    """Open a draft for writing, with one described band for each plane of the named images.
+
+    A model has all the tags of the image, but only one pixel.
+    """
     bands = [(name, index) for name in names for index in np.ndindex(product[name].shape[:-2])]
     profile: dict[str, Any] = {"dtype": storage.dtype if storage else product[names[0]].dtype}
     if crs := crs_of(product):
@@ -163,8 +231,8 @@ def _create(
         path,
         "w",
         driver="GTiff",
-        width=product.sizes["x"],
-        height=product.sizes["y"],
+        width=1 if is_model else product.sizes["x"],
+        height=1 if is_model else product.sizes["y"],
         count=len(bands),
         nodata=storage and storage.fill,
         tiled=True,
@@ -172,6 +240,7 @@ def _create(
         blockysize=STRIP,
         interleave="band",
         sparse_ok=True,
+        endianness="LITTLE",
         bigtiff="IF_SAFER",
         **profile,
     )
