@@ -29,7 +29,7 @@ def _image() -> xr.Dataset:
         "quality": xr.Variable(("y", "x"), is_outside.astype(np.uint16)),
     }
     grid = landlight.grid_coordinates(32631, 30 * np.arange(width), -30 * np.arange(height))
-    return xr.Dataset(images, grid)
+    return xr.Dataset(images, grid, {"landlight_kind": "any"})
 
 
 def measure(options: argparse.Namespace) -> Iterator[Row]:
@@ -43,8 +43,17 @@ def measure(options: argparse.Namespace) -> Iterator[Row]:
 
         ours = seconds("a.tif", 3)
         netcdf = seconds("a.nc", 3)
+
+        def export_seconds(name: str) -> float:
+            files = Path(folder, "a.nc"), Path(folder, name)
+            return cpu_seconds(lambda: landlight.export(*files, overwrite=True), repeats=1)
+
+        to_cog = export_seconds("export.tif")
+        to_netcdf = export_seconds("export.nc")
         with mock.patch.object(geotiff, "_MAX_STRIP_BYTES", 0):
             gdal = seconds("b.tif", 1)
     work = "Writing a COG of 6 x 2047 x 2047 values, one core"
     yield Row(work, duration(ours), "NetCDF", duration(netcdf), f"{ours / netcdf:.2f} x its time")
     yield faster("The same", ours, "GDAL's COG driver", gdal)
+    ratio = f"{to_cog / to_netcdf:.2f} x its time"
+    yield Row("Exporting it to COG", duration(to_cog), "to NetCDF", duration(to_netcdf), ratio)

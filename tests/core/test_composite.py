@@ -120,6 +120,30 @@ def test_a_cloud_does_not_leak_into_an_average(tmp_path):
     assert landlight.open(kept).reflectance.max() > 0.3
 
 
+@pytest.mark.parametrize("rule", ["mean", "median", "max-ndvi"])
+def test_a_cloud_in_one_camera_costs_only_that_view(tmp_path, rule):
+    views = example("surface_brf")
+    x, y = (30 * np.arange(views.sizes[axis]) for axis in "xy")
+    views = views.assign_coords(landlight.grid_coordinates(32631, x, -y))
+    for name, factor in (("clear", 1), ("cloudy", 0.5)):
+        quality = landlight.Quality({dim: views.sizes[dim] for dim in ("camera", "y", "x")}, FLAGS)
+        quality.set("cloud", name == "cloudy", at=0)
+        brf = views.surface_brf.copy(data=views.surface_brf.values * factor)
+        one = views.assign(surface_brf=brf, quality=quality.variable())
+        landlight.save(one, tmp_path / f"in/{name}.nc")
+    (file,) = landlight.composite(tmp_path / "in", tmp_path / "c.nc", rule=rule)
+    result = landlight.open(file)
+    expected = views.surface_brf.values.copy()
+    if rule != "max-ndvi":  # which prefers the scene that has all views
+        expected[1:] *= 0.75
+    is_whole = np.isfinite(expected).all(axis=(0, 1))
+    np.testing.assert_allclose(
+        result.surface_brf.values[..., is_whole], expected[..., is_whole], rtol=1e-6
+    )
+    assert result.attrs["landlight_kind"] == "surface_brf"
+    assert not landlight.flagged(result, "cloud").values[..., is_whole].any()
+
+
 def test_scenes_of_two_projections_land_in_place(tmp_path):
     for zone, longitude in ((32631, 5.99), (32632, 6.01)):
         transformer = pyproj.Transformer.from_crs(4326, zone, always_xy=True)

@@ -24,6 +24,5 @@ def test_a_reference_makes_a_composite_of_mispointed_passes_sharper(cli, tmp_pat
         assert status == 0, err
         values = landlight.open(output).reflectance.values[0]
         found[name] = sharpness(values) / sharpness(truth)
-    print(found)
     assert found["plain"] < 0.9
     assert found["moved"] > 0.97
