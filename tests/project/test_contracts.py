@@ -128,6 +128,7 @@ def test_nothing_is_left_out():
         *CALIBRATION,
         *swaths,
         *others,
+        "composite",  # it takes many scenes, and has tests of its own
     }
 
 

@@ -218,6 +218,8 @@ def _in_any_plane(mask: Mask) -> Mask:
 def _as_yyyymmdd(days_since_1970: NDArray[Any]) -> NDArray[Any]:
     days = np.floor(days_since_1970).astype(np.int64).astype("datetime64[D]")
     months = days.astype("datetime64[M]")
-    years_since_1970, month = np.divmod(months.astype(np.int64), 12)
-    day = (days - months).astype(np.int64)
-    return np.asarray((1970 + years_since_1970) * 10_000 + (month + 1) * 100 + day + 1)
+    years_since_1970, months_since_january = np.divmod(months.astype(np.int64), 12)
+    year = 1970 + years_since_1970
+    month = months_since_january + 1
+    day = (days - months).astype(np.int64) + 1
+    return np.asarray(year * 10_000 + month * 100 + day)
