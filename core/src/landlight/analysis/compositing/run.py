@@ -224,7 +224,8 @@ def _labelled(image: xr.Dataset, period: Period, layout: Layout, step: Step) -> 
 def _shared_attributes(sources: Sequence[Source]) -> dict[Any, Any]:
     shared = {}
     for key, value in sources[0].header.attrs.items():
-        agree = all(np.array_equal(value, source.header.attrs.get(key)) for source in sources)
+        values: list[Any] = [source.header.attrs.get(key) for source in sources]
+        agree = all(np.array_equal(value, other) for other in values)
         if agree and key not in _NOT_INHERITED:
             shared[key] = value
     for source in sources:
