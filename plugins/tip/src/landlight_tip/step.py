@@ -75,7 +75,7 @@ def _check_sigmas(product: xr.Dataset, config: TipConfig) -> None:
             "add them, or drop the setting."
         )
     # The sigmas of our own products, as files or as CSV, are simply always there.
-    is_ours = "landlight_step" in product.attrs or "quality_flags" in product.coords
+    is_ours = "landlight_step" in product.attrs or "quality_flags_input" in product.coords
     is_users_own = "row" in product.dims and not is_ours
     if config.use_albedo_sigma is None and given and is_users_own:
         warn(
