@@ -298,7 +298,7 @@ class AlbedoConfig(Config):
         description="The relative azimuth of the predicted BRF in degrees; 0 is backscatter",
     )
     model_error: float = Field(
-        0.038,
+        0.036,
         ge=0,
         le=1,
         description="The relative error that a dark surface's albedo has because no reflectance "

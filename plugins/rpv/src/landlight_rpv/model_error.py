@@ -8,7 +8,8 @@ import numpy as np
 from landlight_rpv.fitting.observations import Array
 
 _BAND_CORRELATION = 0.7  # between the errors that the model makes in any two bands
-_USUAL_K = 0.7
+_BRIGHT = 0.34  # beyond this albedo, the share falls no further
+_USUAL_K = 0.64
 _K_SCALE = 0.38  # a k that lies this far from the usual one doubles the error's variance
 
 
@@ -28,7 +29,7 @@ def model_error(albedo: Array, share: Array | float) -> Array:
     Multiple scattering smooths the reflectance of a bright surface, so the share is less there.
     """
     brightness = np.abs(albedo)
-    damping = 1 + brightness
+    damping = 1 + np.minimum(brightness, _BRIGHT)
     return share * brightness / (damping * damping * damping)
 
 
