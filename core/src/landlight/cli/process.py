@@ -65,7 +65,7 @@ def with_patterns_expanded(arguments: Sequence[str]) -> list[str]:
     """Expand ``*`` and ``?`` in the names of files, which the shells of Windows leave to us."""
     expanded = []
     for argument in arguments:
-        matches = []
+        matches: list[str] = []
         if sys.platform == "win32" and ("*" in argument or "?" in argument):
             pattern = argument.replace("[", "[[]")  # brackets are plain characters there
             matches = sorted(glob.glob(pattern))  # noqa: PTH207 (the pattern may be absolute)

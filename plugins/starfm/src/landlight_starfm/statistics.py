@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
-from scipy import ndimage
 
 _STRIP_ROWS = 256
 
@@ -53,6 +52,8 @@ def mean_of_valid(images: NDArray[Any]) -> NDArray[Any]:
 
 def window_means(images: NDArray[Any], size: int) -> NDArray[Any]:
     """Return the mean of the valid values in a square of `size` around each (..., y, x) pixel."""
+    from scipy import ndimage  # it is slow to import, and `starfm` does not need it
+
     valid = np.isfinite(images)
     sums = np.array([np.where(valid, images, 0), valid], images.dtype)
     for axis in (-2, -1):

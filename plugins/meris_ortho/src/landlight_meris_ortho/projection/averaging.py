@@ -117,4 +117,4 @@ def _merged_flags(bits: NDArray[Any], is_found: NDArray[Any], invalid: int) -> N
     of_valid = np.bitwise_or.reduce(np.where(is_valid, bits, 0), axis=within_cell)
     of_all = np.bitwise_or.reduce(bits, axis=within_cell)
     has_valid = np.asarray(is_valid.any(axis=within_cell))
-    return np.where(has_valid, of_valid, of_all)
+    return np.where(has_valid, np.asarray(of_valid), np.asarray(of_all))
