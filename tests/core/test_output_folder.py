@@ -7,6 +7,7 @@ from unittest import mock
 
 import numpy as np
 import pandas as pd
+import pytest
 import xarray as xr
 from hypothesis import settings
 from hypothesis import strategies as st
@@ -145,18 +146,34 @@ class Folder(RuleBasedStateMachine):
             assert file.read_bytes() == contents
 
 
-def test_an_output_folder(bare_registry, tmp_path):
-    folders = (tmp_path / str(number) for number in itertools.count())
-    gain_file = tmp_path / "gain.txt"  # no setting names it
-    statuses = set()
+@pytest.fixture
+def gain_file(bare_registry, tmp_path):
+    """A file that the algorithm `gained` reads, although no setting names it."""
+    file = tmp_path / "gain.txt"
 
     def gained(product, config):
-        return greenness(product, ScaleConfig(factor=config.factor * int(gain_file.read_text())))
+        return greenness(product, ScaleConfig(factor=config.factor * int(file.read_text())))
 
     kinds = {"takes": "albedo", "gives": "canopy", "config": ScaleConfig}
     bare_registry.algorithms.add(Algorithm(name="gained", summary="", run=gained, **kinds), "own")
     bare_registry.versions["own"] = "1"
+    return file
 
+
+def test_an_output_folder(gain_file, tmp_path):
+    folders = (tmp_path / str(number) for number in itertools.count())
+    statuses = set()
     options = settings(max_examples=15, stateful_step_count=15)
     run_state_machine_as_test(lambda: Folder(next(folders), gain_file, statuses), settings=options)
     assert statuses == {"done", "up to date", "refused", "killed"}
+
+
+@pytest.mark.parametrize("index", [0, 1])
+def test_an_edited_geotiff_or_companion_is_never_replaced(gain_file, tmp_path, index):
+    statuses = set()
+    folder = Folder(tmp_path / "work", gain_file, statuses)
+    folder.start(".tif")
+    folder.tamper(index, "edit")
+    folder.change_the_gain(2)
+    folder.teardown()
+    assert statuses == {"done", "refused"}

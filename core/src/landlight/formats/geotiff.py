@@ -99,6 +99,8 @@ def _write_parts(product: xr.Dataset, paths: dict[str, Path]) -> None:
     row_bytes = sum(product[name].nbytes for name in image_names(product)) // product.sizes["y"]
     lay_out = _in_one_pass if row_bytes * STRIP <= _MAX_STRIP_BYTES else _by_copying
     try:
+        for draft in drafts.values():
+            draft.touch()  # a file that only GDAL made would be taken for an input when it is read
         with gdal_session(), rasterio.Env(GDAL_PAM_ENABLED=False):
             lay_out(product, groups, drafts, paths)
     except (RasterioError, CPLE_BaseError) as error:
