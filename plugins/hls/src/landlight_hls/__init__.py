@@ -1,0 +1,1 @@
+"""Reader of Harmonized Landsat and Sentinel-2 (HLS) surface reflectance."""

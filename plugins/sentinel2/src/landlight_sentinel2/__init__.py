@@ -1,0 +1,1 @@
+"""Reader of Sentinel-2 Level-2A surface reflectance."""

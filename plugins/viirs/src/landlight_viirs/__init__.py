@@ -1,0 +1,1 @@
+"""Reader of VIIRS surface reflectance, albedo and BRDF parameters."""
