@@ -111,10 +111,10 @@ class Composites:
         missing: dict[Path, int] = {}
         tasks = []
         for composite, cause in self._pending:
-            todo = [one for one in composite.tasks if self._overwrite or not one.file.exists()]
-            tasks += todo
+            pending = [one for one in composite.tasks if self._overwrite or not one.file.exists()]
+            tasks += pending
             owners[composite.folder] = composite, cause
-            missing[composite.folder] = len(todo)
+            missing[composite.folder] = len(pending)
         try:
             with strips.threads(threads):
                 for folder in owners:
