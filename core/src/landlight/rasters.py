@@ -1,5 +1,6 @@
 """Parts for a plugin's reader of images: raster files, packed numbers and lazy products."""
 
+from landlight.formats.raster.archives import read_zip_member, zip_members
 from landlight.formats.raster.parts import (
     Storage,
     angle_variable,
@@ -15,5 +16,7 @@ __all__ = [
     "gdal_session",
     "open_raster",
     "raster_grid",
+    "read_zip_member",
     "reflectance_product",
+    "zip_members",
 ]

@@ -58,7 +58,7 @@ def gdal_session() -> Iterator[None]:
 def open_raster(
     path: Path, driver: str | None = "GTiff", member: str | None = None
 ) -> Iterator[Any]:
-    """Open a file, or a member of a tar file. Within, what GDAL cannot read is a plain error.
+    """Open a file, or a member of a tar or zip file. What GDAL cannot read is a plain error.
 
     A `driver` of None takes any format but those that read from other machines.
     """
@@ -71,7 +71,8 @@ def open_raster(
         with gdal_session(), name_for_gdal(path.absolute()) as alias:
             if not driver:
                 _check_local(path, path, set())
-            name = f"/vsitar/{{{alias}}}/{member}" if member else alias
+            archive = "vsizip" if path.suffix.lower() == ".zip" else "vsitar"
+            name = f"/{archive}/{{{alias}}}/{member}" if member else alias
             with _opened(name, driver) as raster:
                 if max(raster.shape) > MAX_SIDE or raster.count > 1000:
                     raise LandlightError(
