@@ -4,6 +4,8 @@ import os
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
+from landlight.base.errors import LandlightError
+
 PathLike = str | os.PathLike[str]
 Inputs = PathLike | Iterable[PathLike]
 
@@ -11,8 +13,13 @@ Inputs = PathLike | Iterable[PathLike]
 def as_paths(inputs: Inputs) -> list[Path]:
     """Return one path, or several, as a list."""
     if isinstance(inputs, str | os.PathLike):
-        return [Path(inputs)]
-    return [Path(path) for path in inputs]
+        inputs = [inputs]
+    paths = []
+    for name in inputs:
+        if name == "":  # Path would take it for the working directory
+            raise LandlightError("The name of an input is empty; for the working folder, give '.'.")
+        paths.append(Path(name))
+    return paths
 
 
 def walk(folder: Path, skip: Path | None = None) -> Iterator[Path]:

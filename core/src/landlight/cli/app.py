@@ -1,5 +1,6 @@
 """Assembling the commands, and turning errors into sentences."""
 
+import itertools
 import sys
 from collections.abc import Sequence
 from typing import Annotated, Any, NoReturn
@@ -106,6 +107,7 @@ def main(argv: Sequence[str] | None = None) -> NoReturn:
                 process.leave_out_dask()
             if arguments:
                 _check_installed(arguments[0])
+                _check_none_is_empty(arguments)
             build()(arguments, prog_name="landlight")
     except Exception as error:
         if "--debug" in given:
@@ -122,6 +124,16 @@ def _check_installed(command: str) -> None:
         return
     if advice := registry.how_to_install("command", command):
         raise LandlightError(advice)
+
+
+def _check_none_is_empty(arguments: Sequence[str]) -> None:
+    """Refuse an empty argument, which as a path would mean the working directory."""
+    for before, argument in itertools.pairwise(arguments):
+        if argument == "":
+            raise LandlightError(
+                f"The argument after '{before}' is empty, as an unset shell variable leaves it; "
+                "for the working folder, give '.'."
+            )
 
 
 def _fail(message: str, status: int) -> NoReturn:
