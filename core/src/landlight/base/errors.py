@@ -1,10 +1,14 @@
 """Errors and warnings that are addressed to the user."""
 
 import difflib
+import re
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from pathlib import Path
+
+from landlight.base import file_formats
 
 held_warnings: ContextVar[list[str] | None] = ContextVar("held_warnings", default=None)
 """The list in which a worker keeps its warnings until it can send them to the user."""
@@ -16,6 +20,13 @@ origin: ContextVar[str | None] = ContextVar("origin", default=None)
 """The reader that is at work, for `set_aside` to name."""
 
 _ORIGIN_NOTE = "It happened in "
+# What GDAL and HDF5 say of a file of another format than they were asked to read.
+_OTHER_FORMAT = re.compile(r"not recognized as|signature not found")
+# What they say of a sound file whose compression they were built without.
+_MISSING_CODEC = re.compile(
+    r"missing codec|support is not configured|filter .*not (registered|available)|open directory",
+    re.IGNORECASE,
+)
 
 
 class LandlightError(Exception):
@@ -76,12 +87,24 @@ def as_landlight_error(error: Exception, name: object) -> LandlightError:
 def damaged(file: object, cause: Exception | str) -> LandlightError:
     """Return the error to raise for a file that cannot be read to its end.
 
+    If the file is of another format, such as a web page, or is compressed in a way that the
+    libraries lack, the error says that instead.
+
     Examples:
         >>> print(damaged("scene.hdf", "it ends in the header"))
         scene.hdf is truncated or damaged (it ends in the header); get it again.
     """
     if not isinstance(cause, str):
         cause = reason(cause)
+    found = file_formats.format_by_content(file) if isinstance(file, Path) else None
+    is_foreign = found is not None and found not in file_formats.READABLE
+    if found in file_formats.FAILED_DOWNLOADS or (is_foreign and _OTHER_FORMAT.search(cause)):
+        return DamagedError(f"{file} is {found}.")
+    if _MISSING_CODEC.search(cause):
+        return DamagedError(
+            f"{file} is compressed in a way that the installed libraries cannot read "
+            f"({cause[:200]}); save it with deflate compression."
+        )
     return DamagedError(f"{file} is truncated or damaged ({cause[:200]}); get it again.")
 
 

@@ -6,6 +6,7 @@ from contextlib import nullcontext
 from pathlib import Path
 
 from landlight.base.errors import LandlightError, reason, set_aside, warn
+from landlight.base.file_formats import FAILED_DOWNLOADS, format_of
 from landlight.base.files import some_of, walk
 from landlight.base.progress import current_task
 from landlight.spec import faults, registry
@@ -63,11 +64,20 @@ def _readers_to_ask(named: bool) -> list[Reader]:
 
 def unknown_format(path: Path) -> LandlightError:
     """Return the error for a file that the user named and that no reader knows."""
-    readers = ", ".join(registry.installed().readers.items)
-    return LandlightError(
-        f"{path} is in no format that the installed readers know ({readers}); it may be damaged, "
-        "lack its ENVI header, or need a plugin that is not installed."
-    )
+    return LandlightError(f"{path} is in no format that the installed readers know. {advice(path)}")
+
+
+def advice(path: Path) -> str:
+    """Return a sentence that says what a file is that no reader knows, and what to do with it."""
+    found = format_of(path)
+    plugin_advice = registry.plugin_for_file(path.name)
+    if plugin_advice and found not in FAILED_DOWNLOADS:
+        return plugin_advice
+    if found:
+        return f"It is {found}."
+    if path.suffix.lower() in _DATA_SUFFIXES:
+        return f"It does not begin as a {path.suffix} file does, and may be damaged; get it again."
+    return "See 'landlight plugins' for the readers; a raw image needs its ENVI header beside it."
 
 
 def sort_by_reader(
@@ -103,7 +113,7 @@ def sort_by_reader(
         if path in named:
             raise unknown_format(path)
         if path.suffix.lower() in _DATA_SUFFIXES:
-            warn(f"{path} is passed over: no installed reader knows its format.")
+            warn(f"{path} is passed over: no installed reader knows its format. {advice(path)}")
         else:
             other_strays.append(path)
     return by_reader, other_strays

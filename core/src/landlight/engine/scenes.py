@@ -11,6 +11,7 @@ import xarray as xr
 from landlight.base import errors
 from landlight.base.context import setting
 from landlight.base.errors import LandlightError, suggestion
+from landlight.base.file_formats import format_of
 from landlight.base.files import Inputs, as_paths, some_of
 from landlight.base.reads import Reads, note_plugin, watching
 from landlight.engine import recognition
@@ -137,6 +138,7 @@ def find(
     paths = as_paths(inputs)
     registry.installed().warn_of_problems()
     earlier_failures = len(_failures())
+    strays: list[Path] = []
     if "reader" in settings:
         discovered = _ask_named_reader(paths, request, settings)
         has_known_files = True
@@ -156,10 +158,20 @@ def find(
         raise LandlightError(f"{failed[0]} The rest of the input has no scene for {_CHOICE}.")
     if has_known_files:
         raise LandlightError(f"Nothing in {some_of(paths)} covers {_CHOICE}.")
-    raise LandlightError(
+    raise _nothing_to_read(paths, strays)
+
+
+def _nothing_to_read(paths: Sequence[Path], strays: Sequence[Path]) -> LandlightError:
+    """Return the error for folders without any input. It names the largest file that they hold."""
+    message = (
         f"Found nothing to read in {some_of(paths) or 'the input'}; a table must be named itself, "
         "and a sensor's files need its plugin (see 'landlight plugins')."
     )
+    if strays:
+        largest = max(strays, key=lambda path: path.stat().st_size)
+        if format_of(largest) or registry.plugin_for_file(largest.name):
+            message += f" The largest file is {largest}. {recognition.advice(largest)}"
+    return LandlightError(message)
 
 
 def _failures() -> list[LandlightError]:

@@ -1,5 +1,6 @@
 """Finding the installed plugins, and looking up what they offer by name."""
 
+import fnmatch
 import time
 import tomllib
 from dataclasses import dataclass, field
@@ -204,5 +205,18 @@ def how_to_install(noun: str, name: str) -> str | None:
             return (
                 f"The {noun} '{name}' comes with the plugin {plugin}, which is not installed or "
                 f"did not load; in a checkout of landlight, run: pip install ./{offers['folder']}"
+            )
+    return None
+
+
+def plugin_for_file(file_name: str) -> str | None:
+    """Say which of the project's plugins to install for a file. Return None if none is missing."""
+    for plugin, offers in _catalogue().items():
+        patterns = offers.get("files", ())
+        fits = any(fnmatch.fnmatch(file_name.lower(), pattern.lower()) for pattern in patterns)
+        if fits and plugin not in installed().versions:
+            return (
+                f"By its name it needs the plugin {plugin}, which is not installed or did not "
+                f"load; in a checkout of landlight, run: pip install ./{offers['folder']}"
             )
     return None

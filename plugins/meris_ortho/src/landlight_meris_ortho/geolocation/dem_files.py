@@ -131,6 +131,8 @@ def _unzipped(file: Path, changed: int) -> bytes:
     try:
         with zipfile.ZipFile(file) as archive:
             return archive.read(max(archive.infolist(), key=lambda member: member.file_size))
+    except RuntimeError as error:  # a password, or a way of packing that zipfile lacks
+        raise LandlightError(f"{file} cannot be unpacked here ({error}); unzip it.") from error
     except Exception as error:  # zipfile passes on whatever its decompressor raises
         raise LandlightError(f"{file} is damaged ({error}); get it again.") from error
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import h5py
 import numpy as np
 
-from landlight import LandlightError, depends_on
+from landlight import LandlightError, damaged, depends_on
 from landlight.tables import key_of, read_numbers, read_table
 from landlight_obc.description import Band
 from landlight_obc.geometry import Array
@@ -75,8 +75,12 @@ def _read_netcdf_columns(path: Path) -> list[Array]:
             if max(file["w"].size, file["ssi"].size) > _MAX_SAMPLES:
                 raise LandlightError(f"{path} is past the limit of {_MAX_SAMPLES:,} samples.")
             return [np.squeeze(file[name][:]).astype(float) for name in ("w", "ssi")]
-    except (OSError, KeyError) as error:
-        raise LandlightError(f"{path} is damaged, or lacks the variables w and ssi.") from error
+    except KeyError as error:
+        raise LandlightError(
+            f"{path} lacks the variables w and ssi; save the spectrum as a table of two columns."
+        ) from error
+    except OSError as error:
+        raise damaged(path, error) from error
 
 
 def boxcar(centre: float, width: float) -> Spectrum:
