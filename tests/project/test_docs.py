@@ -14,7 +14,12 @@ from landlight.spec import registry
 from tools import generate, reference
 
 ROOT = Path(__file__).parents[2]
-PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/**/*.md"))]
+PAGES = [
+    ROOT / "README.md",
+    ROOT / "CONTRIBUTING.md",
+    ROOT / "CHANGELOG.md",
+    *sorted(ROOT.glob("docs/**/*.md")),
+]
 CODE = re.compile(
     r"^```(\w+)\n(.*?)^```|^    ((?:landlight|python examples)\b.*?)$", re.MULTILINE | re.DOTALL
 )
