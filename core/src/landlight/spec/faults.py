@@ -17,7 +17,7 @@ from landlight.spec.specs import Algorithm, Reader, Request, Scene, Writer
 Offer = Algorithm | Reader | Writer
 
 # The fields of an offer that may hold the name of a function.
-_FUNCTION_FIELDS = ("run", "recognises", "scenes", "describe", "write", "companions")
+_FUNCTION_FIELDS = ("run", "recognises", "scenes", "describe", "explains", "write", "companions")
 
 
 def check_functions(offer: Offer) -> None:
@@ -82,6 +82,18 @@ def recognises(reader: Reader, path: Path) -> bool:
                 f"Going on without {_full_name(reader)}, which failed on {path}. {explained(error)}"
             )
         return False
+
+
+def explanation(reader: Reader, path: Path) -> str | None:
+    """Return what a reader says of a file that it does not read. If it fails, warn."""
+    if reader.explains is None:
+        return None
+    try:
+        sentence = resolve(reader.explains)(path)
+    except Exception as error:
+        warn(f"No details of {path} come from {_full_name(reader)}. {explained(error)}")
+        return None
+    return str(sentence) if sentence else None
 
 
 def describe(reader: Reader, path: Path) -> dict[str, Any]:

@@ -272,6 +272,9 @@ class Reader:
         searches_folders: Whether its files are picked up from folders. If not, they count only
             when the user names them one by one.
         generic: Whether it reads a general format, and so is asked after the sensors' readers.
+        explains: A function ``(path) -> str | None`` that is asked about a file which no reader
+            knows. For a product of its sensor that it does not read, it gives a sentence that
+            says what the file is and what to do. For any other file it gives None.
     """
 
     name: str
@@ -283,6 +286,7 @@ class Reader:
     flags: Mapping[str, str] = field(default_factory=dict)
     searches_folders: bool = True
     generic: bool = False
+    explains: Function | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
