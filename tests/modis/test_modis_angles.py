@@ -87,7 +87,7 @@ def test_angles_are_read_only_if_they_are_used(tmp_path, monkeypatch):
     monkeypatch.setattr(GridFile, "read", recording)
     image = daily(tmp_path, FIRST_LAYER | later_layers())
     image.reflectance.load()
-    assert not asked & {*FIRST_LAYER, *later_layers()}
+    assert not [name for name in asked if "Solar" in name or "Azimuth" in name]
     image.sza.load()
     assert "SolarZenith_1" in asked
 

@@ -7,7 +7,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from landlight import Display, Field, Quality, lazy_images
-from landlight_modis import angles
+from landlight_modis import angles, inversions
 from landlight_modis.config import FLAGS, ModisConfig
 from landlight_modis.granules import Granule, contents_of
 from landlight_modis.pixels import BAND_SUFFIXES, coordinates_of, read_fields
@@ -67,5 +67,6 @@ def load_albedo(granule: Granule, config: ModisConfig) -> xr.Dataset:
     variables["sza"] = angles.noon_zenith(day, grid)
     arrays = lazy_images(shape, {"quality": ((), "uint16")}, partial(read, _QUALITY_SOURCE))
     variables["quality"] = Quality({"y": 0, "x": 0}, FLAGS).variable(arrays["quality"])
+    variables |= inversions.snow_variables(granule, grid)
     attrs = {"source": "MODIS MCD43A3", "time_coverage_start": str(day)}
     return xr.Dataset(variables, coordinates_of(grid), attrs)

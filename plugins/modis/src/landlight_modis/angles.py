@@ -13,13 +13,12 @@ from landlight import lazy_images, sun_position
 from landlight.hdfeos import GridFile, open_grid_file
 from landlight.rasters import angle_variable
 from landlight_modis.granules import RADIUS, Granule
-from landlight_modis.masks import at_500_m
+from landlight_modis.observations import Observations
 
 Angles = dict[str, NDArray[Any]]
 
 _COUNTS_PER_DEGREE = 100
 _MAX_COUNT = 180 * _COUNTS_PER_DEGREE
-_DAILY_FILL = -32767
 
 # For each product, the field of the sun's zenith angle, and the further ones that the view needs.
 _SUN_FIELD = {"09GA": "SolarZenith_1", "09A1": "sur_refl_szen"}
@@ -27,6 +26,7 @@ _VIEW_FIELDS = {
     "09GA": ("SensorZenith_1", "SensorAzimuth_1", "SolarAzimuth_1"),
     "09A1": ("sur_refl_vzen", "sur_refl_raz"),
 }
+VIEW_ZENITH_FIELD = {product: fields[0] for product, fields in _VIEW_FIELDS.items()}
 
 
 def observed_angles(
@@ -85,7 +85,7 @@ def _composite_angles(hdf: GridFile, with_view: bool, rows: slice, columns: slic
     observed = sun_counts > 0
     angles = {"sza": _degrees(sun_counts)}
     if with_view:
-        angles["vza"] = _degrees(hdf.read("sur_refl_vzen", rows, columns))
+        angles["vza"] = composite_view_zenith(hdf, rows, columns)
         # This is the sensor's azimuth minus the sun's, both seen from the ground.
         angles["raa"] = np.abs(_degrees(hdf.read("sur_refl_raz", rows, columns)))
     return {name: np.where(observed, values, np.nan) for name, values in angles.items()}
@@ -93,13 +93,7 @@ def _composite_angles(hdf: GridFile, with_view: bool, rows: slice, columns: slic
 
 def _daily_angles(hdf: GridFile, with_view: bool, rows: slice, columns: slice) -> Angles:
     """Read MOD09GA, whose azimuths point from the ground to the sun and to the sensor."""
-    is_later, positions = _later_observations(hdf, rows, columns)
-
-    def angle(name: str) -> NDArray[np.float32]:
-        counts = at_500_m(hdf, f"{name}_1", rows, columns)
-        counts[is_later] = _compact_values(hdf, f"{name}_c", positions)
-        return _degrees(counts)
-
+    angle = partial(daily_angle, Observations(hdf, rows, columns))
     angles = {"sza": angle("SolarZenith")}
     if with_view:
         angles["vza"] = angle("SensorZenith")
@@ -108,50 +102,17 @@ def _daily_angles(hdf: GridFile, with_view: bool, rows: slice, columns: slice) -
     return angles
 
 
-def _later_observations(
-    hdf: GridFile, rows: slice, columns: slice
-) -> tuple[NDArray[np.bool_], NDArray[np.int64]]:
-    """Find the 500 m pixels whose angles are not the first ones of their 1 km cell.
-
-    A cell may be seen several times a day, even from several orbits, and ``iobs_res_1`` says
-    which of these observations a pixel has. All but the first lie in the fields that end in
-    ``_c``, cell after cell.
-
-    Returns:
-        A mask of these pixels, and for each of them its position in those fields. The position
-        is -1 if the file does not hold the observation.
-    """
-    if "iobs_res_1" not in hdf.shapes:
-        shape = (rows.stop - rows.start, columns.stop - columns.start)
-        return np.zeros(shape, bool), np.zeros(0, np.int64)
-    observation = hdf.read("iobs_res_1", rows, columns).astype(np.int64)
-    is_later = observation != 0
-    nowhere = np.full(np.count_nonzero(is_later), -1)
-    if "num_observations_1km" not in hdf.shapes or not is_later.any():
-        return is_later, nowhere
-
-    counts = hdf.read("num_observations_1km")
-    extra = np.maximum(counts.astype(np.int64) - 1, 0)
-    ends = np.cumsum(extra).reshape(extra.shape)
-    if hdf.shapes.get("SolarZenith_c") != (ends[-1, -1],):  # a subset has lost the order
-        return is_later, nowhere
-
-    row, column = np.nonzero(is_later)
-    cell = ((row + rows.start) // 2, (column + columns.start) // 2)
-    number = observation[is_later]
-    positions = ends[cell] - extra[cell] + number - 1
-    return is_later, np.where(number <= extra[cell], positions, -1)
+def daily_angle(observations: Observations, name: str) -> NDArray[np.float32]:
+    """Return an angle of MOD09GA in degrees, with NaN where the pixel's own is not known."""
+    counts, is_lost = observations.read(name)
+    degrees = _degrees(counts)
+    degrees[is_lost] = np.nan
+    return degrees
 
 
-def _compact_values(hdf: GridFile, field: str, positions: NDArray[np.int64]) -> NDArray[np.int16]:
-    """Pick values from a field of later observations. A position of -1 gives the fill."""
-    values = np.full(positions.shape, _DAILY_FILL, np.int16)
-    held = positions >= 0
-    if held.any() and field in hdf.shapes:
-        wanted = positions[held]
-        span = slice(wanted.min(), wanted.max() + 1)
-        values[held] = hdf.read(field, span)[wanted - span.start]
-    return values
+def composite_view_zenith(hdf: GridFile, rows: slice, columns: slice) -> NDArray[np.float32]:
+    """Return the view zenith of MOD09A1 in degrees. It is 0 where nothing was observed."""
+    return _degrees(hdf.read(VIEW_ZENITH_FIELD["09A1"], rows, columns))
 
 
 def _degrees(counts: NDArray[Any]) -> NDArray[np.float32]:

@@ -12,11 +12,12 @@ from numpy.typing import NDArray
 
 from landlight import LandlightError, grid_coordinates
 from landlight.hdfeos import is_hdf4, open_grid_file
+from landlight_modis import unread
 
 RADIUS = 6371007.181  # metres, of a sphere; the ellipsoid would be 19 km off
 SINUSOIDAL = f"+proj=sinu +R={RADIUS} +units=m"
 
-# The field of band n, whose grid is the product's.
+# The field of band n.
 # MOD09GA's fields that end in _c are extra observations, not images.
 REFLECTANCE_FIELDS = {
     "09GA": "sur_refl_b0{}_1",
@@ -24,7 +25,15 @@ REFLECTANCE_FIELDS = {
     "43A4": "Nadir_Reflectance_Band{}",
     "43A3": "Albedo_WSA_vis",
 }
-_PRODUCTS = "|".join(REFLECTANCE_FIELDS)
+QUALITY_PRODUCT = "43A2"
+SNOW_FIELD = "Snow_BRDF_Albedo"
+# For each product, an image that has its 500 m grid.
+_GRID_FIELDS = {
+    **{product: field.format(1) for product, field in REFLECTANCE_FIELDS.items()},
+    "43A1": "BRDF_Albedo_Band_Mandatory_Quality_Band1",
+    QUALITY_PRODUCT: SNOW_FIELD,
+}
+_PRODUCTS = "|".join(_GRID_FIELDS)
 _GRANULE_ID = re.compile(
     rf"M[OYC]D(?P<product>{_PRODUCTS})"
     r"\.A(?P<day>\d{7})\.h\d\dv\d\d\.(?P<collection>\d{3})"
@@ -42,6 +51,7 @@ class Granule:
         product: The product's name without its platform, such as ``09GA``.
         dates: The first and last day that it stands for.
         version: Its collection and time of production, which sort as text.
+        companion: The MCD43A2 granule that goes with it, once that has been looked for.
     """
 
     file: Path
@@ -49,14 +59,17 @@ class Granule:
     product: str
     dates: tuple[date, date]
     version: str
+    companion: "Granule | None" = None
+
+    @property
+    def is_inversion(self) -> bool:
+        """Whether it is of MCD43, and so comes from a BRDF that was fitted to 16 days."""
+        return self.product.startswith("43")
 
 
 def identify(file: Path) -> Granule | None:
     """Tell a granule by its metadata, or failing that by its name. Any other file gives None."""
-    if not is_hdf4(file):
-        return None
-    with open_grid_file(file) as hdf:
-        match = _GRANULE_ID.search(hdf.inventory("LOCALGRANULEID") or file.name)
+    match = _GRANULE_ID.search(_granule_id(file))
     if not match:
         return None
     # MCD43 stands for the day in its name, which is the ninth of its 16.
@@ -68,9 +81,23 @@ def identify(file: Path) -> Granule | None:
     return Granule(file, match[0], match["product"], (first, last), version)
 
 
+def _granule_id(file: Path) -> str:
+    """Return the archive's name for an HDF4 file. It is empty for a file of another format."""
+    if not is_hdf4(file):
+        return ""
+    with open_grid_file(file) as hdf:
+        return hdf.inventory("LOCALGRANULEID") or file.name
+
+
 def recognises(file: Path) -> bool:
     """Return whether a file is one of the products that the reader knows."""
+    unread.refuse_level_1_image(file)
     return identify(file) is not None
+
+
+def explain(file: Path) -> str | None:
+    """Say what a file is, if it is a MODIS product that the reader does not know."""
+    return unread.explanation(_granule_id(file))
 
 
 def grid_of(granule: Granule) -> xr.Dataset:
@@ -80,7 +107,7 @@ def grid_of(granule: Granule) -> xr.Dataset:
 
 def contents_of(granule: Granule) -> tuple[xr.Dataset, set[str]]:
     """Return the 500 m grid, and the names of the fields that the file has."""
-    field = REFLECTANCE_FIELDS[granule.product].format(1)
+    field = _GRID_FIELDS[granule.product]
     with open_grid_file(granule.file) as hdf:
         fields = set(hdf.shapes)
         left, top, right, bottom = hdf.corners(field)

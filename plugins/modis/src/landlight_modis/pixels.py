@@ -6,10 +6,10 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from landlight import band_coordinates
+from landlight import Quality, band_coordinates
 from landlight.hdfeos import open_grid_file
 from landlight.rasters import Storage
-from landlight_modis import masks
+from landlight_modis import inversions, masks
 from landlight_modis.config import ModisConfig
 from landlight_modis.granules import Granule
 
@@ -38,6 +38,7 @@ STORAGE = {
     "09GA": Storage("int16", 1e-4, fill=-28672),
     "09A1": Storage("int16", 1e-4, fill=-28672),
     "43A4": Storage("int16", 1e-4, fill=32767),
+    "43A1": Storage("int16", 1e-3, fill=32767),
     "43A3": Storage("int16", 1e-3, fill=32767),
 }
 # The valid range of MOD09, in counts.
@@ -76,13 +77,35 @@ def read_fields(
     with open_grid_file(granule.file) as hdf:
         counts = np.array([hdf.read(field, rows, columns) for field in fields])
         values = STORAGE[granule.product].decode(counts)
-        if granule.product.startswith("43"):
-            quality = masks.inversion_state(hdf, suffixes, rows, columns)
+        if granule.is_inversion:
+            quality = inversions.inversion_state(hdf, suffixes, rows, columns)
+            qc = None
         else:
-            quality = masks.surface_state(hdf, granule.product, rows, columns)
+            quality, qc = masks.surface_state(hdf, granule.product, config.max_vza, rows, columns)
             values[(counts < _LEAST_VALID) | (counts > _GREATEST_VALID)] = np.nan
+    apply_masks(values, quality, granule, config, rows, columns)
+    if qc is not None:
+        for band_values, band in zip(values, BANDS, strict=True):
+            is_dead = masks.has_dead_detector(qc, band.number)
+            quality.set("dead_detector", is_dead)
+            if config.mask_dead_detectors:
+                band_values[is_dead] = np.nan
+    return values, quality.values
+
+
+def apply_masks(
+    values: NDArray[np.float32],
+    quality: Quality,
+    granule: Granule,
+    config: ModisConfig,
+    rows: slice,
+    columns: slice,
+) -> None:
+    """Complete the flags of a window, and put NaN where they mask its (..., y, x) values."""
+    if granule.companion is not None:
+        inversions.add_companion_flags(quality, granule.companion.file, rows, columns)
     # This comes before `fill` is widened, so that one missing band does not mask the others.
     unusable = (quality.values & quality.bits(config.masked_flags)) != 0
-    quality.set("fill", np.isnan(values).any(axis=0))
-    values[:, unusable] = np.nan
-    return values, quality.values
+    planes = values.reshape(-1, *unusable.shape)
+    quality.set("fill", np.isnan(planes).any(axis=0))
+    values[..., unusable] = np.nan

@@ -11,10 +11,11 @@ def landlight_readers() -> Iterable[Reader]:
     """Register the reader of the 500 m land products."""
     yield Reader(
         name="modis",
-        summary="MODIS MOD09GA, MOD09A1 (and MYD), MCD43A4 reflectance, and MCD43A3 albedo",
+        summary="MODIS MOD09GA, MOD09A1 (and MYD) and MCD43A1 to A4: reflectance, albedo and BRDF",
         recognises="landlight_modis.granules:recognises",
         scenes="landlight_modis.reader:scenes",
         describe="landlight_modis.granules:describe",
+        explains="landlight_modis.granules:explain",
         config=ModisConfig,
         flags=FLAGS,
     )

@@ -6,7 +6,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from landlight.rasters import angle_variable, reflectance_product
-from landlight_modis import angles
+from landlight_modis import angles, inversions
 from landlight_modis.config import FLAGS, ModisConfig
 from landlight_modis.granules import REFLECTANCE_FIELDS, Granule, contents_of
 from landlight_modis.pixels import BAND_SUFFIXES, BANDS, STORAGE, coordinates_of, read_fields
@@ -32,4 +32,5 @@ def load_reflectance(granule: Granule, config: ModisConfig) -> xr.Dataset:
         geometry = angles.observed_angles(granule, available, shape)
     product = reflectance_product(shape, read, coords, FLAGS, STORAGE[granule.product], day)
     short_name, _, _ = granule.name.partition(".")
-    return product.assign(geometry).assign_attrs(source=f"MODIS {short_name}")
+    product = product.assign(geometry | inversions.snow_variables(granule, grid))
+    return product.assign_attrs(source=f"MODIS {short_name}")

@@ -90,6 +90,8 @@ def _integrate_window(
         )
     variables["band_correlation"] = BAND_CORRELATION.on(dims[1:], correlation)
     variables["sza"] = product["sza"].variable
+    if "snow" in product.data_vars:  # for the retrieval of the canopy
+        variables["snow"] = product["snow"].variable
     return derive(product, variables, quality)
 
 
