@@ -11,6 +11,7 @@ from typing import Any
 from landlight import LandlightError, damaged, read_text
 from landlight.rasters import open_raster
 from landlight_landsat.metadata import Band, Metadata, parse
+from landlight_landsat.unread import refusal, unread_product
 
 # A product's name, and the endings of its own files. Other files may borrow the name.
 _MEMBER = re.compile(
@@ -30,6 +31,8 @@ _MAX_MTL = 1 << 20  # bytes
 
 def recognises(path: Path) -> bool:
     """Return whether a file is an MTL, is named as part of a product, or is a tar with an MTL."""
+    if unread_product(path):  # it is claimed in order to be refused by name
+        return True
     if _is_tar(path):
         return any(_MTL.fullmatch(name) for name in _tar_members(path))
     return bool(_MTL.fullmatch(path.name) or _MEMBER.fullmatch(path.name))
@@ -84,6 +87,12 @@ class Bundle:
             names.append(self.metadata.saturation)
         return names
 
+    @property
+    def aerosol(self) -> str | None:
+        """The name of the file that tells of aerosol, if it is present."""
+        name = self.metadata.aerosol
+        return name if self.has(name) else None
+
     def path(self, name: str) -> Path:
         """Return the file on disk that holds a member."""
         if _is_tar(self.source):
@@ -100,6 +109,8 @@ class Bundle:
 
 def source_of(path: Path) -> Path:
     """Return the MTL or tar file that a recognised file belongs to."""
+    if unread := unread_product(path):
+        raise refusal(path, unread.contents)
     match = _MEMBER.fullmatch(path.name)
     if _is_tar(path) or not match:
         return path

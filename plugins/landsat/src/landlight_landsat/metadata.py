@@ -6,7 +6,8 @@ from datetime import date
 from typing import NamedTuple
 from xml.etree import ElementTree
 
-from landlight import LandlightError, damaged
+from landlight import damaged
+from landlight_landsat.unread import COLLECTION_1, LEVEL_1, refusal
 
 Groups = dict[str, dict[str, str]]
 
@@ -28,6 +29,7 @@ _OLI = {
     "swir2": (7, 2201),
 }
 _SENSORS = {"TM": _TM, "ETM": _TM, "OLI": _OLI, "OLI_TIRS": _OLI}
+_OLD_ROOT = "L1_METADATA_FILE"  # the outermost group of an MTL before Collection 2
 
 
 class Band(NamedTuple):
@@ -56,6 +58,7 @@ class Metadata:
         sun_zenith: The sun's zenith angle in degrees at the scene's centre, if the MTL states it.
         sun_azimuth: The sun's azimuth there, in degrees clockwise from north.
         is_nadir: False if the satellite was rolled to look at another path.
+        aerosol: The name of OLI's SR_QA_AEROSOL or of the others' SR_ATMOS_OPACITY, or nothing.
     """
 
     product_id: str
@@ -68,10 +71,13 @@ class Metadata:
     sun_zenith: float | None = None
     sun_azimuth: float | None = None
     is_nadir: bool = True
+    aerosol: str = ""
 
 
 def parse(text: str, label: str) -> Metadata:
     """Read the text of an MTL, whether it is plain, JSON or XML. Messages call it `label`."""
+    if _OLD_ROOT in text[:200].upper():
+        raise refusal(label, COLLECTION_1)
     try:
         return _metadata(_groups(text.strip()), label)
     except (KeyError, ValueError, AttributeError, ElementTree.ParseError) as error:
@@ -80,12 +86,11 @@ def parse(text: str, label: str) -> Metadata:
 
 def _metadata(groups: Groups, label: str) -> Metadata:
     """Pick each fact from its own group, since the Level-1 groups repeat the keys."""
-    contents = groups.get("PRODUCT_CONTENTS", {})
+    contents = groups["PRODUCT_CONTENTS"]
+    if not contents["PROCESSING_LEVEL"].startswith("L2"):
+        raise refusal(label, LEVEL_1)
     image = groups["IMAGE_ATTRIBUTES"]
-    if not contents.get("PROCESSING_LEVEL", "").startswith("L2"):
-        raise LandlightError(
-            f"{label} is not of Collection 2 Level-2 (surface reflectance); order that product."
-        )
+    opacity = contents.get("FILE_NAME_ATMOSPHERIC_OPACITY", "")
     factors = groups["LEVEL2_SURFACE_REFLECTANCE_PARAMETERS"]
     elevation = _angle(image, "SUN_ELEVATION", 90)
     azimuth = _angle(image, "SUN_AZIMUTH", 360)
@@ -102,6 +107,7 @@ def _metadata(groups: Groups, label: str) -> Metadata:
         sun_zenith=None if elevation is None else 90 - elevation,
         sun_azimuth=None if azimuth is None else azimuth % 360,
         is_nadir=image.get("NADIR_OFFNADIR") != "OFFNADIR",
+        aerosol=contents.get("FILE_NAME_QUALITY_L2_AEROSOL", opacity),
     )
 
 

@@ -9,7 +9,7 @@ import xarray as xr
 from numpy.typing import NDArray
 from rasterio.windows import Window
 
-from landlight import LandlightError, Quality, band_coordinates
+from landlight import LandlightError, Quality, band_coordinates, warn
 from landlight.rasters import Storage, angle_variable, raster_grid, reflectance_product
 from landlight_landsat.bundle import Bundle
 from landlight_landsat.config import FLAGS, LandsatConfig
@@ -17,6 +17,9 @@ from landlight_landsat.metadata import Band, Metadata
 
 # Bits of QA_PIXEL. Its "clear" bit is no use: it is set in cloud shadow too.
 _QA_BITS = {"fill": 0b1, "cloud": 0b1110, "cloud_shadow": 0b1_0000, "snow": 0b10_0000}
+
+_HIGH_AEROSOL = 0b1100_0000  # both bits of the level in OLI's SR_QA_AEROSOL
+_HAZY_OPACITY = 300  # thousandths, in the SR_ATMOS_OPACITY of TM and ETM+
 
 
 def load(bundle: Bundle, bands: Sequence[Band], config: LandsatConfig) -> xr.Dataset:
@@ -36,9 +39,29 @@ def load(bundle: Bundle, bands: Sequence[Band], config: LandsatConfig) -> xr.Dat
     wavelengths = [band.wavelength for band in bands]
     coords |= band_coordinates(roles, wavelengths)
     coords |= _angles(metadata)
-    read = partial(_read_window, bundle, bands, config)
+    read = partial(_read_window, bundle, bands, _aerosol_file(bundle, shape, config), config)
     product = reflectance_product(shape, read, coords, FLAGS, _storage(bands[0]), metadata.time)
     return product.assign_attrs(source=metadata.sensor)
+
+
+def _aerosol_file(bundle: Bundle, shape: tuple[int, int], config: LandsatConfig) -> str | None:
+    """Return the name of the file that tells of aerosol, if it is there and fits the bands."""
+    if bundle.aerosol is None:
+        return None
+    with bundle.open(bundle.aerosol) as raster:
+        if raster.shape == shape:
+            return bundle.aerosol
+        fault = f"{bundle.aerosol} is {raster.shape}, but the bands are {shape}"
+    if config.mask_aerosol:
+        raise LandlightError(f"{fault}; cut all alike.")
+    warn(f"{fault}, so aerosol is not flagged.")
+    return None
+
+
+def _has_high_aerosol(name: str, numbers: NDArray[Any]) -> NDArray[np.bool_]:
+    if "OPACITY" in name.upper():
+        return np.asarray(numbers > _HAZY_OPACITY)
+    return np.asarray(numbers & _HIGH_AEROSOL == _HIGH_AEROSOL)
 
 
 def _storage(band: Band) -> Storage:
@@ -46,7 +69,12 @@ def _storage(band: Band) -> Storage:
 
 
 def _read_window(
-    bundle: Bundle, bands: Sequence[Band], config: LandsatConfig, rows: slice, columns: slice
+    bundle: Bundle,
+    bands: Sequence[Band],
+    aerosol_file: str | None,
+    config: LandsatConfig,
+    rows: slice,
+    columns: slice,
 ) -> dict[str, NDArray[Any]]:
     def read_numbers(name: str) -> NDArray[Any]:
         with bundle.open(name) as raster:
@@ -61,6 +89,8 @@ def _read_window(
     quality = Quality({"y": height, "x": width}, FLAGS)
     for flag, bits in _QA_BITS.items():
         quality.set(flag, (pixel_qa & bits) != 0)
+    if aerosol_file is not None:
+        quality.set("high_aerosol", _has_high_aerosol(aerosol_file, read_numbers(aerosol_file)))
     unusable = (quality.values & quality.bits(config.masked_flags)) != 0
 
     reflectance = np.empty((len(bands), height, width), np.float32)

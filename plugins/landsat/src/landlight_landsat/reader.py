@@ -2,19 +2,20 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import xarray as xr
 
-from landlight import Request, Scene, covers, set_aside
+from landlight import LandlightError, Request, Scene, covers, set_aside
 from landlight.rasters import raster_grid
 from landlight_landsat.bundle import Bundle, open_bundle, source_of
 from landlight_landsat.config import LandsatConfig
 from landlight_landsat.metadata import Band
 from landlight_landsat.pixels import load
+from landlight_landsat.unread import refusal, unread_product
 
 _PATH_AND_ROW = re.compile(r"_(?P<path>\d{3})\d{3}_")
 
@@ -28,7 +29,7 @@ def scenes(paths: Sequence[Path], request: Request, config: LandsatConfig) -> It
         config: The settings, which say what to mask.
     """
     names_by_source: dict[Path, set[str]] = defaultdict(set)
-    for path in paths:
+    for path in _without_unread_products(paths):
         names_by_source[source_of(path)].add(path.name.lower())
     seen_products = set()
     for source, names in names_by_source.items():
@@ -45,6 +46,22 @@ def scenes(paths: Sequence[Path], request: Request, config: LandsatConfig) -> It
                 yield scene
 
 
+def _without_unread_products(paths: Sequence[Path]) -> list[Path]:
+    """Refuse each product of Level 1 or Collection 1 once, and return the other files."""
+    refused: set[str] = set()
+    for path in paths:
+        product = unread_product(path)
+        if product is not None and product.name not in refused:
+            refused.add(product.name)
+            with set_aside(path):
+                raise refusal(path, product.contents)
+    return [path for path in paths if not _is_part_of(path, refused)]
+
+
+def _is_part_of(path: Path, products: Iterable[str]) -> bool:
+    return any(product in path.name for product in products)
+
+
 def _wanted_bands(bundle: Bundle, given_names: set[str]) -> list[Band]:
     """Return the bands whose files were given; or all, if none was or the MTL was given too."""
     if bundle.source.name.lower() in given_names:
@@ -57,6 +74,14 @@ def _scene(bundle: Bundle, bands: list[Band], config: LandsatConfig) -> Scene:
     metadata = bundle.metadata
     files = [bundle.source]
     files += [bundle.path(name) for name in bundle.needed_files(bands)]
+    if bundle.aerosol is not None:
+        files.append(bundle.path(bundle.aerosol))
+    elif config.mask_aerosol:
+        missing = metadata.aerosol or "a file of aerosol quality"
+        raise LandlightError(
+            f"{bundle.source} comes without {missing}, which mask_aerosol needs; download that "
+            "file too, or drop the setting."
+        )
     place = _PATH_AND_ROW.search(metadata.product_id)
     return Scene(
         name=metadata.product_id,
