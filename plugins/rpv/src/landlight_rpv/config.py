@@ -164,7 +164,12 @@ class ShapePriorConfig(FitConfig):
         "ratios count. Other bands keep the typical shape",
     )
     shape_from: Path | None = Field(
-        None, description="A brdf product of the same place, which gives each pixel its shape"
+        None,
+        description="A brdf product of the same place, such as MCD43A1, which gives each pixel its "
+        "shape. Of a folder of them, the one nearest in date is taken for each tile",
+    )
+    shape_max_days: int = Field(
+        16, ge=0, description="The most days between an image and its product from shape_from"
     )
     volume_sigma: float = Field(
         0.3, ge=0.01, le=10, description="How far f_vol is expected to stray, as a share of the BRF"

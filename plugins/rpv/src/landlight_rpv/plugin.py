@@ -80,7 +80,7 @@ def landlight_algorithms() -> Iterable[Algorithm]:
         flags=config.SHAPE_PRIOR_FLAGS,
         per_pixel=False,  # it may take the sun's position from the centre of the image
         windowed=True,
-        version=1,
+        version=2,
     )
     yield Algorithm(
         name="albedo",
@@ -93,7 +93,7 @@ def landlight_algorithms() -> Iterable[Algorithm]:
         flags=config.ALBEDO_FLAGS | config.QUADRATURE_FLAGS,
         per_pixel=True,
         windowed=True,
-        version=2,
+        version=3,
     )
     yield Algorithm(
         name="bell-shape",

@@ -46,8 +46,9 @@ def as_one_view(image: xr.Dataset) -> xr.Dataset:
         variables[name] = image[name].variable.astype(reflectance.dtype).set_dims(sizes)
     variables["sza"] = variables["sza"][0].copy()
     variables["sza"].attrs = {"long_name": "solar zenith angle", **_DEGREES}
-    if "quality" in image:
-        variables["quality"] = image["quality"].variable
+    for name in ("quality", "snow"):
+        if name in image.data_vars:
+            variables[name] = image[name].variable
     coords = {name: c.variable for name, c in image.coords.items() if name not in (*_ANGLES, "saa")}
     return xr.Dataset(variables, coords, image.attrs)
 

@@ -10,7 +10,6 @@ import numpy as np
 import pyproj
 import xarray as xr
 
-import landlight
 from landlight import LandlightError, Regridder, axis_of, band_wavelengths, crs_of, map_windows
 from landlight_rpv.fitting.observations import Array, pairs
 from landlight_rpv.fitting.ross_li import kernels
@@ -33,7 +32,11 @@ _GLOBAL_WEIGHTS = np.array(
     ]
 )
 
-_SAME_BAND = 60  # nm; a band of the prior product serves one of the scene that lies this near
+# A band of the prior product serves one of the scene that lies this near: in nm, or as a share of
+# the wavelength if that is more. The sensors' bands near 2200 nm lie up to 120 nm apart.
+_SAME_BAND = 60
+_SAME_BAND_SHARE = 0.06
+
 _VOLUME_RANGE = (-1.0, 4.0)  # a ratio beyond these comes from a failed fit
 _GEOMETRIC_RANGE = (-0.3, 0.45)
 
@@ -69,30 +72,30 @@ class ShapeMap:
 
     Attributes:
         serves: For each band of the scene, whether the product has a band near it.
+        overlaps: Whether the product covers any of the scene.
     """
 
-    def __init__(self, path: Path, scene: xr.Dataset) -> None:
-        """Open the product, and refuse it if it says nothing about the scene."""
-        prior = landlight.open(path)
+    def __init__(self, path: Path, prior: xr.Dataset, scene: xr.Dataset) -> None:
+        """Take the product `prior` from the file `path`, and refuse it if it holds no shapes."""
         if "brdf_model" not in prior.attrs or crs_of(prior) is None:
             raise LandlightError(
                 f"{path} cannot give a prior shape: shape_from needs a map of the kind 'brdf'."
             )
         try:
-            model_of(prior)
+            model = model_of(prior)
         except LandlightError as error:
             raise LandlightError(f"{path} cannot give a prior shape. {error}") from error
         distances = np.abs(band_wavelengths(scene)[:, None] - band_wavelengths(prior))
         distances = np.nan_to_num(distances, nan=np.inf)
-        self.serves = distances.min(axis=1) <= _SAME_BAND
+        reach = np.maximum(_SAME_BAND, _SAME_BAND_SHARE * band_wavelengths(scene))
+        self.serves = distances.min(axis=1) <= reach
         if not self.serves.any():
             raise LandlightError(f"{path} has no band within {_SAME_BAND} nm of the scene's.")
         self._nearest_band = distances.argmin(axis=1)
         self._scene = scene
-        self._shapes = map_windows(_shapes_of, prior)["shape"]
-        if not self._overlaps():
-            name = scene.attrs.get("landlight_scene", "the input")
-            raise LandlightError(f"{path} does not cover {name}; give a product of that place.")
+        needed = [name for name in (*model.parameters, "cost") if name in prior]
+        self._shapes = map_windows(_shapes_of, prior[needed])["shape"]
+        self.overlaps = self._overlaps()
 
     def at(self, part: xr.Dataset) -> Array:
         """Return the ratios on (2, band, ...) for a part of the scene, with NaN where unknown."""

@@ -7,14 +7,15 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from landlight import LandlightError, band_wavelengths, derive, map_windows, spatial_dims
+from landlight import LandlightError, band_wavelengths, derive, map_windows, spatial_dims, warn
 from landlight_rpv.brdf_step import BAND_CORRELATION, assess, describe, solve, warn_of_idle_settings
 from landlight_rpv.config import SHAPE_PRIOR_FLAGS, ShapePriorConfig
 from landlight_rpv.fitting import ross_li
 from landlight_rpv.fitting.observations import Array, Fit
 from landlight_rpv.models import ROSS_LI
+from landlight_rpv.shape_prior.mosaic import ShapeMosaic
 from landlight_rpv.shape_prior.one_view import as_one_view, with_angles
-from landlight_rpv.shape_prior.shapes import ShapeMap, typical_shapes
+from landlight_rpv.shape_prior.shapes import typical_shapes
 from landlight_rpv.views import DAY_TO_DAY_NOISE, Views, views_of
 
 # No real surface is a sum of two kernels. Given sigmas are those of the measurement alone, and
@@ -32,10 +33,13 @@ def fit(product: xr.Dataset, config: ShapePriorConfig) -> xr.Dataset:
     if "surface_brf" not in product:
         product = with_angles(product, config.sza)
     typical = typical_shapes(product, config.shape)
-    shape_map = None
-    if config.shape_from is not None:
-        shape_map = ShapeMap(config.shape_from, product)
-    return map_windows(partial(_fit_window, config, typical, shape_map), product)
+    if config.shape_from is None:
+        if config.shape_max_days != ShapePriorConfig().shape_max_days:
+            warn("The setting shape_max_days has no effect unless you also set shape_from.")
+        return map_windows(partial(_fit_window, config, typical, None), product)
+    mosaic = ShapeMosaic(config.shape_from, product, config.shape_max_days)
+    fitted = map_windows(partial(_fit_window, config, typical, mosaic), product)
+    return fitted.assign_attrs(prior_shapes=", ".join(mosaic.names) or "none")
 
 
 def _require_wavelengths(product: xr.Dataset) -> None:
@@ -50,7 +54,7 @@ def _require_wavelengths(product: xr.Dataset) -> None:
 
 
 def _fit_window(
-    config: ShapePriorConfig, typical: Array, shape_map: ShapeMap | None, product: xr.Dataset
+    config: ShapePriorConfig, typical: Array, mosaic: ShapeMosaic | None, product: xr.Dataset
 ) -> xr.Dataset:
     is_image_of_one_view = "surface_brf" not in product
     if is_image_of_one_view:
@@ -63,10 +67,10 @@ def _fit_window(
     shapes = typical.reshape(*typical.shape, *[1] * len(spatial_dims(product)))
     shapes = np.broadcast_to(shapes, (2, *views.brf.shape[1:]))
     lacks_shape = np.zeros((), bool)
-    if shape_map is not None:
-        local = shape_map.at(product)
+    if mosaic is not None:
+        local = mosaic.at(product)
         lacks_shape = np.isnan(local[0])
-        lacks_shape[~shape_map.serves] = False
+        lacks_shape[~mosaic.serves] = False
         shapes = np.where(np.isnan(local), shapes, local)
 
     def invert_with(some_shapes: Array) -> partial[Fit]:
@@ -86,6 +90,8 @@ def _fit_window(
     if "band_correlation" not in variables:
         correlation = np.full_like(solution.fit.cost[0], _BAND_CORRELATION)
         variables["band_correlation"] = BAND_CORRELATION.on(spatial_dims(product), correlation)
+    if "snow" in product.data_vars:  # for the retrieval of the canopy
+        variables["snow"] = product["snow"].variable
     return derive(product, variables, quality).assign_attrs(brdf_model=model.name)
 
 
