@@ -12,7 +12,7 @@ import pytest
 ROOT = Path(__file__).parents[2]
 UV = os.environ.get("UV") or shutil.which("uv")
 RUNS = {
-    "misr": ["series flat --at -25.02,31.50"],
+    "misr": ["series flat --at -25.02,31.50", "misr-orbits --at -25.02,31.50 --end 2000"],
     "modis": ["export modis -o gis"],
     "landsat": ["export landsat -o gis"],
     "misr_sharpen": ["run sharpen toa.nc -o sharp.nc"],

@@ -14,6 +14,7 @@ from landlight.cli.options import (
     WorkersOption,
     parse_numbers,
     parse_pairs,
+    parse_request,
     parse_settings,
 )
 from landlight.cli.running import run_and_show
@@ -31,6 +32,7 @@ __all__ = [
     "main",
     "parse_numbers",
     "parse_pairs",
+    "parse_request",
     "parse_settings",
     "run_and_show",
     "show",

@@ -6,6 +6,7 @@ from pathlib import Path
 from landlight import Command, Kind, Reader, Variable, hookimpl
 from landlight_misr.config import FLAGS, MisrConfig
 from landlight_misr.demo import demo
+from landlight_misr.finder.command import misr_orbits
 
 
 @hookimpl
@@ -41,5 +42,6 @@ def landlight_pipelines() -> Iterable[Path]:
 
 @hookimpl
 def landlight_commands() -> Iterable[Command]:
-    """Register the demo."""
+    """Register the demo, and the search for orbits."""
     yield Command(name="demo", run=demo)
+    yield Command(name="misr-orbits", run=misr_orbits)

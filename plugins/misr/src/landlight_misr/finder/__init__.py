@@ -1,0 +1,1 @@
+"""Finding the orbits that see a place, from the nominal orbit alone."""
