@@ -32,6 +32,7 @@ from .engine.results import FailedScenesError as FailedScenesError
 from .engine.results import Result as Result
 from .engine.scenes import find_scenes as find_scenes
 from .engine.scenes import open as open
+from .engine.selection import make_request as make_request
 from .formats.saving import save as save
 from .product.blocks import block_mean as block_mean
 from .product.grid import axis_of as axis_of

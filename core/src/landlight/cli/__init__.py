@@ -14,7 +14,6 @@ from landlight.cli.options import (
     WorkersOption,
     parse_numbers,
     parse_pairs,
-    parse_request,
     parse_settings,
 )
 from landlight.cli.running import run_and_show
@@ -32,7 +31,6 @@ __all__ = [
     "main",
     "parse_numbers",
     "parse_pairs",
-    "parse_request",
     "parse_settings",
     "run_and_show",
     "show",

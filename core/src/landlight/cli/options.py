@@ -7,7 +7,6 @@ from typing import Annotated, Any
 from typer import Option
 
 from landlight.base.errors import LandlightError
-from landlight.spec.specs import Request
 
 PageOption = Annotated[
     Path | None, Option("--output", "-o", help="Also write plots to this HTML page.")
@@ -115,18 +114,3 @@ def parse_numbers(text: str | None, form: str) -> Any:
     if len(numbers) != form.count(",") + 1:
         raise LandlightError(f"Cannot read '{text}'; write {form}, in decimal degrees.")
     return numbers
-
-
-def parse_request(
-    *,
-    at: str | None = None,
-    bbox: str | None = None,
-    start: str | None = None,
-    end: str | None = None,
-) -> Request:
-    """Read and check ``--at``, ``--bbox``, ``--start`` and ``--end`` as ``landlight run`` does."""
-    from landlight.engine.selection import make_request
-
-    point = parse_numbers(at, "--at LAT,LON")
-    box = parse_numbers(bbox, "--bbox W,S,E,N")
-    return make_request(at=point, bbox=box, start=start, end=end)

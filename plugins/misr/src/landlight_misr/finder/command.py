@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+import landlight
 from landlight import LandlightError
-from landlight.cli import JsonOption, parse_request, show, show_table
+from landlight.cli import JsonOption, parse_numbers, show, show_table
 from landlight_misr.finder.orders import COLLECTIONS, granules_of
 
 if TYPE_CHECKING:
@@ -42,7 +43,9 @@ def misr_orbits(
         raise LandlightError("Give only one of --csv and --json.")
     if at is not None and bbox is not None:
         raise LandlightError("Give only one of --at and --bbox.")
-    request = parse_request(at=at, bbox=bbox, start=start, end=end)
+    point = parse_numbers(at, "--at LAT,LON")
+    box = parse_numbers(bbox, "--bbox W,S,E,N")
+    request = landlight.make_request(at=point, bbox=box, start=start, end=end)
     if request.bbox is None:
         raise LandlightError("Give the place, with --at LAT,LON or --bbox W,S,E,N.")
     overpasses = find_overpasses(request.bbox, request.dates)
