@@ -131,6 +131,7 @@ def test_the_masks_need_the_flags_of_the_same_day(tmp_path):
     assert np.flatnonzero(image.reflectance[0].isnull()).tolist() == [1, 3]
 
 
+@pytest.mark.slow
 def test_flags_that_arrive_later_make_the_result_again(tmp_path):
     file = write_product(tmp_path / "in", "MCD43A1")
     output = tmp_path / "albedo.nc"

@@ -87,6 +87,7 @@ def test_products_that_are_too_far_in_time_are_not_used(tmp_path):
     assert not flagged(albedo(tmp_path, shape_max_days=17)["albedo"], "no_prior_shape").any()
 
 
+@pytest.mark.slow
 def test_a_nearer_product_makes_the_result_again(tmp_path):
     write_scene(tmp_path / "scene", weights_of(1))
     write_tiles(tmp_path / "priors", 160, weights_of(2))
