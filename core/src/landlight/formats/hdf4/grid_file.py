@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from landlight.base.errors import LandlightError, damaged
 from landlight.formats.hdf4 import index as hdf4_index
 from landlight.formats.hdf4 import process as hdf4_process
+from landlight.formats.land_tiles.structure import corners_of, grid_of_field
 
 
 def is_hdf4(path: Path) -> bool:
@@ -104,14 +105,9 @@ class GridFile:
 
     def corners(self, field: str) -> tuple[float, float, float, float]:
         """Return the outer edges of a field's grid in metres: left, top, right, bottom."""
-        for grid in str(self.attribute("StructMetadata.0")).split("GridName=")[1:]:
-            found = re.findall(r"(?:UpperLeftPoint|LowerRight)Mtrs=\(([-\d.]+),([-\d.]+)\)", grid)
-            if f'DataFieldName="{field}"' in grid and len(found) == 2:
-                (left, top), (right, bottom) = found
-                return float(left), float(top), float(right), float(bottom)
-        raise LandlightError(
-            f"{self.path} does not say where '{field}' lies; get the whole product."
-        )
+        grid = grid_of_field(str(self.attribute("StructMetadata.0")), field, self.path)
+        left, top, right, bottom = corners_of(grid)
+        return left, top, right, bottom
 
     def grid_attribute(self, grid: str, name: str) -> Any:
         """Return an attribute of one grid. Grids may each have their own under the same name."""
