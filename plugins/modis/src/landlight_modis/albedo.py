@@ -7,7 +7,8 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from landlight import Display, Field, Quality, lazy_images
-from landlight_modis import angles, inversions
+from landlight.hdfeos import noon_zenith
+from landlight_modis import inversions
 from landlight_modis.config import FLAGS, ModisConfig
 from landlight_modis.granules import Granule, contents_of
 from landlight_modis.pixels import BAND_SUFFIXES, coordinates_of, read_fields
@@ -64,7 +65,7 @@ def load_albedo(granule: Granule, config: ModisConfig) -> xr.Dataset:
         layout = {"albedo": (tuple(leading_sizes.values()), "float32")}
         arrays = lazy_images(shape, layout, partial(read, source))
         variables[name] = field.on((*leading_sizes, "y", "x"), arrays["albedo"])
-    variables["sza"] = angles.noon_zenith(day, grid)
+    variables["sza"] = noon_zenith(day, grid)
     arrays = lazy_images(shape, {"quality": ((), "uint16")}, partial(read, _QUALITY_SOURCE))
     variables["quality"] = Quality({"y": 0, "x": 0}, FLAGS).variable(arrays["quality"])
     variables |= inversions.snow_variables(granule, grid)

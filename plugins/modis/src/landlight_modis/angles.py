@@ -1,7 +1,6 @@
 """The directions of the sun and the sensor at each pixel."""
 
 from collections.abc import Collection
-from datetime import date
 from functools import partial
 from typing import Any
 
@@ -9,11 +8,10 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from landlight import lazy_images, sun_position
-from landlight.hdfeos import GridFile, open_grid_file
+from landlight import lazy_images
+from landlight.hdfeos import CellObservations, GridFile, open_grid_file
 from landlight.rasters import angle_variable
-from landlight_modis.granules import RADIUS, Granule
-from landlight_modis.observations import Observations
+from landlight_modis.granules import Granule
 
 Angles = dict[str, NDArray[Any]]
 
@@ -56,27 +54,16 @@ def observed_angles(
     return {name: angle_variable(name, arrays[name]) for name in names}
 
 
-def noon_zenith(day: date, grid: xr.Dataset) -> xr.Variable:
-    """Return the lazy (y, x) ``sza`` at local solar noon, in degrees, on a sinusoidal grid."""
-    shape = (grid.sizes["y"], grid.sizes["x"])
-    read = partial(_noon_zenith, day, grid["x"].values, grid["y"].values)
-    arrays = lazy_images(shape, {"sza": ((), "float32")}, read)
-    return angle_variable("sza", arrays["sza"], "At local solar noon.")
-
-
-def _noon_zenith(
-    day: date, x: NDArray[Any], y: NDArray[Any], rows: slice, columns: slice
-) -> Angles:
-    latitude = y[rows, None] / RADIUS
-    longitude = np.degrees(x[columns] / (RADIUS * np.cos(latitude)))
-
-    # At the north pole the sun's elevation is its declination.
-    midnights = np.datetime64(day) + np.array([0, 1])
-    polar_zenith, _ = sun_position(midnights, 90, 0)
-    # Noon travels from 180 degrees east to 180 degrees west during the day. Beyond is no Earth.
-    at_east_edge, at_west_edge = 90 - polar_zenith
-    declination = np.interp(longitude, [-180, 180], [at_west_edge, at_east_edge], np.nan, np.nan)
-    return {"sza": np.abs(np.degrees(latitude) - declination)}
+def daily_observations(hdf: GridFile, rows: slice, columns: slice) -> CellObservations:
+    """Return the 1 km fields of MOD09GA, as they hold for each pixel of a window at 500 m."""
+    return CellObservations(
+        hdf,
+        rows,
+        columns,
+        fine_shape=hdf.shapes.get("sur_refl_b01_1", ()),
+        pointers="iobs_res_1",
+        counts="num_observations_1km",
+    )
 
 
 def _composite_angles(hdf: GridFile, with_view: bool, rows: slice, columns: slice) -> Angles:
@@ -93,7 +80,7 @@ def _composite_angles(hdf: GridFile, with_view: bool, rows: slice, columns: slic
 
 def _daily_angles(hdf: GridFile, with_view: bool, rows: slice, columns: slice) -> Angles:
     """Read MOD09GA, whose azimuths point from the ground to the sun and to the sensor."""
-    angle = partial(daily_angle, Observations(hdf, rows, columns))
+    angle = partial(daily_angle, daily_observations(hdf, rows, columns))
     angles = {"sza": angle("SolarZenith")}
     if with_view:
         angles["vza"] = angle("SensorZenith")
@@ -102,7 +89,7 @@ def _daily_angles(hdf: GridFile, with_view: bool, rows: slice, columns: slice) -
     return angles
 
 
-def daily_angle(observations: Observations, name: str) -> NDArray[np.float32]:
+def daily_angle(observations: CellObservations, name: str) -> NDArray[np.float32]:
     """Return an angle of MOD09GA in degrees, with NaN where the pixel's own is not known."""
     counts, is_lost = observations.read(name)
     degrees = _degrees(counts)

@@ -6,16 +6,11 @@ from datetime import date, datetime, timedelta
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 
-from landlight import LandlightError, grid_coordinates
-from landlight.hdfeos import is_hdf4, open_grid_file
+from landlight import LandlightError
+from landlight.hdfeos import is_hdf4, open_grid_file, sinusoidal_grid
 from landlight_modis import unread
-
-RADIUS = 6371007.181  # metres, of a sphere; the ellipsoid would be 19 km off
-SINUSOIDAL = f"+proj=sinu +R={RADIUS} +units=m"
 
 # The field of band n.
 # MOD09GA's fields that end in _c are extra observations, not images.
@@ -110,23 +105,16 @@ def contents_of(granule: Granule) -> tuple[xr.Dataset, set[str]]:
     field = _GRID_FIELDS[granule.product]
     with open_grid_file(granule.file) as hdf:
         fields = set(hdf.shapes)
-        left, top, right, bottom = hdf.corners(field)
         shape = hdf.shapes.get(field, ())
-        sinusoidal = "GCTP_SNSOID" in hdf.attribute("StructMetadata.0")
-    if len(shape) != 2 or max(shape) > _MAX_SIDE or not sinusoidal:
+        structure = str(hdf.attribute("StructMetadata.0"))
+    if field not in fields:
+        raise LandlightError(f"{granule.file} has no field '{field}'; get the whole product.")
+    if len(shape) != 2 or max(shape) > _MAX_SIDE:
         raise LandlightError(
             f"{granule.file} is not a sinusoidal tile or a part of one; use the archive's file, "
             "or save this one as GeoTIFF."
         )
-    height, width = shape
-    x = _pixel_centres(left, right, width)
-    y = _pixel_centres(top, bottom, height)
-    return xr.Dataset(coords=grid_coordinates(SINUSOIDAL, x, y)), fields
-
-
-def _pixel_centres(first_edge: float, last_edge: float, count: int) -> NDArray[np.float64]:
-    fractions = (np.arange(count) + 0.5) / count
-    return first_edge + fractions * (last_edge - first_edge)
+    return sinusoidal_grid(structure, field, shape, granule.file), fields
 
 
 def describe(file: Path) -> dict[str, Any]:

@@ -8,8 +8,8 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from landlight import Display, Field, LandlightError, Quality, lazy_images
-from landlight.hdfeos import GridFile, open_grid_file
-from landlight_modis import angles, inversions
+from landlight.hdfeos import GridFile, noon_zenith, open_grid_file
+from landlight_modis import inversions
 from landlight_modis.config import FLAGS, ModisConfig
 from landlight_modis.granules import Granule, grid_of
 from landlight_modis.pixels import BAND_SUFFIXES, STORAGE, apply_masks, coordinates_of
@@ -36,7 +36,7 @@ def load_kernels(granule: Granule, config: ModisConfig) -> xr.Dataset:
     day = granule.dates[0]
     variables = {name: field.on(_DIMS, arrays[name]) for name, field in _WEIGHTS.items()}
     variables["cost"] = _COST.on(_DIMS, arrays["cost"])
-    variables["sza"] = angles.noon_zenith(day, grid)
+    variables["sza"] = noon_zenith(day, grid)
     variables["quality"] = Quality({"y": 0, "x": 0}, FLAGS).variable(arrays["quality"])
     variables |= inversions.snow_variables(granule, grid)
     attrs = {"source": "MODIS MCD43A1", "time_coverage_start": str(day), "brdf_model": "ross-li"}

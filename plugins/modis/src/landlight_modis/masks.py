@@ -9,7 +9,6 @@ from landlight import Quality
 from landlight.hdfeos import GridFile
 from landlight_modis import angles
 from landlight_modis.config import FLAGS, OBLIQUE_VZA
-from landlight_modis.observations import Observations
 
 _STATE_FILL = 65535  # which would decode as "cloud state not set, taken as clear"
 
@@ -47,7 +46,7 @@ def surface_state(
     has_view = angles.VIEW_ZENITH_FIELD[product] in hdf.shapes
     vza = None
     if product == "09GA":
-        observations = Observations(hdf, rows, columns)
+        observations = angles.daily_observations(hdf, rows, columns)
         state, is_borrowed = observations.read("state_1km")
         qc = hdf.read("QC_500m_1", rows, columns)
         if has_view:

@@ -5,6 +5,7 @@ from typing import Any
 import xarray as xr
 from numpy.typing import NDArray
 
+from landlight.hdfeos import noon_zenith
 from landlight.rasters import angle_variable, reflectance_product
 from landlight_modis import angles, inversions
 from landlight_modis.config import FLAGS, ModisConfig
@@ -27,7 +28,7 @@ def load_reflectance(granule: Granule, config: ModisConfig) -> xr.Dataset:
     if granule.product == "43A4":
         for name in ("vza", "raa"):
             coords[name] = angle_variable(name, 0, "The reflectance is modelled for nadir.")
-        geometry = {"sza": angles.noon_zenith(day, grid)}
+        geometry = {"sza": noon_zenith(day, grid)}
     else:
         geometry = angles.observed_angles(granule, available, shape)
     product = reflectance_product(shape, read, coords, FLAGS, STORAGE[granule.product], day)
