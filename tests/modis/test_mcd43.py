@@ -147,3 +147,11 @@ def test_flags_alone_or_of_another_cut_are_refused(tmp_path):
         landlight.open(flags)
     with pytest.raises(LandlightError, match="is cut unlike"):
         landlight.open(write_product(tmp_path, "MCD43A1"))
+
+
+def test_kernel_weights_beside_reflectance_are_not_dropped_in_silence(cli, tmp_path):
+    write_product(tmp_path, "MCD43A4")
+    weights = write_product(tmp_path, "MCD43A1")
+    outcome = cli("run", "vegetation", tmp_path, "-o", tmp_path / "maps", "--dry-run")
+    assert outcome.status == 0
+    assert f"Passed over {weights}" in outcome.err

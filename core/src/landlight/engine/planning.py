@@ -153,7 +153,19 @@ def _scenes_to_run(
     if unfit:
         warn(f"Passed over as of no use to '{pipeline.name}': {some_of(unfit)}.")
     most_steps = max(len(steps) for _, steps in candidates)
-    return [(one, steps) for one, steps in candidates if one.named or len(steps) == most_steps]
+    chosen = []
+    further_on = []
+    for one, steps in candidates:
+        if one.named or len(steps) == most_steps:
+            chosen.append((one, steps))
+        elif one.reader != "product":
+            further_on.append(one.label)
+    if further_on:
+        warn(
+            f"Passed over {some_of(further_on)}, since other inputs start at an earlier step of "
+            f"'{pipeline.name}'; to run such a file too, name it."
+        )
+    return chosen
 
 
 def _check_changes(
