@@ -15,6 +15,7 @@ NAMES = (
     "block",
     "chains",
     "vegetation",
+    "sentinel2",
     "startup",
     "commands",
     "fusion",
@@ -44,6 +45,7 @@ def main() -> None:
         help="a Python with an earlier landlight, as a baseline",
     )
     parser.add_argument("--gdalwarp", type=Path, help="GDAL's program, for ortho")
+    parser.add_argument("--rows", type=int, help="the height of the tile, for sentinel2")
     options = parser.parse_args()
     if unknown := set(options.names) - set(NAMES):
         parser.error(f"no benchmark is called {', '.join(unknown)}")

@@ -15,6 +15,7 @@ from tests.meris_ortho.conftest import in_degrees, make_hills
 from tests.meris_ortho.test_matching import utm, waves
 from tests.misr.conftest import FlatOrbit
 from tests.modis.granules import write_sample_kernels
+from tests.sentinel2.products import write_sample as write_sentinel2
 
 TABLES = {
     "views.csv": "sza,vza,raa,blue,green,red,nir\n"
@@ -46,6 +47,7 @@ def write_samples(folder):
     landlight.save(example("toa_brf"), folder / "toa.nc")
     (folder / "flat").mkdir()
     FlatOrbit(folder / "flat", 168, 68050, 110, datetime(2012, 10, 3)).camera("Da")
+    write_sentinel2(folder)
     _images(folder)
     write_sample_kernels(folder / "mcd43a1")
     _swaths(folder)

@@ -24,6 +24,7 @@ READERS = {
     "misr": "flat",
     "modis": "modis",
     "landsat": "landsat",
+    "sentinel2": "sentinel2",
     "envisat": "meris.N1",
     "dimap": "hills/a.dim",
     "sen3": "olci.SEN3",

@@ -15,6 +15,7 @@ RUNS = {
     "misr": ["series flat --at -25.02,31.50", "misr-orbits --at -25.02,31.50 --end 2000"],
     "modis": ["export modis -o gis"],
     "landsat": ["export landsat -o gis"],
+    "sentinel2": ["export sentinel2 -o gis"],
     "misr_sharpen": ["run sharpen toa.nc -o sharp.nc"],
     "atmos_regression": ["run atmosphere.toml toa.nc -o surface.nc"],
     "rpv": [

@@ -104,10 +104,14 @@ def info(
     from landlight.engine.scenes import reader_of
 
     if file.is_dir():
-        scenes = {}
-        for scene in landlight.find_scenes(file):
-            scenes[scene.name] = {"kind": scene.kind, "files": len(scene.files)}
-        show({"folder": str(file), "scenes": scenes}, as_json)
+        found = landlight.find_scenes(file)
+        scenes = {scene.name: {"kind": scene.kind, "files": len(scene.files)} for scene in found}
+        summary = {"folder": str(file), "scenes": scenes}
+        if len(found) == 1:  # the folder is one product, so say how that is understood
+            main_file = found[0].files[0]
+            reader = reader_of(main_file)
+            summary |= {"reader": reader.name, **faults.describe(reader, main_file)}
+        show(summary, as_json)
         return
     reader = reader_of(file)
     facts = faults.describe(reader, file)

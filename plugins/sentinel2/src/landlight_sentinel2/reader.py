@@ -46,7 +46,7 @@ def scenes(paths: Sequence[Path], request: Request, config: Sentinel2Config) -> 
     for product in without_duplicates(products):
         with set_aside(product.label):
             if bands := named_bands[product.label]:
-                selection = Selection.of(_with_named_files(product, bands), config, bands)
+                selection = _selection_of_files(product, bands, config)
             else:
                 selection = Selection.of(product, config)
             if covers(xr.Dataset(coords=selection.grid.coordinates()), request.bbox):
@@ -102,12 +102,17 @@ def _stands_for_product(path: Path) -> bool:
     return is_metadata or is_zip(path) or path.is_dir()
 
 
-def _with_named_files(product: Product, named: dict[str, list[Path]]) -> Product:
-    """Return a product in which a band that the user named by its file has no other file."""
+def _selection_of_files(
+    product: Product, named: dict[str, list[Path]], config: Sentinel2Config
+) -> Selection:
+    """Select the very band files that the user has named. They need not come with a mask."""
     images = dict(product.images)
     for band, paths in named.items():
         images[band] = [file for file in images[band] if file.path in paths]
-    return replace(product, images=images)
+    if "SCL" not in images and "mask_clouds" not in config.model_fields_set:
+        warn(f"{product.label} has no scene classification (SCL), so its clouds are not masked.")
+        config = config.model_copy(update={"mask_clouds": False})
+    return Selection.of(replace(product, images=images), config, named)
 
 
 def _warn_of_gaps(selection: Selection) -> None:

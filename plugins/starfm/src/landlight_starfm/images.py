@@ -58,6 +58,11 @@ class Image:
         """Whether a sensor's own reader reads it, so that its scale and its fill are sure."""
         return "source" in self.header.attrs
 
+    @property
+    def has_bands(self) -> bool:
+        """Whether it has pixels to read. A product without its band files can only be planned."""
+        return not any("bands" in tile.lacks for tile in self.tiles)
+
     def stands_for(self, day: date) -> bool:
         """Return whether a day is among the days of the image."""
         return self.dates is not None and self.dates[0] <= day <= self.dates[1]

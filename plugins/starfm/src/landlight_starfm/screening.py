@@ -43,6 +43,8 @@ class Screen:
 
     def judge(self, fine: Image, coarse: Image) -> Verdict:
         """Judge a pair. One whose scales differ in any band is refused."""
+        if not fine.has_bands:  # its reader has warned, and will refuse when the pair is read
+            return Verdict(self.clear_share(coarse), is_faulty=False)
         fine_sample = self._sample(self._frame.reader(fine, is_coarse=False))
         coarse_sample = self._sample(self._frame.reader(coarse, is_coarse=True))
         in_both = np.isfinite(fine_sample + coarse_sample)

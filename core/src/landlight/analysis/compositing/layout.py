@@ -25,6 +25,7 @@ _OWN_VARIABLES = ("count", "date")
 _AZIMUTHS = ("saa", "vaa")  # the mean of 359 and 1 degrees is not 180
 _PLACE_SETTINGS = ("bbox",)  # scenes may be cut differently
 _SAME_WAVELENGTH = 5.0  # nm
+_SAME_SHARE = 0.01  # of a long wavelength, by which two copies of one instrument can differ
 
 
 @dataclass(frozen=True)
@@ -194,7 +195,8 @@ def _check_contents(first: Source, ours: xr.Dataset, other: Source, theirs: xr.D
         compare(f"their {dim}s", ours[dim].values.tolist(), theirs[dim].values.tolist())
     if "wavelength" in ours.coords and "wavelength" in theirs.coords:
         wavelengths = ours["wavelength"].values, theirs["wavelength"].values
-        if (np.abs(wavelengths[0] - wavelengths[1]) > _SAME_WAVELENGTH).any():
+        tolerance = np.maximum(_SAME_WAVELENGTH, _SAME_SHARE * wavelengths[0])
+        if (np.abs(wavelengths[0] - wavelengths[1]) > tolerance).any():
             raise _unlike(first, other, "the wavelengths of their bands", *wavelengths)
     compare("their quality flags", masks_of(ours), masks_of(theirs))
 
