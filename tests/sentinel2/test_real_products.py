@@ -42,6 +42,7 @@ def geometry_of(product):
 def test_the_cropped_safe_at_10_and_20_m(sample):
     with pytest.warns(LandlightWarning, match="no MTD_MSIL2A.xml.*taken as 0.*baseline 02.11"):
         fine = landlight.open(sample("*T33SVB*"), settings=UNMASKED)
+    with pytest.warns(LandlightWarning, match="no MTD_MSIL2A.xml"):
         coarse = landlight.open(sample("*T33SVB*"), settings=UNMASKED | {"resolution": 20})
     image = fine.reflectance
     assert image.shape == (6, 246, 192)

@@ -1,6 +1,7 @@
 """The reader on simulated products."""
 
 import json
+import re
 import shutil
 import zipfile
 
@@ -12,6 +13,7 @@ import landlight
 from landlight import LandlightError, LandlightWarning, flagged
 from landlight_sentinel2 import blocks
 from tests.files import write_raster
+from tests.meris_ortho.test_matching import waves
 from tests.sentinel2.products import (
     LEFT,
     TOP,
@@ -167,14 +169,16 @@ def test_two_detectors(tmp_path):
 def test_missing_metadata_and_masks(tmp_path):
     safe = write_safe(tmp_path, sun=None, views={})
     assert landlight.open(safe).coords["sza"] == 31
+    classes = image_of(safe, "SCL")
+    hidden = classes.rename(tmp_path / "hidden")
+    with pytest.raises(LandlightError, match=r"no scene classification.*mask_clouds=false"):
+        spectrum(safe)
+    assert spectrum(safe, mask_clouds=False) == pytest.approx(FIELD)
+    hidden.rename(classes)
     next(safe.rglob("MTD_TL.xml")).unlink()
     (safe / "MTD_MSIL2A.xml").unlink()
     with pytest.warns(LandlightWarning, match="no tile XML|no MTD_MSIL2A.xml"):
         assert spectrum(safe) == pytest.approx(FIELD)
-        image_of(safe, "SCL").unlink()
-        with pytest.raises(LandlightError, match=r"no scene classification.*mask_clouds=false"):
-            spectrum(safe)
-        assert spectrum(safe, mask_clouds=False) == pytest.approx(FIELD)
 
 
 def test_a_named_band_needs_no_mask(tmp_path):
@@ -274,6 +278,7 @@ def test_loose_files_of_two_days_do_not_share_metadata(tmp_path):
         early.load()
 
 
+@pytest.mark.slow
 def test_two_satellites_and_baselines_feed_the_other_commands(tmp_path, cli):
     fine = tmp_path / "fine"
     write_safe(fine, baseline="03.01")
@@ -294,3 +299,15 @@ def test_two_satellites_and_baselines_feed_the_other_commands(tmp_path, cli):
         assert status == 0, err
         values = spectrum(out.splitlines()[0])
         assert values == pytest.approx(np.add(FIELD, change), abs=1e-4)
+
+
+@pytest.mark.slow
+def test_geocheck_needs_neither_offset_nor_mask(tmp_path, cli):
+    rows, columns = np.mgrid[:120, :120]
+    files = []
+    for day, shift in (("20230601", 0), ("20230611", 1)):
+        files.append(tmp_path / day / f"T33TVL_{day}T100031_B08_10m.tif")
+        write_image(files[-1], (10 * waves(rows + shift, columns)).astype("uint16"), 10)
+    status, out, err = cli("geocheck", *files)
+    assert status == 0, err
+    assert float(re.search(r"total RMSE ([\d.]+) m", out)[1]) == pytest.approx(10, abs=0.5)

@@ -62,13 +62,11 @@ class Grid:
 
     def window(self, rows: slice, columns: slice) -> Self:
         """Return the grid of some rows and columns."""
-        return replace(
-            self,
-            left=self.left + int(columns.start) * self.pixel,
-            top=self.top - int(rows.start) * self.pixel,
-            height=int(rows.stop - rows.start),
-            width=int(columns.stop - columns.start),
-        )
+        left = self.left + int(columns.start) * self.pixel
+        top = self.top - int(rows.start) * self.pixel
+        height = int(rows.stop - rows.start)
+        width = int(columns.stop - columns.start)
+        return replace(self, left=left, top=top, height=height, width=width)
 
     def overhang(self, other: "Grid") -> int:
         """Return by how many metres this grid reaches beyond another, at most."""

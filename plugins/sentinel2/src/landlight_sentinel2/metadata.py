@@ -11,7 +11,7 @@ from xml.etree import ElementTree
 from landlight import damaged
 from landlight_sentinel2.bands import BANDS
 from landlight_sentinel2.files import File
-from landlight_sentinel2.names import IMAGE, PRODUCT_NAME, XML, may_be_item
+from landlight_sentinel2.names import IMAGE, MAX_METADATA_BYTES, PRODUCT_NAME, XML, may_be_item
 
 Origin = Literal["tile XML", "product XML", "STAC item", "name"]
 Provider = Literal["Earth Search", "Earth Search Collection 1"]
@@ -161,6 +161,8 @@ def _xml_facts(file: File) -> Facts | None:
 
 
 def _item_facts(file: File) -> Facts | None:
+    if not file.member and file.path.stat().st_size > MAX_METADATA_BYTES:
+        return None  # no item is so large; it is some other file of the user's
     content = file.read()
     if not may_be_item(file.name, content):
         return None

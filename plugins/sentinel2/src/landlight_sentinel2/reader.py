@@ -138,12 +138,17 @@ def _warn_of_gaps(selection: Selection) -> None:
 
 def _scene(selection: Selection) -> Scene:
     product = selection.product
+    lacks = {}
+    if not selection.bands:
+        lacks["bands"] = selection.no_bands
+    elif selection.offset.by_band is None:
+        lacks["offset"] = f"The offset of {product.label} is not known: {selection.offset.reason}."
     return Scene(
         name=product.name,
         kind="reflectance",
         files=selection.paths,
         load=partial(load, selection),
-        lacks={} if selection.bands else {"bands": selection.no_bands},
+        lacks=lacks,
         dates=(product.day, product.day) if product.day else None,
         track=product.fact("orbit"),
     )

@@ -126,6 +126,8 @@ def reader_settings(path: Path) -> dict[str, Any]:
     scenes = landlight.find_scenes(path)
     if len(scenes) > 1:
         raise LandlightError(f"{path} holds {len(scenes)} images; name one of them.")
+    if "offset" in scenes[0].lacks and path.is_file():  # an offset does not move a match
+        return {"reader": "raster", "any_values": True}
     if "scale" in scenes[0].lacks or "out_of_range" in _flag_names(scenes[0].load()):
         return {"any_values": True}
     return {}
