@@ -152,6 +152,13 @@ def _scenes_to_run(
         raise _unfit_error(pipeline, scenes[0])
     if unfit:
         warn(f"Passed over as of no use to '{pipeline.name}': {some_of(unfit)}.")
+    return _earliest(pipeline, candidates)
+
+
+def _earliest(
+    pipeline: Pipeline, candidates: list[tuple[DiscoveredScene, tuple[Step, ...]]]
+) -> list[tuple[DiscoveredScene, tuple[Step, ...]]]:
+    """Keep the scenes that start at the earliest step, and those that the user named."""
     most_steps = max(len(steps) for _, steps in candidates)
     chosen = []
     further_on = []
