@@ -1,1 +1,20 @@
 """What this plugin registers with landlight."""
+
+from collections.abc import Iterable
+
+from landlight import Reader, hookimpl
+from landlight_hls.config import FLAGS, HlsConfig
+
+
+@hookimpl
+def landlight_readers() -> Iterable[Reader]:
+    """Register the reader of L30 and S30."""
+    yield Reader(
+        name="hls",
+        summary="Harmonized Landsat and Sentinel-2 (HLS) version 2 reflectance, L30 and S30",
+        recognises="landlight_hls.names:recognises",
+        scenes="landlight_hls.reader:scenes",
+        describe="landlight_hls.reader:describe",
+        config=HlsConfig,
+        flags=FLAGS,
+    )
