@@ -10,12 +10,14 @@ import landlight
 from landlight.testing import example
 from landlight_obc import instrument
 from tests.files import MODIS_PIXEL, UTM, write_landsat, write_mod09ga, write_raster
+from tests.hls.granules import write_hls_samples
 from tests.meris_ortho import formats
 from tests.meris_ortho.conftest import in_degrees, make_hills
 from tests.meris_ortho.test_matching import utm, waves
 from tests.misr.conftest import FlatOrbit
 from tests.modis.granules import write_sample_kernels
 from tests.sentinel2.products import write_sample as write_sentinel2
+from tests.viirs.granules import write_viirs_samples
 
 TABLES = {
     "views.csv": "sza,vza,raa,blue,green,red,nir\n"
@@ -51,6 +53,8 @@ def write_samples(folder):
     _images(folder)
     write_sample_kernels(folder / "mcd43a1")
     _swaths(folder)
+    write_hls_samples(folder / "hls", waves(*np.mgrid[:96, :96]))
+    write_viirs_samples(folder / "viirs")
 
 
 def _images(folder):

@@ -25,6 +25,8 @@ READERS = {
     "modis": "modis",
     "landsat": "landsat",
     "sentinel2": "sentinel2",
+    "hls": "hls",
+    "viirs": "viirs",
     "envisat": "meris.N1",
     "dimap": "hills/a.dim",
     "sen3": "olci.SEN3",

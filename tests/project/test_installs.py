@@ -16,6 +16,8 @@ RUNS = {
     "modis": ["export modis -o gis"],
     "landsat": ["export landsat -o gis"],
     "sentinel2": ["export sentinel2 -o gis"],
+    "hls": ["export hls -o gis"],
+    "viirs": ["export viirs -o gis"],
     "misr_sharpen": ["run sharpen toa.nc -o sharp.nc"],
     "atmos_regression": ["run atmosphere.toml toa.nc -o surface.nc"],
     "rpv": [
