@@ -306,3 +306,9 @@ def test_a_subset_of_fields(tmp_path):
     assert spectrum(image) == [500, 3510]
     assert "sza" in image
     assert "vza" not in image
+
+
+def test_the_roles_outlast_an_export(tmp_path):
+    landlight.export(write_daily(tmp_path), tmp_path / "gis", settings={"band_set": "M"})
+    image = landlight.open(tmp_path / "gis")
+    assert image.band[image.role == "blue"].values.tolist() == ["blue"]

@@ -30,6 +30,9 @@ _USUAL_WAVELENGTHS = {
 def band_coordinates(names: Sequence[str], wavelengths: Sequence[float]) -> dict[str, xr.Variable]:
     """Return the coordinates ``band``, ``wavelength`` and ``role`` of a product.
 
+    A band's wavelength gives its role. But a band that is named after its role has it alone, so
+    that a coastal band is not taken for the band ``blue`` beside it.
+
     Args:
         names: The name of each band.
         wavelengths: The centre of each band in nm. Where it is NaN, a name such as ``red`` gives
@@ -40,6 +43,10 @@ def band_coordinates(names: Sequence[str], wavelengths: Sequence[float]) -> dict
         ['red', 'nir']
     """
     roles = [_role(name, centre) for name, centre in zip(names, wavelengths, strict=True)]
+    named_roles = {role for name, role in zip(names, roles, strict=True) if name == role}
+    for index, name in enumerate(names):
+        if roles[index] in named_roles and roles[index] != name:
+            roles[index] = ""
     described = {"long_name": "centre wavelength", "units": "nm"}
     return {
         "band": xr.Variable("band", np.array(names, str), {"long_name": "band name"}),

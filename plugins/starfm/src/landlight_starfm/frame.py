@@ -7,7 +7,16 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from landlight import LandlightError, Regridder, Scene, band_coordinates, flagged, lazy_images, warn
+from landlight import (
+    LandlightError,
+    Regridder,
+    Scene,
+    band_coordinates,
+    crs_of,
+    flagged,
+    lazy_images,
+    warn,
+)
 from landlight_starfm.config import StackConfig
 from landlight_starfm.grids import Box, pixel_size_of, window_of
 from landlight_starfm.images import (
@@ -48,7 +57,9 @@ class Frame:
             raise LandlightError(
                 f"{fine.label} is coarser than {coarse.label}; the fine image comes first."
             )
-        if len(fine.tiles) > 1:
+        other_tiles = [self._open(tile) for tile in fine.tiles[1:]]
+        are_of_one_tile = all(_is_same_grid(self._whole, other) for other in other_tiles)
+        if other_tiles and not (fine.is_archive and are_of_one_tile):
             warn(
                 f"The result covers the grid of {fine.label} only, not the other tiles of its day."
             )
@@ -184,6 +195,12 @@ def _is_coarser(image: xr.DataArray, other: xr.DataArray) -> bool:
     return size > _MAX_PIXEL_RATIO * other_size
 
 
+def _is_same_grid(image: xr.DataArray, other: xr.DataArray) -> bool:
+    """Return whether two images have the same pixels, as two satellites' images of a tile do."""
+    has_same_axes = all(np.array_equal(image[axis], other[axis]) for axis in ("y", "x"))
+    return has_same_axes and crs_of(image) == crs_of(other)
+
+
 def _read_zeros(rows: slice, columns: slice) -> NDArray[np.float32]:
     return np.zeros((1, rows.stop - rows.start, columns.stop - columns.start), np.float32)
 
@@ -223,9 +240,13 @@ def _shared_roles(
     """Return the roles of the result's bands, or None if the bands can only go by position."""
     fine_roles = list(fine["role"].values)
     coarse_roles = list(coarse["role"].values)
-    if all(fine_roles) and any(coarse_roles):
-        shared = [role for role in fine_roles if role in coarse_roles]
-        dropped = [role for role in fine_roles if role not in coarse_roles]
+    have_same_bands = fine["band"].values.tolist() == coarse["band"].values.tolist()
+    if have_same_bands and fine_roles == coarse_roles and not all(fine_roles):
+        return None  # so that the bands without a role are fused too
+    if any(fine_roles) and any(coarse_roles):
+        shared = [role for role in fine_roles if role and role in coarse_roles]
+        labels = [role or name for role, name in zip(fine_roles, fine["band"].values, strict=True)]
+        dropped = [str(label) for label in labels if label not in shared]
         if not shared:
             raise LandlightError(f"{fine_label} and {coarse_label} have no band in common.")
         if dropped:

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-import numpy as np
 import xarray as xr
 
 from landlight import band_coordinates
@@ -50,8 +49,4 @@ def coordinates_of(bands: Sequence[Band]) -> dict[str, xr.Variable]:
     """Return the coordinates ``band``, ``wavelength`` and ``role`` of some bands."""
     names = [band.name for band in bands]
     wavelengths = [band.wavelength for band in bands]
-    coords = band_coordinates(names, wavelengths)
-    # M2 lies in the blue too, but M3 is the match for the blue of other sensors.
-    roles = coords["role"].values
-    coords["role"] = coords["role"].copy(data=np.where(roles == np.array(names), roles, ""))
-    return coords
+    return band_coordinates(names, wavelengths)
