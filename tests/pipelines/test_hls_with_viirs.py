@@ -1,12 +1,15 @@
 """HLS and VIIRS through the pipelines, on simulated granules."""
 
+import re
+
 import numpy as np
 import pytest
 
 import landlight
 from tests.files import write_mod09ga
 from tests.hls.granules import CLEAR, GRASS, write_granule, write_scene
-from tests.viirs.granules import CORNER, write_daily
+from tests.meris_ortho.test_matching import waves
+from tests.viirs.granules import CORNER, PIXEL, write_daily
 
 SHAPE = (32, 32)
 CELLS = (12, 20)
@@ -59,3 +62,15 @@ def test_one_surface_gives_one_fapar_whichever_sensor_sees_it(tmp_path):
         expected = fapar(modis, {"brdf.sza": 30})
     assert fapar(viirs, {"input.band_set": "I+M"}) == pytest.approx(expected, abs=0.03)
     assert fapar(hls, {}) == pytest.approx(expected, abs=0.03)
+
+
+@pytest.mark.slow
+def test_geocheck_finds_a_granule_that_is_one_pixel_off(tmp_path, cli):
+    pattern = waves(*np.mgrid[:120, :120])
+    nir = 3000 * pattern / pattern.mean()
+    moved = (CORNER[0] + PIXEL, CORNER[1])
+    reference = write_daily(tmp_path, cells=(60, 60), I2=nir)
+    image = write_daily(tmp_path, "VJ109GA.A2020153.h19v04.002", (60, 60), I2=nir, corner=moved)
+    outcome = cli("geocheck", image, reference)
+    total = re.search(r"mean total RMSE ([\d.]+) m", outcome.out)
+    assert float(total[1]) == pytest.approx(PIXEL, rel=0.05)

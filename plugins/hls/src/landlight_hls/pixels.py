@@ -38,7 +38,8 @@ def load(granule: Granule, bands: list[Band], config: HlsConfig) -> xr.Dataset:
     shape = (header.grid.sizes["y"], header.grid.sizes["x"])
     names = [band.name for band in bands]
     wavelengths = [band.wavelength for band in bands]
-    coords = {**header.grid.coords.variables, **band_coordinates(names, wavelengths)}
+    coords = dict(header.grid.coords.variables)
+    coords.update(band_coordinates(names, wavelengths))
     coords["role"] = coords["role"].copy(data=np.array(roles_of(bands)))
     coords.update(nbar_angles(granule.id, header))
 

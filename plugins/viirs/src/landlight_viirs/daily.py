@@ -68,7 +68,7 @@ def load_daily(granule: Granule, config: ViirsConfig) -> xr.Dataset:
         shape = (grid.sizes["y"], grid.sizes["x"])
         source = _Source(granule, config, bands, shape, _angle_fields(tile))
         source.check(tile)
-    coords = {**grid.coords.variables, **coordinates_of(bands)}
+    coords: dict[Any, xr.Variable] = {**grid.coords.variables, **coordinates_of(bands)}
     product = reflectance_product(
         shape, source.read_reflectance, coords, FLAGS, _STORAGE, granule.day
     )
@@ -182,7 +182,7 @@ class _Source:
 
         # The quality fields have no fill of their own, so the finest bands say what was observed.
         finest = [numbers[field] for field in fine_bands or coarse_bands]
-        observed = np.not_equal(finest, _FILL).any(axis=0)
+        observed = np.logical_or.reduce([band != _FILL for band in finest])
         return self._masked(counts, quality_fields, observed, is_lost)
 
     def _masked(

@@ -26,7 +26,7 @@ class _Part(NamedTuple):
 
 
 # For each flag, the parts that raise it and the values at which they do.
-_CAUSES = {
+_CAUSES: dict[str, list[tuple[_Part, tuple[int, ...]]]] = {
     "cloud": [(_Part(1, 2, width=2), (2, 3))],
     "low_sun": [(_Part(1, 4), (1,)), (_Part(1, 5), (1,))],
     "water": [(_Part(2, 0, width=3), (2, 3))],
@@ -56,7 +56,7 @@ _FAULTS = {
 
 def needed_fields(bands: list[Band]) -> list[int]:
     """Return the numbers of the quality fields that say something of these bands."""
-    numbers = set()
+    numbers: set[int] = set()
     for causes in _CAUSES.values():
         numbers.update(part.field for part, _ in causes)
     for band in bands:

@@ -93,7 +93,7 @@ class Granule:
 
     @property
     def name(self) -> str:
-        """Its product, day, tile and collection, as the archive spells them."""
+        """The granule's product, day, tile and collection, as the archive spells them."""
         return f"{self.short_name}.A{self.day:%Y%j}.{self.tile}.{self.collection}"
 
     @property
