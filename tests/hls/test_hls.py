@@ -242,3 +242,15 @@ def test_refusals(tmp_path, name, layers, settings, message):
     write_granule(tmp_path, name, layers)
     with pytest.raises(LandlightError, match=message):
         landlight.open(tmp_path, settings=settings)
+
+
+def test_version_1_4_is_named(tmp_path):
+    file = tmp_path / "HLS.S30.T13SDD.2019158.v1.4.hdf"
+    file.write_bytes(b"\x0e\x03\x13\x01" + bytes(100))
+    with pytest.raises(LandlightError, match=r"v1.4.hdf is a granule of HLS version 1.4"):
+        landlight.open(file)
+
+
+def test_a_folder_when_the_reader_is_named(tmp_path):
+    write_granule(tmp_path / "inner", S30, {"B04": 500})
+    assert spectrum(landlight.open(tmp_path, settings={"reader": "hls"})) == [500]

@@ -72,5 +72,6 @@ def test_geocheck_finds_a_granule_that_is_one_pixel_off(tmp_path, cli):
     reference = write_daily(tmp_path, cells=(60, 60), I2=nir)
     image = write_daily(tmp_path, "VJ109GA.A2020153.h19v04.002", (60, 60), I2=nir, corner=moved)
     outcome = cli("geocheck", image, reference)
-    total = re.search(r"mean total RMSE ([\d.]+) m", outcome.out)
+    total = re.search(r"RMSE (?:of )?([\d.]+) m", outcome.out)
+    assert total, outcome.out + outcome.err
     assert float(total[1]) == pytest.approx(PIXEL, rel=0.05)

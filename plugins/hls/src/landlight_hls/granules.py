@@ -60,7 +60,7 @@ def gather(paths: Sequence[Path]) -> Iterator[Granule]:
     stands for all the bands beside it.
     """
     given: dict[GranuleId, dict[Path, Layers]] = defaultdict(dict)
-    for path in sorted(paths):
+    for path in _files_of(paths):
         with set_aside(path):
             granule_id, layer = parse(path)
             layers = given[granule_id].setdefault(path.parent, {})
@@ -78,6 +78,14 @@ def gather(paths: Sequence[Path]) -> Iterator[Granule]:
             elif FMASK in beside:
                 layers = layers | {FMASK: beside[FMASK]}
             yield Granule(granule_id, folders[0], layers)
+
+
+def _files_of(paths: Sequence[Path]) -> list[Path]:
+    """Replace each folder by its HLS files. Folders come only if the user has named the reader."""
+    files: list[Path] = []
+    for path in paths:
+        files += filter(recognises, path.rglob("*")) if path.is_dir() else [path]
+    return sorted(files)
 
 
 def _copies(by_folder: dict[Path, Layers]) -> list[tuple[list[Path], Layers]]:

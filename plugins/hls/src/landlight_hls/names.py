@@ -58,7 +58,12 @@ def parse(path: Path) -> tuple[GranuleId, str | None]:
             f"{path} is not named as HLS files are, such as "
             "HLS.S30.T13RCN.2024128T173909.v2.0.B04.tif; give it its name from the archive."
         )
-    stamp = match["day"] + (match["time"] or "000000")
+    if not match["time"] or path.suffix.lower() == ".hdf":
+        raise LandlightError(
+            f"{path} is a granule of HLS version {match['version']} in an earlier form, but only "
+            "the GeoTIFF files of version 2 are read; download those."
+        )
+    stamp = match["day"] + match["time"]
     try:
         time = datetime.strptime(stamp, "%Y%j%H%M%S")
     except ValueError:
