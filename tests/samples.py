@@ -13,6 +13,7 @@ from tests.files import MODIS_PIXEL, UTM, write_landsat, write_mod09ga, write_ra
 from tests.hls.granules import write_hls_samples
 from tests.meris_ortho import formats
 from tests.meris_ortho.conftest import in_degrees, make_hills
+from tests.meris_ortho.syn_files import write_syn
 from tests.meris_ortho.test_matching import utm, waves
 from tests.misr.conftest import FlatOrbit
 from tests.modis.granules import write_sample_kernels
@@ -89,6 +90,7 @@ def _swaths(folder):
     for name in ("meris.N1", "meris/a.N1"):
         shutil.copy(hills.n1, folder / name)
     formats.write_sen3(folder / "olci.SEN3", hills.scene, "Oa")
+    write_syn(folder / "syn.SEN3", hills.scene)
     formats.write_dimap(folder / "hills/a.dim", hills.scene)
     formats.write_beam_netcdf(folder / "hills/beam.nc", hills.scene)
     formats.write_orbit(

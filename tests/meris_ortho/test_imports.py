@@ -13,7 +13,7 @@ from pathlib import Path
 from landlight_meris_ortho.plugin import landlight_readers
 
 readers = list(landlight_readers())
-assert len(readers) == 4
+assert len(readers) == 5
 assert not any(reader.recognises(Path(sys.argv[1])) for reader in readers)
 print(*sys.modules)
 """

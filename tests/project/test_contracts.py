@@ -30,6 +30,7 @@ READERS = {
     "envisat": "meris.N1",
     "dimap": "hills/a.dim",
     "sen3": "olci.SEN3",
+    "syn": "syn.SEN3",
     "swath-netcdf": "hills/beam.nc",
 }
 SHARPENERS = ("ratio", "local-regression", "nadir-pattern", "red-pattern", "replicate")

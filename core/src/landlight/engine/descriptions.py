@@ -40,6 +40,7 @@ def _facts(item: Any) -> dict[str, Any]:
             return {
                 **{key: getattr(item, key) for key in ("summary", "takes", "gives", "citation")},
                 **({"also takes": list(item.also_takes)} if item.also_takes else {}),
+                **({"also gives": list(item.also_gives)} if item.also_gives else {}),
                 "alternatives": rivals,
                 "settings": settings_of(item.config),
                 "flags": dict(item.flags),
@@ -49,7 +50,8 @@ def _facts(item: Any) -> dict[str, Any]:
             return {"summary": item.summary, "settings": settings, "flags": dict(item.flags)}
         case Kind():
             variables = {variable.name: _layout(variable) for variable in item.variables}
-            return {"summary": item.summary, "variables": variables}
+            advice = {"advice": item.advice} if item.advice else {}
+            return {"summary": item.summary, "variables": variables, **advice}
         case Command():
             return {
                 "summary": f"See: landlight {item.name} --help",

@@ -204,10 +204,13 @@ def _unfit_error(pipeline: Pipeline, discovered: DiscoveredScene) -> LandlightEr
             f"{discovered.label} holds 'toa_brf', reflectance at the top of the atmosphere, but "
             f"the pipeline '{pipeline.name}' takes {taken}; correct it for the atmosphere first."
         )
-    return LandlightError(
-        f"{discovered.label} holds '{scene.kind}', but the pipeline '{pipeline.name}' takes "
-        f"{taken}; choose another pipeline (see 'landlight plugins')."
+    mismatch = (
+        f"{discovered.label} holds '{scene.kind}', but the pipeline '{pipeline.name}' takes {taken}"
     )
+    kind = registry.installed().kinds.items.get(scene.kind)
+    if kind and kind.advice:
+        return LandlightError(f"{mismatch}. {kind.advice}")
+    return LandlightError(f"{mismatch}; choose another pipeline (see 'landlight plugins').")
 
 
 def _destinations(

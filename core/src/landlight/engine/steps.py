@@ -89,7 +89,7 @@ def apply(step: Step, source: xr.Dataset) -> xr.Dataset:
     _check_size(algorithm, source)
     with faults.blaming(step.algorithm):
         product = resolve(algorithm.run)(source, step.config)
-    kind = registry.installed().kinds.get(algorithm.gives)
+    kind = registry.installed().kinds.get(_kind_given(algorithm, product))
     origin = f"The output of '{step.name}' ({algorithm.name})"
     # A sample of a large lazy product would be computed twice, and could cost as much as a strip.
     product = products.check(product, kind, origin, sample_lazy=False)
@@ -99,6 +99,12 @@ def apply(step: Step, source: xr.Dataset) -> xr.Dataset:
         product = products.check(product, kind, origin)
     product = with_time_coverage(product, source)
     return provenance.after_step(product, source, step)
+
+
+def _kind_given(algorithm: Algorithm, product: object) -> str:
+    """Return the kind of an algorithm's output, which it may have narrowed."""
+    stated = product.attrs.get(products.KIND) if isinstance(product, xr.Dataset) else None
+    return str(stated) if stated in algorithm.also_gives else algorithm.gives
 
 
 def _source_name(job: Job, step: Step) -> str:

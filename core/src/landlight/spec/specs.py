@@ -73,6 +73,8 @@ class Kind:
         table: How a CSV file or a DataFrame holds it. With True, each variable is a column of its
             name, or one for each band, as in ``name_672``. With False, no table does. Anything
             else needs a subclass of `landlight.tables.Layout`, named as ``"module:Class"``.
+        advice: Whole sentences for a user who gives a product of this kind to something that does
+            not take it.
 
     Examples:
         >>> snow = Kind(name="snow", summary="Snow cover", variables=(Variable("snow_fraction"),))
@@ -87,6 +89,7 @@ class Kind:
     adapter: Function | None = None
     example: Function | None = None
     table: str | bool = True
+    advice: str = ""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -133,6 +136,8 @@ class Algorithm:
             input of more than 4 GiB.
         version: A number to raise whenever the same input and settings give another result.
         also_takes: Other kinds that it accepts when no product of the kind `takes` is at hand.
+        also_gives: Narrower kinds that its output may have. It chooses one by setting the output's
+            attribute ``landlight_kind``. Later steps of the same pipeline count only on `gives`.
         margin: How many pixels it looks beyond the one that it computes, or a function
             ``(product, config) -> int``. Give it only if the kind that it takes has an adapter
             that works in tiles, as that of the fusion methods does.
@@ -168,6 +173,7 @@ class Algorithm:
     windowed: bool = False
     version: int = 1
     also_takes: tuple[str, ...] = ()
+    also_gives: tuple[str, ...] = ()
     margin: int | Callable[..., int] | None = None
     per_pixel: bool = False
     panels: Function | None = None

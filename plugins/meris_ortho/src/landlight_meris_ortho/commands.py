@@ -80,7 +80,10 @@ def ortho(
         ),
     ] = None,
     bands: Annotated[
-        str | None, Option(metavar="7,13", help="Keep only these bands. The default is all.")
+        str | None,
+        Option(
+            metavar="7,13", help="Keep only these bands; SYN also takes names. The default is all."
+        ),
     ] = None,
     reflectance: Annotated[
         bool, Option("--reflectance", help="Write reflectance in place of radiance.")
@@ -110,7 +113,7 @@ def ortho(
     dry_run: DryRunOption = False,
     as_json: JsonOption = False,
 ) -> None:
-    """Orthorectify MERIS, OLCI or other swaths onto a map grid."""
+    """Orthorectify MERIS, OLCI, Sentinel-3 SYN or other swaths onto a map grid."""
     terrain = terrain.lower()
     _check_terrain(terrain, dem, geoid, reference)
     _warn_of_unused_format(file_format, "geotiff", output)

@@ -21,6 +21,13 @@ SWATH_FLAGS = {
     "cosmetic": "filled in from neighbours",
     "duplicated": "a copy of its neighbour",
 }
+SYN_FLAGS = {
+    "fill": "the product has no value for a band here, as over the sea",
+    "cloud": "cloud, likely cloud, or the margin of a cloud",
+    "cloud_shadow": "a cloud's shadow may lie here",
+    "snow": "snow or ice",
+    "water": "not land, by the product's own mask",
+}
 DEM_FLAGS = {
     "dem_void": "the height is interpolated across a void of the DEM",
     "outside_dem": "the DEM has no height here; the product's own, or sea level, stands in",
@@ -30,6 +37,12 @@ COREGISTER_FLAGS = {
     "shift_inferred": "no window near this pixel matched; its shift comes from farther ones",
     "shifted_out": "the shift points outside the image",
 }
+
+SURFACE_REFLECTANCE = "surface_bidirectional_reflectance"
+"""By this CF standard name, a swath says that its ``reflectance`` is that of the surface."""
+
+TERRAIN_OPTIONAL = "terrain_optional"
+"""A swath with this attribute and without heights stays on the ellipsoid if no DEM is given."""
 
 NETCDF_SETTINGS = ("variables", "terrain_corrected")
 """Only the reader of single NetCDF files uses these settings."""
@@ -54,7 +67,19 @@ def warn_of_unused(config: Config, names: Iterable[str], cause: str) -> None:
         warn(f"{cause}, so {subject} not used: {', '.join(given)}.")
 
 
-class SwathConfig(Config):
+class PartConfig(Config):
+    """These settings choose a part of a swath."""
+
+    rows: tuple[int, int] | None = Field(
+        None, description="These are the first and last row to read, counted from 0."
+    )
+    columns: tuple[int, int] | None = Field(
+        None, description="These are the first and last column to read, from 0 in the west."
+    )
+    tiles: bool = Field(False, description="Each GlobCover tile of 5 degrees becomes a scene.")
+
+
+class SwathConfig(PartConfig):
     """These settings choose what the swath readers read."""
 
     quantity: Literal["radiance", "reflectance"] = Field(
@@ -70,18 +95,47 @@ class SwathConfig(Config):
         description="These other images of a NetCDF file are read. The default is all, or none "
         "if the file has Level-1 bands.",
     )
-    rows: tuple[int, int] | None = Field(
-        None, description="These are the first and last row to read, counted from 0."
-    )
-    columns: tuple[int, int] | None = Field(
-        None, description="These are the first and last column to read, from 0 in the west."
-    )
-    tiles: bool = Field(False, description="Each GlobCover tile of 5 degrees becomes a scene.")
     terrain_corrected: bool | None = Field(
         None,
         description="This says whether a NetCDF file's latitude and longitude are corrected for "
         "parallax already. The default is true, unless they come from tie points.",
     )
+
+
+class SynConfig(PartConfig):
+    """These settings choose what is read of a Sentinel-3 SYN product."""
+
+    quantity: Literal["reflectance"] = Field(
+        "reflectance", description="The product holds only this quantity, at the surface."
+    )
+    bands: tuple[str, ...] = Field(
+        (),
+        description="These bands are read, given by name as Oa08 or S5N, by role as red, or by "
+        "OLCI's number. The default is all that are there, except for SLSTR's oblique view.",
+    )
+    mask_clouds: bool = Field(
+        True, description="If true, clouds, their margins and their shadows are left out."
+    )
+    mask_snow: bool = Field(False, description="If true, snow and ice are left out.")
+
+    @field_validator("bands", mode="before")
+    @classmethod
+    def _accept_numbers(cls, value: Any) -> Any:
+        if isinstance(value, int):
+            return (str(value),)
+        if isinstance(value, list | tuple):
+            return tuple(str(band) for band in value)
+        return value
+
+    @property
+    def masked_flags(self) -> list[str]:
+        """The flags whose pixels are left out."""
+        flags = []
+        if self.mask_clouds:
+            flags += ["cloud", "cloud_shadow"]
+        if self.mask_snow:
+            flags.append("snow")
+        return flags
 
 
 class OrbitConfig(Config):

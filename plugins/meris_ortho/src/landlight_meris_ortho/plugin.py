@@ -25,8 +25,16 @@ def landlight_kinds() -> Iterable[Kind]:
             Variable("vza", units="degree", required=False),
             Variable("vaa", units="degree", required=False),
         ),
+        advice="A swath has no map grid until 'landlight ortho' gives it one. Sentinel-3 SYN then "
+        "becomes surface reflectance, but Level 1 stays at the top of the atmosphere.",
     )
-    yield Kind(name="orthoimage", summary="The images of a swath on a map grid", variables=())
+    yield Kind(
+        name="orthoimage",
+        summary="The images of a swath on a map grid",
+        variables=(),
+        advice="Level-1 radiance and reflectance are at the top of the atmosphere, and cannot "
+        "stand in for surface reflectance; orthorectify a product such as Sentinel-3 SYN.",
+    )
     yield Kind(
         name="shifts",
         summary="The shifts that co-registration removed from an image, in its rows and columns",
@@ -43,6 +51,15 @@ def landlight_readers() -> Iterable[Reader]:
     yield _reader("dimap", "MERIS Level 1B in BEAM-DIMAP", recognition.is_dimap)
     yield _reader(
         "sen3", "MERIS and OLCI Level 1B in SEN3 folders, zipped or not", recognition.is_sen3
+    )
+    yield Reader(
+        name="syn",
+        summary="Sentinel-3 SYN Level-2 surface reflectance in SEN3 folders, zipped or not",
+        recognises=recognition.is_syn,
+        scenes="landlight_meris_ortho.readers.syn:scenes",
+        describe="landlight_meris_ortho.readers.syn:describe",
+        config=config.SynConfig,
+        flags=config.SYN_FLAGS,
     )
     yield _reader(
         "swath_netcdf",
@@ -105,6 +122,7 @@ def landlight_algorithms() -> Iterable[Algorithm]:
         summary="Projection by predictor polynomials and iteration",
         takes="swath",
         gives="orthoimage",
+        also_gives=("reflectance",),
         run="landlight_meris_ortho.projection.step:project",
         config=config.ProjectionConfig,
         version=2,

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
-from functools import cached_property
+from functools import cache, cached_property
 from itertools import combinations
 from pathlib import Path
 from typing import Any
@@ -11,7 +11,7 @@ from typing import Any
 import xarray as xr
 
 import landlight
-from landlight import GEOMETRY, LandlightError, Scene
+from landlight import GEOMETRY, LandlightError, Scene, warn
 from landlight_starfm.config import StackConfig
 
 
@@ -93,10 +93,25 @@ def find_images(
         key = scene.dates or scene.files  # an undated scene is an image of its own
         tiles_by_day.setdefault(key, []).append(scene)
     if not tiles_by_day:
-        raise LandlightError(
-            f"{scenes[0].files[0]} holds '{scenes[0].kind}', not a reflectance image."
-        )
+        raise LandlightError(_why_unfit(scenes[0]))
+    for scene in scenes:
+        if _advice_on(scene.kind):
+            warn(f"Passed over: {_why_unfit(scene)}")
     return [Image(tuple(tiles)) for tiles in tiles_by_day.values()]
+
+
+def _why_unfit(scene: Scene) -> str:
+    mismatch = f"{scene.files[0]} holds '{scene.kind}', not a reflectance image."
+    return f"{mismatch} {_advice_on(scene.kind)}".rstrip()
+
+
+@cache
+def _advice_on(kind: str) -> str:
+    """Return the advice that comes with a kind of product that users may take for reflectance."""
+    try:
+        return str(landlight.describe(kind)[f"kind {kind}"].get("advice", ""))
+    except (LandlightError, KeyError):  # its plugin is not installed
+        return ""
 
 
 def _date_and_name(scene: Scene) -> tuple[tuple[date, ...], str]:

@@ -19,7 +19,7 @@ def companion_files(path: Path) -> list[Path]:
 
 
 def with_companions(image: xr.Dataset, path: Path) -> xr.Dataset:
-    """Add the angles, the sigma and the flags that were saved with an image.
+    """Add the roles, the angles, the sigma and the flags that were saved with an image.
 
     Args:
         image: What the raster reader makes of the file's pixels alone.
@@ -27,6 +27,9 @@ def with_companions(image: xr.Dataset, path: Path) -> xr.Dataset:
     """
     # Flags only explain gaps that the main file shows too, so their loss needs no warning.
     saved = geotiff_reader.read(path, dispensable=("quality",))
+    if _has_same_bands(saved, image):
+        # Of several bands that could play a role, the saved product has chosen one.
+        image = image.assign_coords(role=saved["role"].variable)
     for name in GEOMETRY:
         if name in saved.coords:
             image = image.assign_coords({name: saved[name].variable})
@@ -41,6 +44,16 @@ def with_companions(image: xr.Dataset, path: Path) -> xr.Dataset:
     if "simulated" in saved.attrs:
         image = image.assign_attrs(simulated=saved.attrs["simulated"])
     return image
+
+
+def _has_same_bands(saved: xr.Dataset, image: xr.Dataset) -> bool:
+    """Tell whether the bands are as they were saved: neither picked by a GIS nor named anew."""
+    if not {"band", "wavelength", "role"} <= saved.coords.keys():
+        return False
+    saved_names = [str(name).lower() for name in saved["band"].values]
+    if saved_names != image["band"].values.tolist():
+        return False
+    return np.array_equal(saved["wavelength"].values, image["wavelength"].values)
 
 
 def _joined_quality(saved: xr.Dataset, image: xr.Dataset) -> xr.Variable:

@@ -14,6 +14,7 @@ from landlight_meris_ortho.blocks import BLOCK, assemble, block_window, corners
 from landlight_meris_ortho.config import (
     DEM_FLAGS,
     DEM_SETTINGS,
+    TERRAIN_OPTIONAL,
     OrbitConfig,
     TerrainConfig,
     warn_of_unused,
@@ -82,7 +83,11 @@ def on_terrain(
         return swath
     sight = Sight(swath, config, name)
     if config.dem is None and not sight.has_heights:
-        raise LandlightError(f"{name} has no heights of its own; give a DEM.")
+        if TERRAIN_OPTIONAL not in swath.attrs or correction is not None:
+            raise LandlightError(f"{name} has no heights of its own; give a DEM.")
+        _warn_of_parallax(swath, name)
+        warn_of_unused(config, ["geoid", *DEM_SETTINGS], "No DEM is given")
+        return on_ellipsoid(swath, config)
     if config.dem is None:
         warn_of_unused(config, DEM_SETTINGS, "No DEM is given")
     first_two_rows = sight(slice(0, 2), slice(0, 1)).ground
@@ -93,6 +98,16 @@ def on_terrain(
     locate = partial(_locate, swath, sight, terrain, correction)
     located = with_blocks(swath, locate, [*_FIELDS, "quality"])
     return located.assign_attrs(terrain_corrected=np.int32(1))
+
+
+def _warn_of_parallax(swath: xr.Dataset, name: str) -> None:
+    """Say how far the terrain moves the pixels of a swath that stays on the ellipsoid."""
+    greatest_zenith = float(swath.variables["vza"][0].values.max())
+    shift = 1000 * np.tan(np.radians(greatest_zenith))
+    warn(
+        f"{name} has no heights of its own, so ground that is 1000 m high is misplaced by up to "
+        f"{shift:.0f} m; give a DEM to correct that."
+    )
 
 
 def is_corrected(swath: xr.Dataset) -> bool:

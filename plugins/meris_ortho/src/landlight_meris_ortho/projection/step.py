@@ -14,6 +14,8 @@ from landlight_meris_ortho.config import (
     DEM_FLAGS,
     DEM_SETTINGS,
     PROJECTION_FLAGS,
+    SURFACE_REFLECTANCE,
+    TERRAIN_OPTIONAL,
     ProjectionConfig,
     warn_of_unused,
 )
@@ -28,6 +30,7 @@ from landlight_meris_ortho.projection.warp import FOUND, Warp
 from landlight_meris_ortho.resampling import takes_nearest
 
 _LEFT_BEHIND = ("latitude", "longitude", "detector")
+_SWATH_ATTRS = ("wanted_bounds", TERRAIN_OPTIONAL)
 _AVERAGED_FROM = 5  # Cells that are this many pixels high are averaged by default.
 _HEIGHT = Field("height above the ellipsoid", "m")
 
@@ -40,7 +43,8 @@ def project(swath: xr.Dataset, config: ProjectionConfig) -> xr.Dataset:
         config: The grid and the resampling, and a DEM if the swath is located on the ellipsoid.
 
     Returns:
-        A lazy product of the kind ``orthoimage``.
+        A lazy product of the kind ``orthoimage``, or ``reflectance`` if the swath holds surface
+        reflectance.
     """
     name = swath.attrs.get("landlight_scene", "The swath")
     locator = _locator(swath, config, name)
@@ -78,9 +82,20 @@ def project(swath: xr.Dataset, config: ProjectionConfig) -> xr.Dataset:
         variables["height"] = _HEIGHT.on(("y", "x"), arrays["height"])
     variables["quality"] = quality.variable(arrays["quality"])
     coords = _leading_coordinates(swath, variables)
-    attrs = {key: value for key, value in swath.attrs.items() if key != "wanted_bounds"}
+    attrs = {key: value for key, value in swath.attrs.items() if key not in _SWATH_ATTRS}
+    if _holds_surface_reflectance(swath):
+        attrs["landlight_kind"] = "reflectance"
     attrs["terrain_corrected"] = np.int32(is_corrected(swath) or bool(terrain))
     return xr.Dataset(variables, coords | grid.coordinates(), attrs)
+
+
+def _holds_surface_reflectance(swath: xr.Dataset) -> bool:
+    """Tell whether a swath has bands that it declares to be surface reflectance, from 0 to 1."""
+    image = swath.variables.get("reflectance")
+    if image is None or image.dims != ("band", "y", "x") or "role" not in swath.coords:
+        return False
+    is_fraction = image.attrs.get("units") == "1"
+    return bool(is_fraction and image.attrs.get("standard_name") == SURFACE_REFLECTANCE)
 
 
 def _method(config: ProjectionConfig, grid: Grid, lattice: Lattice) -> str:

@@ -57,6 +57,7 @@ class Level1:
         coords: The coordinates of those variables.
         flags: The reader of the product's flags.
         bits: The masks of those flags, by name.
+        quality: The finished quality field, for a format whose flags are not those of Level 1.
         pixels: The readers of latitude, longitude, height, sza, saa, vza and vaa, as far as the
             product has them for each pixel.
         ties: The same quantities at the tie points. Their positions are on the ellipsoid, and
@@ -77,6 +78,7 @@ class Level1:
     coords: dict[str, xr.Variable] = field(default_factory=dict)
     flags: Read | None = None
     bits: Mapping[str, int] = field(default_factory=lambda: MERIS_BITS)
+    quality: xr.Variable | None = None
     pixels: dict[str, Read] = field(default_factory=dict)
     ties: dict[str, NDArray[Any]] = field(default_factory=dict)
     tie_places: tuple[NDArray[Any], ...] = ()

@@ -48,12 +48,18 @@ def _without_single_time(contents: xr.Dataset) -> xr.Dataset:
 
 
 class File:
-    """An open file. `contents` has its variables as they are stored."""
+    """An open file. `contents` has its variables as they are stored.
 
-    def __init__(self, path: Path) -> None:
+    Args:
+        path: The file.
+        shown_as: What messages call it, if it is a temporary copy.
+    """
+
+    def __init__(self, path: Path, shown_as: Path | None = None) -> None:
         if not path.is_file():
             raise LandlightError(f"{path} is missing; copy the whole product.")
-        self.path = path
+        self.path = shown_as or path
+        self._stored = path
         self._is_hdf5 = h5py.is_hdf5(path)
         self._paths: dict[str, str] = {}  # of the variables that lie in groups
         # Closed at once: HDF5 gives a variable the chunk cache of whoever holds it open.
@@ -69,10 +75,10 @@ class File:
         with warnings.catch_warnings():
             # A covariance has one dimension twice. That does no harm, as it is never read.
             warnings.filterwarnings("ignore", "Duplicate dimension names")
-            if self._is_hdf5 and has_latitude_in_group(self.path):
-                contents, self._paths = flattened(self.path)
+            if self._is_hdf5 and has_latitude_in_group(self._stored):
+                contents, self._paths = flattened(self._stored)
             else:
-                contents = xr.open_dataset(self.path, decode_cf=False, cache=False, **options)
+                contents = xr.open_dataset(self._stored, decode_cf=False, cache=False, **options)
             variables = contents.variables
             square = [
                 name for name in variables if len(variables[name].sizes) < variables[name].ndim
@@ -140,15 +146,36 @@ class File:
         access = h5py.h5p.create(h5py.h5p.DATASET_ACCESS)
         access.set_chunk_cache(10_007, cache_bytes, 0.0)
         inner_path = self._paths.get(name, name).encode()
-        return h5py.Dataset(h5py.h5d.open(h5py.File(self.path).id, inner_path, access))
+        return h5py.Dataset(h5py.h5d.open(h5py.File(self._stored).id, inner_path, access))
 
     def values(self, name: str, dtype: Any = np.float32) -> Read:
         """Return a reader of a variable's physical values, which are NaN where missing."""
+        return self._decoded(name, self.numbers(name), dtype)
+
+    def _decoded(self, name: str, numbers: Read, dtype: Any) -> Read:
         attrs = self.variable(name).attrs
         fills = self._fills(name)
         scale = float(attrs.get("scale_factor", 1))
         offset = float(attrs.get("add_offset", 0))
-        return scaled(self.numbers(name), scale, offset, fills, dtype, self._valid_range(name))
+        return scaled(numbers, scale, offset, fills, dtype, self._valid_range(name))
+
+    def image_shape(self, name: str) -> tuple[int, int]:
+        """Return the rows and columns of a variable, and refuse one that is no image."""
+        shape = self.variable(name).shape
+        if len(shape) != 2:
+            raise LandlightError(f"In {self.path}, '{name}' is not on rows and columns.")
+        return shape[0], shape[1]
+
+    def check_shape(self, name: str, shape: tuple[int, int]) -> None:
+        """Refuse a variable that does not have these rows and columns."""
+        if self.variable(name).shape != shape:
+            rows, columns = shape
+            raise LandlightError(f"In {self.path}, '{name}' is not {rows} x {columns} pixels.")
+
+    def image(self, name: str, shape: tuple[int, int], dtype: Any = np.float32) -> Read:
+        """Return a reader of the `values` of a variable, which must have this shape."""
+        self.check_shape(name, shape)
+        return self.values(name, dtype)
 
     def _fills(self, name: str) -> NDArray[Any]:
         """Return the `numbers` that stand for a missing value."""
@@ -187,6 +214,16 @@ class File:
         if variable.size > _MAX_WHOLE or variable.ndim != 2:
             raise LandlightError(f"In {self.path}, '{name}' cannot be {variable.shape}.")
         return self.values(name, float)(slice(None), slice(None))
+
+    def flat(self, name: str) -> NDArray[np.float64]:
+        """Return the physical values of a small variable of one dimension."""
+        variable = self.variable(name)
+        if variable.size > _MAX_WHOLE or variable.ndim != 1:
+            raise LandlightError(f"In {self.path}, '{name}' cannot be {variable.shape}.")
+        with self._reading():
+            numbers = variable.values.astype(self.dtype(name))
+        read = self._decoded(name, lambda rows, columns: numbers, float)
+        return read(slice(None), slice(None))
 
     def flag_masks(self, name: str) -> dict[str, int]:
         """Return the masks of a variable's flags, by their names in lower case."""

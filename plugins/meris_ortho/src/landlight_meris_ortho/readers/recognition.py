@@ -5,12 +5,15 @@ Every input of every run is shown to these functions, so this module imports no 
 
 import re
 import zipfile
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 
 SEN3_MANIFEST = "xfdumanifest.xml"
 
 _ENVISAT_START = b'PRODUCT="'
 _ENVISAT_TYPE_LENGTH = 10
+_SYN_TYPE = "_SY_2_SYN_"
+_SYN_BANDS = "Syn_*_reflectance.nc"
+_SYN_FILE = re.compile(r"(Syn_\w+|tiepoints_\w+|flags|geolocation|time)\.nc|xfdumanifest\.xml")
 _NETCDF_STARTS = (b"CDF\x01", b"CDF\x02", b"\x89HDF")
 
 
@@ -25,13 +28,29 @@ def is_dimap(path: Path) -> bool:
 
 
 def is_sen3(path: Path) -> bool:
-    """Accept the manifest or any NetCDF file of a SEN3 folder, or such a folder in a zip file."""
+    """Accept the manifest or any NetCDF file of a SEN3 folder, or such a folder in a zip file.
+
+    SYN products are left to their own reader.
+    """
     if is_zip(path):
         return _holds_sen3(path)
     if path.suffix != ".nc" and path.name != SEN3_MANIFEST:
         return False
     folder = path.absolute().parent
-    return folder.suffix.upper() == ".SEN3" or (folder / SEN3_MANIFEST).is_file()
+    is_product = folder.suffix.upper() == ".SEN3" or (folder / SEN3_MANIFEST).is_file()
+    return is_product and not _is_syn_folder(folder)
+
+
+def is_syn(path: Path) -> bool:
+    """Accept any file of a Sentinel-3 SYN product, or such a product in a zip file."""
+    if is_zip(path):
+        return _holds_syn(path)
+    return bool(_SYN_FILE.fullmatch(path.name)) and _is_syn_folder(path.absolute().parent)
+
+
+def _is_syn_folder(folder: Path) -> bool:
+    is_named_so = _SYN_TYPE in folder.name and folder.suffix.upper() == ".SEN3"
+    return is_named_so or any(folder.glob(_SYN_BANDS))
 
 
 def is_zip(path: Path) -> bool:
@@ -40,12 +59,27 @@ def is_zip(path: Path) -> bool:
 
 
 def _holds_sen3(path: Path) -> bool:
-    try:
-        with zipfile.ZipFile(path) as archive:
-            return any(".SEN3/" in name.upper() for name in archive.namelist())
-    except zipfile.BadZipFile:
+    names = _names_in(path)
+    if names is None:
         # A broken download is accepted by its name, so that the reader can call it damaged.
         return bool(re.match(r"(S3._OL|ENV_ME)_1_", path.name))
+    return any(".SEN3/" in name.upper() for name in names) and not _holds_syn(path)
+
+
+def _holds_syn(path: Path) -> bool:
+    names = _names_in(path)
+    if names is None:
+        return _SYN_TYPE in path.name
+    return any(PurePosixPath(name).match(_SYN_BANDS) for name in names if name)
+
+
+def _names_in(path: Path) -> list[str] | None:
+    """Return the names in a zip file, or None if it is broken."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return archive.namelist()
+    except zipfile.BadZipFile:
+        return None
 
 
 def is_swath_netcdf(path: Path) -> bool:

@@ -51,7 +51,7 @@ def to_swath(source: Level1, config: SwathConfig) -> xr.Dataset:
         if name in geometry:
             dtype = np.float64 if name in ("latitude", "longitude") else np.float32
             product[name] = described.on(("y", "x"), source.lazy(geometry[name], dtype))
-    product["quality"] = _quality(source)
+    product["quality"] = _quality(source) if source.quality is None else source.quality
     if source.times is not None:
         product.coords["line_time"] = Field("time after 2000-01-01 UTC", "s").on("y", source.times)
         if not (np.abs(source.times) < _MAX_SECONDS).all():
