@@ -119,7 +119,29 @@ def sort_by_reader(
             warn(f"{path} is passed over: no installed reader knows its format. {advice(path)}")
         else:
             other_strays.append(path)
-    return by_reader, other_strays
+    return _without_companions(by_reader), other_strays
+
+
+def _without_companions(by_reader: dict[str, list[Path]]) -> dict[str, list[Path]]:
+    """Leave out a lone raster that belongs to one of the products, as its flags do.
+
+    Among several rasters, their reader does this. One alone it takes for the user's choice.
+    """
+    rasters = by_reader.get("raster", [])
+    if len(rasters) != 1:
+        return by_reader
+    (raster,) = rasters
+    for product in by_reader.get("product", []):
+        may_be_owner = product.suffix == raster.suffix and raster.stem.startswith(product.stem)
+        if may_be_owner and raster.resolve() in map(Path.resolve, _companions_of(product)):
+            return {name: files for name, files in by_reader.items() if name != "raster"}
+    return by_reader
+
+
+def _companions_of(product: Path) -> list[Path]:
+    from landlight.formats.geotiff_reader import companions_of  # slow to import
+
+    return companions_of(product)
 
 
 def _distinct_files(paths: Sequence[Path], named: set[Path], skip: Path | None) -> list[Path]:

@@ -15,7 +15,7 @@ from rasterio.windows import Window
 
 from landlight.base.errors import LandlightError, set_aside, warn
 from landlight.base.times import UnreadableTimeError, parse_times
-from landlight.formats.geotiff_reader import LAYOUT, is_tiff
+from landlight.formats.geotiff_reader import COMPANION, LAYOUT, is_tiff
 from landlight.formats.plugin import RASTER_FLAGS, RasterConfig
 from landlight.formats.raster.bands import bands_of
 from landlight.formats.raster.companions import companion_files, with_companions
@@ -80,7 +80,7 @@ def scenes(paths: Sequence[Path], request: Request, config: RasterConfig) -> Ite
     for path in paths:
         with set_aside(path):
             with open_raster(path, str(_driver(path))) as raster:
-                if "landlight_companion_of" in raster.tags() and len(paths) > 1:
+                if COMPANION in raster.tags() and len(paths) > 1:
                     continue
                 _check_size(path, raster)
                 grid = xr.Dataset(coords=raster_grid(raster))
@@ -179,6 +179,8 @@ def _load(
         # Without a declared fill, a usual one in all bands at once counts as such.
         guess_fills = check_range and raster.nodata is None and config.nodata is None
         check_range &= raster.tags().get("landlight_kind", "reflectance") == "reflectance"
+        check_range &= COMPANION not in raster.tags()
+        guess_fills &= COMPANION not in raster.tags()
         is_ours = _is_ours(raster)
 
     def window(rows: slice, columns: slice) -> dict[str, NDArray[Any]]:

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from rasterio.windows import Window
 
 from landlight.base.errors import LandlightError
+from landlight.formats.geotiff_reader import COMPANION
 from landlight.formats.plugin import RasterConfig
 from landlight.formats.raster.parts import Storage
 
@@ -32,6 +33,9 @@ def storage_of(path: Path, raster: Any, config: RasterConfig) -> tuple[Storage, 
         return Storage(dtype.name, config.scale, config.offset, fill), None
 
     declared = float(raster.tags(ns="ENVI").get("reflectance_scale_factor", raster.scales[0])) or 1
+    holds_flags = COMPANION in raster.tags() and dtype.kind != "f"
+    if holds_flags and declared == 1:
+        return Storage(dtype.name, fill=np.nan if config.nodata is None else fill), None
     if declared != 1 or config.any_values:
         # Some formats state the divisor where others state the factor.
         factor = min(declared, 1 / declared)
