@@ -3,6 +3,7 @@
 import argparse
 import tempfile
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from unittest import mock
 
@@ -10,7 +11,7 @@ import numpy as np
 import xarray as xr
 
 import landlight
-from benchmarks.timing import Row, cpu_seconds, duration, faster
+from benchmarks.timing import Row, cpu_seconds, faster, in_turns, relative
 from landlight.formats import geotiff
 
 SHAPE = (6, 2047, 2047)
@@ -37,23 +38,26 @@ def measure(options: argparse.Namespace) -> Iterator[Row]:
     image = _image()
     with tempfile.TemporaryDirectory() as folder:
 
-        def seconds(name: str, repeats: int) -> float:
+        def save(name: str) -> float:
             file = Path(folder, name)
-            return cpu_seconds(lambda: landlight.save(image, file, overwrite=True), repeats)
+            return cpu_seconds(lambda: landlight.save(image, file, overwrite=True), repeats=1)
 
-        ours = seconds("a.tif", 3)
-        netcdf = seconds("a.nc", 3)
-
-        def export_seconds(name: str) -> float:
+        def export(name: str) -> float:
             files = Path(folder, "a.nc"), Path(folder, name)
             return cpu_seconds(lambda: landlight.export(*files, overwrite=True), repeats=1)
 
-        to_cog = export_seconds("export.tif")
-        to_netcdf = export_seconds("export.nc")
+        ours, netcdf = in_turns(partial(save, "a.tif"), partial(save, "a.nc"))
+        to_cog, to_netcdf = in_turns(partial(export, "b.tif"), partial(export, "b.nc"), rounds=3)
         with mock.patch.object(geotiff, "_MAX_STRIP_BYTES", 0):
-            gdal = seconds("b.tif", 1)
-    work = "Writing a COG of 6 x 2047 x 2047 values, one core"
-    yield Row(work, duration(ours), "NetCDF", duration(netcdf), f"{ours / netcdf:.2f} x its time")
+            gdal = save("c.tif")
+        our_size = _megabytes(Path(folder), "a*.tif")
+        netcdf_size = _megabytes(Path(folder), "a.nc")
+    yield relative("Writing a COG of 6 x 2047 x 2047 values, one core", ours, "NetCDF", netcdf)
     yield faster("The same", ours, "GDAL's COG driver", gdal)
-    ratio = f"{to_cog / to_netcdf:.2f} x its time"
-    yield Row("Exporting it to COG", duration(to_cog), "to NetCDF", duration(to_netcdf), ratio)
+    ratio = f"{our_size / netcdf_size:.2f} x its size"
+    yield Row("Its files", f"{our_size:.1f} MB", "NetCDF", f"{netcdf_size:.1f} MB", ratio)
+    yield relative("Exporting it to COG", to_cog, "to NetCDF", to_netcdf)
+
+
+def _megabytes(folder: Path, pattern: str) -> float:
+    return sum(file.stat().st_size for file in folder.glob(pattern)) / 1e6

@@ -86,3 +86,41 @@ def test_it_equals_what_gdal_makes(tmp_path, monkeypatch, height, width, attrs, 
                 rasterio.open(paths[1], overview_level=level) as theirs,
             ):
                 np.testing.assert_allclose(ours.read(), theirs.read(), rtol=0, atol=tolerance)
+
+
+def test_overviews_keep_the_digits_of_a_rounded_image_and_no_more(tmp_path):
+    image = product(600, 700, {})
+    values = np.random.default_rng(1).random((3, 600, 700), "f4")
+    image["value"] = landlight.Field("value", bits=16).on(("band", "y", "x"), values)
+    landlight.save(image, tmp_path / "a.tif")
+    with rasterio.open(tmp_path / "a.tif", overview_level=0) as file:
+        overview = file.read()
+    means = image["value"].values.reshape(3, 300, 2, 350, 2).mean(axis=(2, 4), dtype=float)
+    np.testing.assert_allclose(overview, means, rtol=2**-17 + 2e-7)
+    assert not (overview.view("u4") & 0x7F).any()
+
+
+def test_a_lazy_image_is_written_as_it_was_selected(tmp_path):
+    image = product(300, 320, {})
+    values = image["value"].values
+
+    def read(rows, columns):
+        return {"value": values[:, rows, columns].astype(float)}
+
+    arrays = landlight.lazy_images((300, 320), {"value": ((3,), "f4")}, read)
+    lazy_image = image.assign(value=(("band", "y", "x"), arrays["value"]))
+    for number, part in enumerate([{}, {"band": [2, 1, 0]}, {"y": slice(None, None, -1)}]):
+        path = landlight.save(lazy_image.isel(part), tmp_path / f"{number}.nc")
+        np.testing.assert_array_equal(landlight.open(path)["value"], image.isel(part)["value"])
+
+
+def test_a_lone_quality_file_is_neither_a_scene_nor_reflectance(cli, tmp_path):
+    image = product(20, 320, {}).drop_vars("value_sigma")
+    image["quality"][0] = [0, 65535] * 160
+    landlight.save(image, tmp_path / "in/a.tif")
+    assert [scene.name for scene in landlight.find_scenes(tmp_path / "in")] == ["a"]
+    for number, source in enumerate(["in", "in/a_quality.tif"]):
+        status, _, err = cli("export", tmp_path / source, "-o", tmp_path / f"{number}.nc")
+        assert (status, "Warning" in err) == (0, False)
+    flags = landlight.open(tmp_path / "in/a_quality.tif")["reflectance"][0]
+    np.testing.assert_array_equal(flags, image["quality"])

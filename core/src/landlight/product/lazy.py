@@ -135,6 +135,12 @@ class _Image(LazyArray):
             window = self._source(slice(part[0], part[-1] + 1), slice(columns[0], columns[-1] + 1))
             result[..., first : first + count, :] = window[self._name][(*leading, *steps)]
 
+    def lend(self, rows: slice, columns: slice) -> NDArray[Any]:
+        """Return a window of all planes without copying it. It cannot be written to."""
+        window = np.asarray(self._source(rows, columns)[self._name], self.dtype)
+        sizes = rows.stop - rows.start, columns.stop - columns.start
+        return np.broadcast_to(window, (*self.shape[:-2], *sizes))
+
 
 def is_lazy(variable: xr.Variable) -> bool:
     """Tell whether an image on (..., y, x) has yet to be read or computed. No pixel is read."""
@@ -182,7 +188,10 @@ def window_width(product: xr.Dataset, names: list[str]) -> int:
 def windows(
     product: xr.Dataset, names: list[str]
 ) -> Iterator[tuple[slice, slice, dict[str, NDArray[Any]]]]:
-    """Yield the rows, columns and arrays of some images, window by window, showing progress."""
+    """Yield the rows, columns and arrays of some images, window by window, showing progress.
+
+    The arrays are only to be read, since they may be the memory of the image or of its source.
+    """
     if not names:
         return
     height = product.sizes["y"]
@@ -194,9 +203,27 @@ def windows(
         for left in range(0, width, step):
             columns = slice(left, min(left + step, width))
             with progress.unreported():
-                arrays = {n: product.variables[n][..., rows, columns].values for n in names}
+                arrays = {name: _window(product.variables[name], rows, columns) for name in names}
             yield rows, columns, arrays
         update(rows.stop / height)
+
+
+def _window(variable: xr.Variable, rows: slice, columns: slice) -> NDArray[Any]:
+    """Return a window of an image. One that is just as `lazy_images` made it is not copied."""
+    data = getattr(variable, "_data", None)  # Xarray has no public way to the backend's array.
+    if type(data) is indexing.LazilyIndexedArray:
+        image = data.array
+        if isinstance(image, _Image) and _selects_all(data.key.tuple, image.shape):
+            return image.lend(rows, columns)
+    return variable[..., rows, columns].values
+
+
+def _selects_all(key: tuple[Any, ...], shape: tuple[int, ...]) -> bool:
+    """Tell whether an index leaves every axis of an array whole and in its order."""
+    for index, size in zip(key, shape, strict=True):
+        if not isinstance(index, slice) or range(size)[index] != range(size):
+            return False
+    return True
 
 
 def in_memory(product: xr.Dataset) -> xr.Dataset:

@@ -3,11 +3,18 @@
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import as_strided
 from numpy.typing import NDArray
 
 from landlight.base.strips import map_in_order
+from landlight.product.fields import Field
+
+OVERLAP = 2
+"""A strip comes with this many rows of the strip before it."""
 
 _COLUMNS = 256  # of the result that are averaged at a time, so that they stay in the cache
+_MANTISSA_BITS = 23  # of float32
+_LEAST_BITS = 15  # An overview keeps at least these, which leaves a relative error below 1.6e-5.
 
 
 def halved(size: int) -> int:
@@ -20,74 +27,73 @@ class Halver:
 
     Args:
         shape: The rows and columns of the whole image.
+        dtype: The type of its numbers.
         average: Whether to average the valid pixels by area, or else take the nearest.
         fill: The number that stands for a missing pixel, if there is one.
     """
 
-    def __init__(self, shape: tuple[int, int], average: bool, fill: float | None) -> None:
+    def __init__(
+        self, shape: tuple[int, int], dtype: np.dtype[Any], average: bool, fill: float | None
+    ) -> None:
         self._height, self._width = shape
         self._average = average
         self._fill = fill
+        self._precision = np.float32 if dtype == np.float32 else np.float64
+        self._row_weights = _weights(self._height).astype(self._precision)
+        self._column_weights = _weights(self._width).T.astype(self._precision, order="C")
         self._rows_in = 0
         self._rows_out = 0
-        self._last_rows: NDArray[Any] | None = None
 
     def __call__(self, strip: NDArray[Any]) -> NDArray[Any]:
-        """Take the next rows, and return the rows of the overview that they complete."""
-        self._rows_in += strip.shape[1]
+        """Take the next rows after `OVERLAP` earlier ones, and return those that they complete."""
+        first_needed = 2 * self._rows_out - (self._rows_in - OVERLAP)
+        self._rows_in += strip.shape[1] - OVERLAP
         # Along a side of odd length, a pixel reaches into a third row.
         complete = (self._rows_in - self._height % 2) // 2
         if self._rows_in == self._height:
             complete = halved(self._height)
-        rows = range(self._rows_out, complete)
-        width = halved(self._width)
-        result = np.empty((len(strip), len(rows), width), strip.dtype)
-
-        def columns_of(band: int, columns: slice) -> NDArray[Any]:
-            """Return some columns of a band, from the first row that is still needed."""
-            if self._last_rows is None:
-                return strip[band, :, columns]
-            return np.concatenate([self._last_rows[band, :, columns], strip[band, :, columns]])
+        rows = slice(self._rows_out, complete)
+        result = np.empty((len(strip), complete - rows.start, halved(self._width)), strip.dtype)
+        self._rows_out = complete
+        halve = self._write_means if self._average else self._write_nearest
 
         def fill_band(band: int) -> None:
-            for left in range(0, width, _COLUMNS):
-                columns = range(left, min(left + _COLUMNS, width))
-                source = columns_of(band, slice(2 * left, 2 * columns.stop + 1))
-                result[band, :, left : columns.stop] = self._halved(source, rows, columns)
+            halve(strip[band, first_needed:], rows, result[band])
 
-        if rows:
+        if result.size:
             list(map_in_order(fill_band, range(len(strip))))
-        self._keep(strip, self._rows_in - 2 * complete)
-        self._rows_out = complete
         return result
 
-    def _keep(self, strip: NDArray[Any], count: int) -> None:
-        """Keep the last rows, which the next row of the overview needs."""
-        if count <= 0:
-            self._last_rows = None
-            return
-        parts = [] if self._last_rows is None else [self._last_rows]
-        self._last_rows = np.concatenate([*parts, strip[:, -count:]], axis=1)[:, -count:]
+    def _write_nearest(self, source: NDArray[Any], rows: slice, result: NDArray[Any]) -> None:
+        source_rows = _nearest(self._height)[rows] - 2 * rows.start
+        source[source_rows].take(_nearest(self._width), axis=1, out=result)
 
-    def _halved(self, source: NDArray[Any], rows: range, columns: range) -> NDArray[Any]:
-        if not self._average:
-            return source[_nearest(rows, self._height)][:, _nearest(columns, self._width)]
+    def _write_means(self, source: NDArray[Any], rows: slice, result: NDArray[Any]) -> None:
+        for left in range(0, result.shape[1], _COLUMNS):
+            columns = slice(left, left + _COLUMNS)
+            part = source[:, 2 * left : 2 * columns.stop + 1]
+            result[:, columns] = self._mean_of_valid(part, rows, columns)
+        # Means have more digits than their pixels. Those are noise, and slow to deflate.
+        if source.dtype == np.float32 and self._fill is not None and np.isnan(self._fill):
+            bits = max(_significant_bits(source), _LEAST_BITS)
+            if bits < _MANTISSA_BITS:
+                Field("", bits=bits).on(("y", "x"), result, in_place=True)
 
-        def mean(values: NDArray[Any]) -> NDArray[Any]:
-            by_rows = _mean_of_rows(values, rows, self._height)
-            return _mean_of_rows(by_rows.T, columns, self._width).T
-
+    def _mean_of_valid(self, source: NDArray[Any], rows: slice, columns: slice) -> Any:
+        """Return a part of the overview, or the fill alone if all of it is missing."""
         assert self._fill is not None
         is_missing = np.isnan(source) if np.isnan(self._fill) else source == self._fill
         if is_missing.all():
-            return np.full((len(rows), len(columns)), self._fill, source.dtype)
-        values = source.astype(np.float32 if source.dtype == np.float32 else float, copy=False)
+            return self._fill
+        has_gaps = bool(is_missing.any())
+        values = source.astype(self._precision, copy=has_gaps)
         with np.errstate(invalid="ignore"):
-            if is_missing.any():
-                result = mean(np.where(is_missing, 0, values))
-                result /= mean((~is_missing).astype(values.dtype))
+            if has_gaps:
+                np.copyto(values, 0, where=is_missing)
+                result = self._mean(values, rows, columns)
+                result /= self._mean((~is_missing).astype(self._precision), rows, columns)
             else:
-                result = mean(values)
+                result = self._mean(values, rows, columns)
         if source.dtype.kind != "f":
             result = np.floor(result + 0.5)
             result[result == self._fill] += 1
@@ -95,26 +101,47 @@ class Halver:
             result[np.isnan(result)] = self._fill
         return result
 
+    def _mean(self, values: NDArray[Any], rows: slice, columns: slice) -> NDArray[Any]:
+        """Return some rows and columns of the overview. `values` start at twice the first."""
+        by_rows = _weighted_rows(values, self._row_weights[rows])
+        first, *others = self._column_weights[:, columns]
+        stop = 2 * len(first)
+        total = by_rows[:, :stop:2] * first
+        for offset, weights in enumerate(others, 1):
+            total += by_rows[:, offset : offset + stop : 2] * weights
+        return np.asarray(total)
 
-def _nearest(wanted: range, size: int) -> NDArray[np.intp]:
-    """Return the source of each wanted pixel, counted from twice the first of them."""
-    places = np.array(wanted) * (size / halved(size)) + 0.5
-    return places.astype(np.intp) - 2 * wanted.start
+
+def _nearest(size: int) -> NDArray[np.intp]:
+    """Return the source of each pixel along a side of the overview."""
+    places = np.arange(halved(size)) * (size / halved(size)) + 0.5
+    return places.astype(np.intp)
 
 
-def _mean_of_rows(values: NDArray[Any], wanted: range, size: int) -> NDArray[Any]:
-    """Return some rows of the overview of `size` rows. `values` start at twice the first."""
+def _weights(size: int) -> NDArray[np.float64]:
+    """Return the weights of the pixels from 2j on in the overview's pixel j, on (j, pixel)."""
+    m = halved(size)
     if size == 1:
-        return values.copy()
-    stop = 2 * len(wanted)
+        return np.ones((1, 1))
     if size % 2 == 0:
-        total = values[0:stop:2] + values[1:stop:2]
-    else:
-        # Row j of m covers 1 - j/m of its first source row, and (j + 1)/m of its third.
-        j = np.array(wanted, values.dtype)[:, None]
-        m = halved(size)
-        total = values[0:stop:2] * (1 - j / m)
-        total += values[1:stop:2]
-        total += values[2 : stop + 1 : 2] * ((j + 1) / m)
-    total *= halved(size) / size
-    return np.asarray(total)
+        return np.full((m, 2), 0.5)
+    # Pixel j of m covers 1 - j/m of its first source pixel, and (j + 1)/m of its third.
+    j = np.arange(m)
+    shares = np.column_stack([1 - j / m, np.ones(m), (j + 1) / m])
+    return shares * (m / size)
+
+
+def _weighted_rows(values: NDArray[Any], weights: NDArray[Any]) -> NDArray[Any]:
+    """Return the weighted sums of the rows from 2j on. One product is faster than several sums."""
+    row_stride, column_stride = values.strides
+    shape = (*weights.shape, values.shape[1])
+    groups = as_strided(values, shape, (2 * row_stride, row_stride, column_stride), writeable=False)
+    return np.asarray(weights[:, None] @ groups)[:, 0]
+
+
+def _significant_bits(values: NDArray[np.float32]) -> int:
+    """Return how many bits of the mantissa it takes to hold all the values."""
+    used = int(np.bitwise_or.reduce(values.view(np.uint32), axis=None))
+    used |= 1 << _MANTISSA_BITS
+    lowest_used = (used & -used).bit_length() - 1
+    return _MANTISSA_BITS - lowest_used

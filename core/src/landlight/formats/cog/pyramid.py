@@ -12,7 +12,7 @@ from isal import isal_zlib
 from numpy.typing import DTypeLike, NDArray
 
 from landlight.base.strips import map_in_order
-from landlight.formats.cog.overviews import Halver, halved
+from landlight.formats.cog.overviews import OVERLAP, Halver, halved
 from landlight.product.lazy import STRIP
 
 TILE = STRIP
@@ -51,11 +51,12 @@ class Level:
         self.dtype = np.dtype(dtype)
         self.data = stack.enter_context(TemporaryFile(dir=folder))  # noqa: SIM115
         self.sizes: list[int] = []
-        self.strip = np.empty((bands, min(TILE, self.height), self.width), dtype)
+        self._with_overlap = np.empty((bands, OVERLAP + min(TILE, self.height), self.width), dtype)
+        self.strip = self._with_overlap[:, OVERLAP:]
         self._fill = fill
         self._rows_held = 0
         self._rows_done = 0
-        self._halve = Halver((self.height, self.width), average, fill)
+        self._halve = Halver((self.height, self.width), self.dtype, average, fill)
         self.overview = None
         if max(self.height, self.width) >= _SMALLEST_HALVED:
             smaller = (bands, halved(self.height), halved(self.width))
@@ -70,7 +71,9 @@ class Level:
             self.sizes.append(len(packed))
         self._rows_done += rows
         if self.overview:
-            self.overview.append(self._halve(strip))
+            held = self._with_overlap[:, : OVERLAP + rows]
+            self.overview.append(self._halve(held))
+            held[:, :OVERLAP] = held[:, -OVERLAP:]
 
     def append(self, rows: NDArray[Any]) -> None:
         """Take any number of further rows, on (band, y, x)."""
@@ -100,26 +103,29 @@ def _deflated(tile: NDArray[Any]) -> bytes:
     Integers get predictor 2 of TIFF 6.0, and floats predictor 3 of Adobe's Technical Note 3.
     """
     bands, height, width = tile.shape
-    tile = tile.astype(tile.dtype.newbyteorder("<"), copy=False)
     allocate = np.empty if (height, width) == (TILE, TILE) else np.zeros
-    pixels = allocate((TILE, TILE, bands), tile.dtype)
-    pixels[:height, :width] = tile.transpose(1, 2, 0)
-    rows = pixels.reshape(TILE, -1)
-    if tile.dtype.kind == "f":
-        rows = _by_significance(rows)
+    # One value to spare lets `_by_significance` read whole words from any byte on.
+    flat = allocate(TILE * TILE * bands + 1, tile.dtype.newbyteorder("<"))
+    pixels = flat[:-1].reshape(TILE, TILE, bands)
+    for band, plane in enumerate(tile):  # Band by band, NumPy's inner loop is long.
+        pixels[:height, :width, band] = plane
+    rows = _by_significance(flat) if tile.dtype.kind == "f" else pixels.reshape(TILE, -1)
     differences = np.empty_like(rows)
+    np.subtract(rows.ravel()[bands:], rows.ravel()[:-bands], out=differences.ravel()[bands:])
     differences[:, :bands] = rows[:, :bands]
-    np.subtract(rows[:, bands:], rows[:, :-bands], out=differences[:, bands:])
     return isal_zlib.compress(differences.data, 1)
 
 
-def _by_significance(rows: NDArray[Any]) -> NDArray[np.uint8]:
-    """Return the bytes of each row of floats, with all the most significant ones first."""
-    size = rows.dtype.itemsize
-    words = rows.view(f"<u{size}")
-    ordered = np.empty((len(rows), size, rows.shape[1]), np.uint8)
-    for position in range(size):
-        # Shifting and narrowing use vector instructions, which copying single bytes does not.
-        shift = 8 * (size - 1 - position)
-        np.right_shift(words, shift, out=ordered[:, position], casting="unsafe")
-    return ordered.reshape(len(rows), -1)
+def _by_significance(floats: NDArray[Any]) -> NDArray[np.uint8]:
+    """Return the bytes of each row of a tile, with all the most significant ones first.
+
+    The little-endian `floats` are flat, and have one more after the last row.
+    """
+    size = floats.itemsize
+    count = len(floats) - 1
+    ordered = np.empty((TILE, size, count // TILE), np.uint8)
+    for byte in range(size):
+        # Narrowing words uses vector instructions, which copying single bytes does not.
+        words = np.frombuffer(floats.data, f"<u{size}", count, offset=byte)
+        np.copyto(ordered[:, size - 1 - byte], words.reshape(TILE, -1), casting="unsafe")
+    return ordered.reshape(TILE, -1)
