@@ -17,14 +17,15 @@ from numpy.typing import NDArray
 from rasterio.warp import Resampling, reproject
 from scipy.ndimage import gaussian_filter
 
-from benchmarks.timing import Row, command, cpu_seconds, duration, faster
-from landlight.rasters import gdal_session
+from benchmarks.timing import Row, command, cpu_seconds, duration, faster, relative
+from landlight.rasters import gdal_session, raster_grid
 from landlight_meris_ortho.projection.grid import Grid
 from landlight_meris_ortho.projection.warp import project_arrays, project_windows
 
 Array = NDArray[np.float64]
 
-SIDE = 4481  # pixels, as in a full-resolution scene of MERIS
+# A full-resolution scene of MERIS has 4481 pixels a side.
+SIDE = int(os.environ.get("LANDLIGHT_ORTHO_SIDE", "4481"))
 BANDS = 15
 R = 6371e3  # the Earth's radius in metres
 H = 800e3  # the satellite's height in metres
@@ -139,10 +140,10 @@ def measure(options: Namespace) -> Iterator[Row]:
 
     for count in (1, BANDS):
         work = f"Bicubic projection of {SIDE} x {SIDE} x {count}, one core"
-        our_seconds = cpu_seconds(partial(ours, count), 2)
+        our_seconds = cpu_seconds(partial(ours, count), 3)
         their_seconds = cpu_seconds(partial(theirs, count), 1)
         yield faster(work, our_seconds, "GDAL, cubic, given corners", their_seconds)
-        our_seconds = cpu_seconds(partial(ours_in_windows, count), 2)
+        our_seconds = cpu_seconds(partial(ours_in_windows, count), 3)
         yield faster(
             "The same window by window, as for a file", our_seconds, "the same", their_seconds
         )
@@ -230,27 +231,41 @@ def _measure_command(
         images = {"radiance": (("band", "y", "x"), values)}
         swath = xr.Dataset(images, {"lat": (("y", "x"), latitude), "lon": (("y", "x"), longitude)})
         swath.to_netcdf(Path(folder, "swath.nc"), engine="h5netcdf")
+        # A first run compiles the kernels, and is not counted.
+        _run_command(Path(folder), "first.tif", "--bbox", "0,40,0.1,40.1")
+        seconds = {}
         for ending in ("nc", "tif"):
-            start = _cpu_clock()
-            _, peak = command(
-                [
-                    "ortho",
-                    Path(folder, "swath.nc"),
-                    "-o",
-                    Path(folder, f"out.{ending}"),
-                    "--threads",
-                    1,
-                ]
-            )
-            seconds = _cpu_clock() - start
+            seconds[ending], peak = _run_command(Path(folder), f"out.{ending}")
             size = values.nbytes / 1e9
             yield Row(
                 f"The same as a command, to .{ending}",
-                f"{duration(seconds)}, {peak:.2f} GB",
+                f"{duration(seconds[ending])}, {peak:.2f} GB",
                 "the swath's bands in memory",
                 f"{size:.2f} GB",
                 f"{peak / size:.2f} x its memory",
             )
+        work = "The command to COG, one core"
+        yield relative(work, seconds["tif"], "to NetCDF", seconds["nc"])
         peer = "gdalwarp" if gdalwarp else "rasterio's warper, standing in for gdalwarp"
         their_seconds = _measure_gdal(Path(folder), values, corners, grid, gdalwarp)
-        yield faster("The command to COG, one core", seconds, peer, their_seconds)
+        yield faster(work, seconds["tif"], peer, their_seconds)
+        yield Row(
+            "Its file", _about(Path(folder, "out.tif")), peer, _about(Path(folder, "gdal.tif"))
+        )
+
+
+def _run_command(folder: Path, output: str, *options: str) -> tuple[float, float]:
+    """Return the CPU seconds and the peak gigabytes of the command on one thread."""
+    start = _cpu_clock()
+    files = folder / "swath.nc", "-o", folder / output
+    _, peak = command(["ortho", *files, "--threads", 1, *options])
+    return _cpu_clock() - start, peak
+
+
+def _about(path: Path) -> str:
+    """Return the size of a result, and the error of its positions."""
+    with gdal_session(), rasterio.open(path) as file:
+        coords = raster_grid(file)
+        ramps = file.read([1, 2])
+    grid = Grid(pyproj.CRS(4326), coords["x"].values, coords["y"].values)
+    return f"{path.stat().st_size / 1e6:.0f} MB, {error(ramps, grid):.2f} m rms"

@@ -249,3 +249,26 @@ def test_bad_grids_are_refused(hills, tmp_path, refused):
 def test_a_break_in_the_record_stays_empty():
     lat, lon = (np.delete(v, np.s_[60:130], axis=0) for v in track(50, 10, 193, (200, 100)))
     assert area_in_pixels(projected(swath_of(lat, lon))) == pytest.approx(130 * 100, rel=0.01)
+
+
+@pytest.mark.parametrize("bands", [1, 5, 13, 16, 17, 21, 33])
+def test_a_band_does_not_depend_on_the_others(bands):
+    """Each number of bands is packed in its own way. The window has copies and gaps."""
+    rng = np.random.default_rng(bands)
+    whole = rng.random((bands, 30, 60), "f4")
+    whole[rng.random(whole.shape) < 0.02] = np.nan
+    window = whole[:, 2:25, 3:40]
+    columns = np.full((23, 37), -1, "i4")
+    columns[:, :30] = np.sort([rng.choice(37, 30, replace=False) for _ in range(23)])
+    sample = np.array([np.interp(range(37), row[:30], range(30)) for row in columns], "f4")
+    pixels = rng.uniform(0, [[[22]], [[36]]], (2, 9, 21)).astype("f4")
+    pixels[:, :2] = np.nan
+    taps = Taps(pixels, sample, columns)
+    together, found = taps.resample({"all": window}, {}, "bicubic")
+    assert found[2:].all()
+    assert not found[:2].any()
+    for band, plane in enumerate(window):
+        alone, _ = taps.resample({"one": plane.astype(float)}, {}, "bicubic")
+        np.testing.assert_array_equal(together["all"][band], alone["one"])
+    nearest, _ = taps.resample({"packed": window}, {"taken": window}, "nearest")
+    np.testing.assert_array_equal(nearest["packed"], nearest["taken"])

@@ -184,7 +184,7 @@ def test_a_bad_zip_file_is_refused(syn, refused, tmp_path):
         path = tmp_path / f"{len(list(tmp_path.iterdir()))}.zip"
         with zipfile.ZipFile(path, "w") as archive:
             for name in ("a.SEN3/Syn_Oa08_reflectance.nc", *extra):
-                archive.writestr(name, "not NetCDF")
+                archive.writestr(name, (syn / "flags.nc").read_bytes()[:3000])
         return refused("ortho", path, "-o", tmp_path / "a.nc")
 
     assert "0.zip/Syn_Oa08_reflectance.nc" in refusal()

@@ -24,7 +24,7 @@ Examples:
     [0.0, 0.632, nan]
 """
 
-from landlight.lanes._access import gather, load, load_whole, matrix, store, vector
+from landlight.lanes._access import gather, load, load_whole, matrix, store, transpose, vector
 from landlight.lanes._compile import inline, kernel
 from landlight.lanes._least_squares import invert_symmetric, minimiser
 from landlight.lanes._operators import rsqrt
@@ -43,5 +43,6 @@ __all__ = [
     "minimiser",
     "rsqrt",
     "store",
+    "transpose",
     "vector",
 ]

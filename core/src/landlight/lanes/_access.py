@@ -5,8 +5,16 @@ from typing import TYPE_CHECKING
 from landlight.lanes._compile import UNCOMPILED
 
 if TYPE_CHECKING or not UNCOMPILED:
-    from landlight.lanes._memory import gather, load, load_whole, matrix, store, vector
+    from landlight.lanes._memory import gather, load, load_whole, matrix, store, transpose, vector
 else:
-    from landlight.lanes._uncompiled import gather, load, load_whole, matrix, store, vector
+    from landlight.lanes._uncompiled import (
+        gather,
+        load,
+        load_whole,
+        matrix,
+        store,
+        transpose,
+        vector,
+    )
 
-__all__ = ["gather", "load", "load_whole", "matrix", "store", "vector"]
+__all__ = ["gather", "load", "load_whole", "matrix", "store", "transpose", "vector"]

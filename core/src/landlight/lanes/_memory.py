@@ -147,6 +147,33 @@ def gather(typing_context: Any, array: Any, index: Any) -> Any:
     return lanes(array, index), lower
 
 
+@_intrinsic
+def transpose(typing_context: Any, square: Any) -> Any:
+    """Transpose an array of `WIDTH` x `WIDTH` floats in place. Its shape is not checked."""
+    if not _is_float_array(square):
+        return None
+    half = WIDTH // 2
+    # The first halves of two vectors interleave like this, and the second halves likewise.
+    first_halves = [lane // 2 + WIDTH * (lane % 2) for lane in range(WIDTH)]
+    second_halves = [lane + half for lane in first_halves]
+    shuffles = [ir.VectorType(_I32, WIDTH)(lanes) for lanes in (first_halves, second_halves)]
+
+    def lower(context: Any, builder: Any, call: Any, values: Any) -> Any:
+        data = context.make_array(square)(context, builder, values[0]).data
+        start = builder.bitcast(data, _stored(square).as_pointer())
+        addresses = [builder.gep(start, [_I32(row)]) for row in range(WIDTH)]
+        rows = [builder.load(address, align=1) for address in addresses]
+        # Each round moves one bit of an item's index from its row to its column.
+        for _ in range(WIDTH.bit_length() - 1):
+            pairs = zip(rows[:half], rows[half:], strict=True)
+            rows = [builder.shuffle_vector(*pair, lanes) for pair in pairs for lanes in shuffles]
+        for row, address in zip(rows, addresses, strict=True):
+            builder.store(row, address, align=1)
+        return context.get_dummy_value()
+
+    return types.none(square), lower
+
+
 def _allocate(like: Any, sized: Any, rank: int) -> Any:
     size = sized.size if isinstance(sized, StackType) else len(sized)
 

@@ -123,6 +123,13 @@ def gather(array: NDArray[Any], index: PlainLanes) -> PlainLanes:
     return array.reshape(-1)[offsets.astype(np.intp)].view(PlainLanes)
 
 
+def transpose(square: NDArray[Any]) -> None:
+    """Transpose an array of `WIDTH` x `WIDTH` floats in place."""
+    if square.shape != (WIDTH, WIDTH):
+        raise IndexError(f"transpose needs {WIDTH} x {WIDTH} items, not {square.shape}.")
+    square[...] = square.T.copy()
+
+
 def vector(like: PlainLanes, sized: Sized) -> Stack:
     """Return room for one lanes value per item of `sized`."""
     return Stack(like, (len(sized),))

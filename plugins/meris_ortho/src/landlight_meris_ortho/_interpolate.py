@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from landlight.lanes import WIDTH, Lanes, gather, inline, kernel, load, load_whole, store
+from landlight.lanes import WIDTH, Lanes, gather, inline, kernel, load, load_whole, store, transpose
 from landlight_meris_ortho.ellipsoid import Array
 
 PAD = 3
@@ -25,22 +25,51 @@ _ITEMS = 6
 
 
 @kernel
-def pack(values: Array, columns: NDArray[Any], packed: Array, first: int) -> None:
-    """Copy (band, row, column) to `packed` on (row, sample, band), from its band `first` on."""
-    for row in range(values.shape[1]):
-        count = columns.shape[1]
-        while columns[row, count - 1] < 0:
-            count -= 1
-        for band in range(values.shape[0]):
-            source = values[band, row]
-            target = packed[row + PAD, PAD:, first + band]
-            for sample in range(count):
-                target[sample] = source[np.uint32(columns[row, sample])]
+def pack(
+    values: Array, strides: tuple[int, int], bands: int, columns: NDArray[Any], packed: Array
+) -> None:
+    """Copy the samples of a window from (band, row, column) to (row, sample, band).
+
+    Args:
+        values: The memory that holds the window, flat.
+        strides: The steps in it from band to band and from row to row.
+        bands: The number of bands.
+        columns: The column of each sample, and -1 after the last, on (row, sample).
+        packed: Receives the samples. It is flat, with `PAD` rows and samples around them, as many
+            places for each as `depth_for` says, and `WIDTH` values to spare at its end.
+    """
+    height, width = columns.shape
+    depth = depth_for(bands)
+    square = np.empty((WIDTH, WIDTH), np.float32)
+    zeros = load(np.zeros(WIDTH, np.float32), 0)
+    # A store may reach into the next sample, so the bands that it spoils are stored later.
+    last_group = (bands - 1) // WIDTH * WIDTH
+    for row in range(height):
+        row_start = ((row + PAD) * (width + 2 * PAD) + PAD) * depth
+        for group in range(last_group, -1, -WIDTH):
+            sample = 0
+            for left in range(0, width, WIDTH):
+                for lane in range(WIDTH):
+                    band = group + lane
+                    start = band * strides[0] + row * strides[1] + left
+                    store(square, (lane, 0), load(values, start) if band < bands else zeros)
+                transpose(square)
+                while sample < width and 0 <= columns[row, sample] < left + WIDTH:
+                    pixel = load_whole(square, (columns[row, sample] - left, 0))
+                    store(packed, row_start + sample * depth + group, pixel)
+                    sample += 1
+
+
+@inline
+def depth_for(bands: int) -> int:
+    """Return the places of a packed sample. Whole lanes load faster, if they waste little."""
+    whole_lanes = (bands + WIDTH - 1) // WIDTH * WIDTH
+    return whole_lanes if 4 * bands >= 3 * whole_lanes else bands
 
 
 @kernel
 def blank(origin: NDArray[Any], packed: Array) -> None:
-    """Set the samples that have no `origin` to NaN."""
+    """Set the samples that have no `origin` to NaN. `packed` is on (row, sample, place)."""
     for row in range(origin.shape[0]):
         for sample in range(origin.shape[1]):
             if origin[row, sample] < 0:
@@ -96,28 +125,55 @@ def _write_plan(row: Lanes, column: Lanes, sample: Array, plan: Array) -> None:
 
 
 @inline
-def _bicubic(packed: Array, plan: Array, cell: int, bands: int, band: int) -> Lanes:
+def _bicubic(packed: Array, plan: Array, cell: int, depth: int, band: int) -> Lanes:
     """Return the weighted sum of a cell's 16 taps, for the bands from `band` on."""
-    first = int(plan[_slot(0, _FIRST) + cell]) * bands + band
+    first = int(plan[_slot(0, _FIRST) + cell]) * depth + band
     total = 0 * load_whole(packed, first)
     for row in range(4):
-        first = int(plan[_slot(row, _FIRST) + cell]) * bands + band
+        first = int(plan[_slot(row, _FIRST) + cell]) * depth + band
         left = plan[_slot(row, 0) + cell] * load_whole(packed, first)
-        left += plan[_slot(row, 1) + cell] * load_whole(packed, first + bands)
-        right = plan[_slot(row, 2) + cell] * load_whole(packed, first + 2 * bands)
-        right += plan[_slot(row, 3) + cell] * load_whole(packed, first + 3 * bands)
+        left += plan[_slot(row, 1) + cell] * load_whole(packed, first + depth)
+        right = plan[_slot(row, 2) + cell] * load_whole(packed, first + 2 * depth)
+        right += plan[_slot(row, 3) + cell] * load_whole(packed, first + 3 * depth)
         total += left + right
     return total
 
 
 @inline
-def _linear(packed: Array, plan: Array, row: int, cell: int, bands: int, band: int) -> Lanes:
+def _linear(packed: Array, plan: Array, row: int, cell: int, depth: int, band: int) -> Lanes:
     """Interpolate between the two middle taps of one of a cell's 4 rows."""
     second_tap = int(plan[_slot(row, _FIRST) + cell]) + 1
-    index = second_tap * bands + band
+    index = second_tap * depth + band
     left = load_whole(packed, index)
-    right = load_whole(packed, index + bands)
+    right = load_whole(packed, index + depth)
     return left + plan[_slot(row, _FRACTION) + cell] * (right - left)
+
+
+@inline
+def _value(
+    packed: Array, plan: Array, cell: int, closest: int, depth: int, band: int, order: int
+) -> Lanes:
+    """Return a cell's values for the bands from `band` on. `closest` is its nearest sample."""
+    # The lanes past the last band hold zeros or the next sample's, and are never used.
+    own = load_whole(packed, closest * depth + band)
+    value = own
+    if order == BICUBIC:
+        value = _bicubic(packed, plan, cell, depth, band)
+    if order == BILINEAR or np.any(~np.isfinite(value)):
+        upper = _linear(packed, plan, 1, cell, depth, band)
+        lower = _linear(packed, plan, 2, cell, depth, band)
+        linear = upper + plan[_slot(0, _FRACTION) + cell] * (lower - upper)
+        linear = np.where(np.isfinite(linear) & np.isfinite(own), linear, own)
+        value = linear if order == BILINEAR else np.where(np.isfinite(value), value, linear)
+    return value
+
+
+@inline
+def _closest(plan: Array, cell: int) -> int:
+    """Return the flat index of the packed sample that is nearest to a cell."""
+    row = 1 + (plan[_slot(0, _FRACTION) + cell] >= 0.5)
+    first_tap = int(plan[_slot(row, _FIRST) + cell])
+    return first_tap + 1 + int(plan[_slot(row, _FRACTION) + cell] >= 0.5)
 
 
 @kernel
@@ -143,36 +199,28 @@ def interpolate(
     """
     bands = len(result)
     count = len(nearest)
+    depth = depth_for(bands)
     plan = np.empty(_slot(4, 0), np.float32)
-    sums = np.empty((WIDTH, bands + WIDTH), np.float32)
-    cell_starts = load(np.arange(WIDTH).astype(np.float32), 0) * sums.shape[1]
+    closest = np.empty(WIDTH, np.intp)
+    square = np.empty((WIDTH, WIDTH), np.float32)
     for start in range(0, count, WIDTH):
         row = load(pixels, (0, start))
         column = load(pixels, (1, start))
         known = np.isfinite(row + column)
+        if not np.any(known):
+            nearest[start : start + WIDTH] = -1
+            for band in range(bands):
+                store(result, (band, start), np.full_like(row, np.nan))
+            continue
         _write_plan(np.where(known, row, -1), np.where(known, column, 0), sample, plan)
-        for cell in range(min(WIDTH, count - start)):
-            down = plan[_slot(0, _FRACTION) + cell]
-            closest_row = 1 + (down >= 0.5)
-            across = plan[_slot(closest_row, _FRACTION) + cell]
-            first_tap = int(plan[_slot(closest_row, _FIRST) + cell])
-            closest = first_tap + 1 + (across >= 0.5)
-            nearest[start + cell] = origin[closest]
-            for band in range(0, bands, WIDTH):
-                # The lanes past the last band hold the next sample's, and are never used.
-                own = load_whole(packed, closest * bands + band)
-                value = own
-                if order == BICUBIC:
-                    value = _bicubic(packed, plan, cell, bands, band)
-                if order == BILINEAR or np.any(~np.isfinite(value)):
-                    upper = _linear(packed, plan, 1, cell, bands, band)
-                    lower = _linear(packed, plan, 2, cell, bands, band)
-                    linear = upper + down * (lower - upper)
-                    linear = np.where(np.isfinite(linear) & np.isfinite(own), linear, own)
-                    if order == BILINEAR:
-                        value = linear
-                    else:
-                        value = np.where(np.isfinite(value), value, linear)
-                store(sums, (cell, band), value)
-        for band in range(bands):
-            store(result, (band, start), gather(sums, cell_starts + band))
+        cells = min(WIDTH, count - start)
+        for cell in range(cells):
+            closest[cell] = _closest(plan, cell)
+            nearest[start + cell] = origin[closest[cell]]
+        for group in range(0, bands, WIDTH):
+            for cell in range(cells):
+                value = _value(packed, plan, cell, closest[cell], depth, group, order)
+                store(square, (cell, 0), value)
+            transpose(square)
+            for lane in range(min(WIDTH, bands - group)):
+                store(result, (group + lane, start), load_whole(square, (lane, 0)))

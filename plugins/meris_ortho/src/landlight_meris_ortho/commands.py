@@ -81,9 +81,7 @@ def ortho(
     ] = None,
     bands: Annotated[
         str | None,
-        Option(
-            metavar="7,13", help="Keep only these bands; SYN also takes names. The default is all."
-        ),
+        Option(metavar="7,13", help="Keep only these bands, by number or by the names of SYN."),
     ] = None,
     reflectance: Annotated[
         bool, Option("--reflectance", help="Write reflectance in place of radiance.")

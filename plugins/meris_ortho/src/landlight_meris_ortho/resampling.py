@@ -7,6 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 import xarray as xr
+from numpy.lib.stride_tricks import as_strided
 from numpy.typing import NDArray
 
 from landlight import GEOMETRY, Field
@@ -21,6 +22,7 @@ _ORDERS = {
     "bilinear": _interpolate.BILINEAR,
     "bicubic": _interpolate.BICUBIC,
 }
+_CACHE_LINE = 64  # bytes
 _FROM_COUNTS = ("radiance", "toa_reflectance")
 _COUNTS = Field("", bits=16)  # all that 16-bit counts can hold; the rest would only fill the disk
 
@@ -107,7 +109,8 @@ class Taps:
         packed = self._packed(images, origin, bands)
         shape = self.pixels.shape[1:]
         # Bands a power of two apart would compete for the same cache lines.
-        values = np.empty((bands, prod(shape) + WIDTH), np.float32)
+        length = prod(shape) + WIDTH
+        values = _aligned_floats(bands * length).reshape(bands, length)
         nearest = np.empty(prod(shape), np.int32)
         pixels = self.pixels.reshape(2, -1)
         _interpolate.interpolate(
@@ -128,14 +131,34 @@ class Taps:
 
     def _packed(self, images: list[NDArray[Any]], origin: NDArray[np.int32], bands: int) -> Array:
         """Return the samples of all bands, flat, in the order (row, sample, band)."""
-        height, width = self.sample.shape
-        flat = np.empty(origin.size * bands + WIDTH, np.float32)
+        depth = _interpolate.depth_for(bands)
+        flat = _aligned_floats(origin.size * depth + WIDTH)
+        if bands:
+            stacks = [image.reshape(-1, *self.sample.shape) for image in images]
+            planes = stacks[0] if len(stacks) == 1 else np.concatenate(stacks, dtype=np.float32)
+            memory, strides = _memory_of(planes)
+            _interpolate.pack(memory, strides, bands, self.columns, flat)
         flat[-WIDTH:] = np.nan
-        packed = flat[:-WIDTH].reshape(*origin.shape, bands)
-        first = 0
-        for image in images:
-            planes = image.astype(np.float32, copy=False).reshape(-1, height, width)
-            _interpolate.pack(planes, self.columns, packed, first)
-            first += len(planes)
-        _interpolate.blank(origin, packed)
+        _interpolate.blank(origin, flat[:-WIDTH].reshape(*origin.shape, depth))
         return flat
+
+
+def _aligned_floats(count: int) -> Array:
+    """Return an empty float32 array that starts on a cache line."""
+    spacious = np.empty(count + WIDTH, np.float32)
+    first = -spacious.ctypes.data % _CACHE_LINE // spacious.itemsize
+    return spacious[first : first + count]
+
+
+def _memory_of(planes: NDArray[Any]) -> tuple[Array, tuple[int, int]]:
+    """Return the flat float32 memory that holds (band, row, column), and its first two strides.
+
+    A window of a larger array is not copied.
+    """
+    is_in_rows = planes.strides[-1] == planes.itemsize and min(planes.strides) >= 0
+    if planes.dtype != np.float32 or not is_in_rows or not planes.flags.aligned:
+        planes = np.array(planes, np.float32, order="C")
+    steps = np.array(planes.strides) // planes.itemsize
+    last = int(steps @ np.subtract(planes.shape, 1))
+    memory = as_strided(planes, (last + 1,), (planes.itemsize,), writeable=False)
+    return memory, (int(steps[0]), int(steps[1]))

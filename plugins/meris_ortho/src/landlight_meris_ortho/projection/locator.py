@@ -218,16 +218,24 @@ def _quarters(part: Window) -> list[Window]:
 
 def _circle(latitude: Array, longitude: Array) -> tuple[Array, float]:
     """Return a unit vector, and the chord from it that reaches all places, or NaN for none."""
-    latitude, longitude = np.broadcast_arrays(latitude, longitude)
-    few = np.ix_(*(every_nth_and_last(size, 16) for size in latitude.shape))
-    vectors = ellipsoid.up(latitude[few], longitude[few]).reshape(3, -1)
+    few = np.broadcast_arrays(_few_of(latitude), _few_of(longitude))
+    vectors = ellipsoid.up(*few).reshape(3, -1)
     if not np.isfinite(vectors).all():  # The places cross the edge of a projection.
+        latitude, longitude = np.broadcast_arrays(latitude, longitude)
         known = np.isfinite(latitude + longitude)
         vectors = ellipsoid.up(latitude[known], longitude[known])
     if not vectors.size:
         return np.zeros(3), np.nan
     centre = ellipsoid.unit(vectors.mean(axis=1) + 1e-12)
     return centre, float(np.linalg.norm(vectors.T - centre, axis=1).max())
+
+
+def _few_of(array: Array) -> Array:
+    """Take every 16th and the last row and column, but leave alone an axis that broadcasts."""
+    for axis, size in enumerate(array.shape):
+        if size > 1:
+            array = array.take(every_nth_and_last(size, 16), axis)
+    return array
 
 
 def _place(vector: Array) -> tuple[float, float]:

@@ -63,16 +63,17 @@ class Polynomials:
     """
 
     def __init__(self, places: Array, values: Array) -> None:
-        east_powers = np.vander(places[0].astype(float), DEGREE + 1, increasing=True)
-        north_powers = np.vander(places[1].astype(float), DEGREE + 1, increasing=True)
-        terms = east_powers[:, _I] * north_powers[:, _J]
-        normal_matrix = terms.T @ terms
-        right_side = terms.T @ values.T
+        powers = np.ones((DEGREE + 1, *places.shape))
+        for exponent in range(1, DEGREE + 1):
+            np.multiply(powers[exponent - 1], places, out=powers[exponent])
+        terms = powers[_I, 0] * powers[_J, 1]  # on (term, point)
+        normal_matrix = terms @ terms.T
+        right_side = terms @ values.T
         # Where the points are a sliver, the curved terms stay small and the plane goes on.
         is_curved = _I + _J > 1
-        damping = np.diag(is_curved * 1e-6 * len(terms))
+        damping = np.diag(is_curved * 1e-6 * terms.shape[1])
         fit = np.linalg.lstsq(normal_matrix + damping, right_side)[0]
-        self.worst: Array = np.abs(terms @ fit - values.T).max(axis=0)
+        self.worst: Array = np.abs(fit.T @ terms - values).max(axis=1)
         self._coefficients = np.zeros((2, DEGREE + 1, DEGREE + 1), np.float32)
         self._coefficients[:, _I, _J] = fit.T
 

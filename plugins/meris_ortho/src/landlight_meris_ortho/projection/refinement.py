@@ -42,10 +42,18 @@ def refine_taps(positions: Array, targets: Array, pixels: Array, tolerance: floa
     return Taps(pixels.reshape(targets.shape), sample, columns, unplaced)
 
 
+def _median(values: Array) -> Array:
+    """Do as `numpy.median` does along the last axis, which is slow on so few values."""
+    ordered = np.sort(values)
+    count = ordered.shape[-1]
+    middle = (ordered[..., (count - 1) // 2] + ordered[..., count // 2]) / 2
+    return np.where(np.isnan(ordered[..., -1]), np.nan, middle)
+
+
 def _usual_slopes(positions: Array) -> Array:
     """Return the usual step from a pixel to the next, on (east or north, down or across)."""
-    top_to_bottom = np.median(positions[:, -1] - positions[:, 0], axis=1)
-    left_to_right = np.median(positions[:, :, -1] - positions[:, :, 0], axis=1)
+    top_to_bottom = _median(positions[:, -1] - positions[:, 0])
+    left_to_right = _median(positions[:, :, -1] - positions[:, :, 0])
     steps = np.subtract(positions.shape[1:], 1)
     return np.column_stack([top_to_bottom, left_to_right]) / steps
 
@@ -56,8 +64,8 @@ def _skip_gaps(positions: Array, rows: Array) -> None:
     A cell within half a usual step of the gap's edge takes the row at that edge.
     """
     to_next_row = np.diff(positions[..., ::32], axis=1)
-    steps = np.median(np.hypot(*to_next_row), axis=1)
-    usual_step = np.median(steps)
+    steps = _median(np.hypot(*to_next_row))
+    usual_step = _median(steps)
     for row in np.flatnonzero(steps > GAP * usual_step):
         in_gap = (rows > row) & (rows < row + 1)
         reach = 0.5 * usual_step / steps[row]
@@ -71,9 +79,9 @@ def _fill_unplaced(positions: Array) -> NDArray[np.bool_] | None:
     Returns:
         A mask of those pixels, or None if there are none.
     """
-    unplaced = np.isnan(positions[0] + positions[1])
-    if not unplaced.any():
+    if not np.isnan(positions.min()):
         return None
+    unplaced = np.isnan(positions[0] + positions[1])
     index = (np.indices(unplaced.shape) / max(unplaced.shape)).astype(np.float32)
     if not unplaced.all():
         placed = ~unplaced
