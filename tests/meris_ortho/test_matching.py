@@ -1,6 +1,7 @@
 import json
 
 import numpy as np
+import pyproj
 import pytest
 import rasterio
 import xarray as xr
@@ -11,6 +12,7 @@ from benchmarks import shifts as known
 from landlight import LandlightWarning, flagged
 from landlight_meris_ortho.config import MatchConfig
 from landlight_meris_ortho.matching.assessment import assess
+from landlight_meris_ortho.matching.regridding import onto
 from landlight_meris_ortho.matching.shifts import measure
 from tests.files import read_raster, write_raster
 from tests.meris_ortho.conftest import in_degrees
@@ -233,3 +235,21 @@ def test_a_raster_that_is_no_reflectance_keeps_its_values(cli, tmp_path):
     image, reference = utm(tmp_path / "a.tif", index), utm(tmp_path / "b.tif", index - 20)
     assert cli("coregister", image, reference, "-o", tmp_path / "c.tif").status == 0
     np.testing.assert_allclose(read_raster(tmp_path / "c.tif")[0][0], index, atol=0.01)
+
+
+def test_a_reference_in_another_crs_adds_no_shift(tmp_path):
+    """Both images show one texture exactly. Parallels are curved on the reference's grid."""
+    row, column = np.mgrid[:260, :420]
+    reference = utm(tmp_path / "reference.tif", waves(row, column))
+    latitude = 45.1 - row[:120, :500] / 360
+    longitude = 13.8 + column[:120, :500] / 360
+    x, y = pyproj.Transformer.from_crs(4326, 32633).transform(latitude, longitude)
+    values = waves((5_000_000 - y) / 300 - 0.5, (x - 400_000) / 300 - 0.5)
+    image = write_raster(tmp_path / "image.tif", values[None], **in_degrees(45.1, 13.8, 1 / 360))
+    images = [
+        landlight.open(path, settings={"scale": 1}).reflectance[0] for path in (reference, image)
+    ]
+    moved = onto(images[0].values, *images)
+    assert np.isfinite(moved).mean() > 0.9
+    # The interpolation alone leaves 0.05, and GDAL's usual shortcut more than twice that.
+    assert np.sqrt(np.nanmean((moved - values) ** 2)) < 0.07

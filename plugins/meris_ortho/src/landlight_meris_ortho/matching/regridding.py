@@ -6,6 +6,8 @@ import numpy as np
 import pyproj
 import rasterio
 import xarray as xr
+from numpy.typing import NDArray
+from rasterio.vrt import WarpedVRT
 from rasterio.warp import Resampling, reproject, transform_bounds
 
 from landlight import axis_of, crs_of
@@ -13,6 +15,7 @@ from landlight.rasters import gdal_session
 from landlight_meris_ortho.ellipsoid import Array
 
 _FINER = 1.5  # a reference with this many pixels along one of the image's is averaged
+_TOLERANCE = 0.001  # pixels by which a change of CRS may be approximated
 _MARGIN = 8  # pixels of the reference that are kept around the image
 
 # A cell needs this share of valid pixels under it, when they are averaged or else interpolated.
@@ -78,12 +81,34 @@ def onto(values: Array, grid: xr.DataArray, target: xr.DataArray) -> Array:
     }
     result = np.full(target.shape[-2:], np.nan, np.float32)
     cover = result.copy()
+    warp = reproject if own_crs == target_crs else _reproject_exactly
     with gdal_session():
-        reproject(values, result, src_nodata=np.nan, **options)
-        reproject(np.isfinite(values).view(np.uint8), cover, **options)
+        warp(values, result, src_nodata=np.nan, **options)
+        warp(np.isfinite(values).view(np.uint8), cover, **options)
     least = _LEAST_COVER_AVERAGED if method == Resampling.average else _LEAST_COVER_INTERPOLATED
     result[~(cover > least)] = np.nan
     return result
+
+
+def _reproject_exactly(values: NDArray[Any], result: Array, **options: Any) -> None:
+    """Do as `reproject` does. That one straightens curves by up to 1/8 pixel, which is a shift."""
+    height, width = values.shape
+    place = {"crs": options["src_crs"], "transform": options["src_transform"]}
+    target = {
+        "crs": options["dst_crs"],
+        "transform": options["dst_transform"],
+        "nodata": options["dst_nodata"],
+        "src_nodata": options.get("src_nodata"),
+        "resampling": options["resampling"],
+        "height": result.shape[0],
+        "width": result.shape[1],
+        "dtype": "float32",
+    }
+    with rasterio.MemoryFile() as memory:
+        with memory.open("GTiff", width, height, 1, dtype=values.dtype, **place) as file:
+            file.write(values, 1)
+        with memory.open() as source, WarpedVRT(source, tolerance=_TOLERANCE, **target) as warped:
+            warped.read(1, out=result)
 
 
 def _is_whole_shift(transform: Any) -> bool:
