@@ -248,3 +248,51 @@ def test_the_real_values(senegal):
     angles = [tie[name] for name in ("sza", "saa", "vza", "vaa", "raa")]
     expected = [26.2416, 113.1635, 20.6863, 360 - 76.5772, 360 - 76.5772 - 113.1635]
     np.testing.assert_allclose(angles, expected, atol=1e-4)
+
+
+@pytest.fixture(scope="module")
+def tile(shared):
+    return next((shared / "sensors/data/sentinel2").glob("*_T28PDC_*.SAFE"))
+
+
+@pytest.fixture(scope="module")
+def senegal_on_the_tile(senegal, tmp_path_factory):
+    """The real product on a grid whose cells are those of the tile's preview, but for 40 m."""
+    path = tmp_path_factory.mktemp("senegal") / "syn.tif"
+    settings = {"project.crs": "EPSG:32628", "project.resolution": 320}
+    with warnings.catch_warnings(action="ignore", category=LandlightWarning):
+        landlight.run("ortho", senegal, path, settings=settings, bbox=(-16, 15.2, -14.8, 16.4))
+    return path
+
+
+@pytest.mark.slow
+def test_the_real_product_lies_on_the_preview_of_sentinel_2(senegal_on_the_tile, tile):
+    with rasterio.open(next(tile.rglob("*_PVI.jp2"))) as file:
+        preview = file.read(1).astype(float)
+        x, y = file.transform @ (np.arange(file.width) + 0.5, np.arange(file.height) + 0.5)
+    with rasterio.open(next(tile.rglob("*_SCL_20m.jp2"))) as file:
+        classes = file.read(1, out_shape=preview.shape)
+    is_clear = np.isin(classes, [4, 5])
+    red = landlight.open(senegal_on_the_tile).reflectance.sel(band="oa08").compute()
+
+    def correlation(east, north):
+        moved = red.sel(x=x + east, y=y + north, method="nearest").values
+        is_used = is_clear & np.isfinite(moved)
+        assert is_used.sum() > 20_000
+        return np.corrcoef(moved[is_used], preview[is_used])[0, 1]
+
+    in_place = correlation(0, 0)
+    assert in_place == pytest.approx(0.5, abs=0.05)
+    for shift in [(640, 0), (-640, 0), (0, 640), (0, -640)]:
+        assert correlation(*shift) < in_place
+
+
+@pytest.mark.slow
+def test_fuse_pairs_the_real_product_with_sentinel_2(senegal_on_the_tile, tile, cli, tmp_path):
+    pair = "--pair", tile, senegal_on_the_tile
+    command = "fuse", *pair, "--target", senegal_on_the_tile, "-o", tmp_path / "day.tif"
+    status, out, err = cli(*command, "--dry-run")
+    assert status == 0, err
+    assert "day.tif" in out
+    assert "is of 2023-09-11, but its partner" in err
+    assert "no band for swir1, swir2" in err

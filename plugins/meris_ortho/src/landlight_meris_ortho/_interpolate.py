@@ -45,7 +45,7 @@ def pack(
     # A store may reach into the next sample, so the bands that it spoils are stored later.
     last_group = (bands - 1) // WIDTH * WIDTH
     for row in range(height):
-        row_start = ((row + PAD) * (width + 2 * PAD) + PAD) * depth
+        first_sample = (row + PAD) * (width + 2 * PAD) + PAD
         for group in range(last_group, -1, -WIDTH):
             sample = 0
             for left in range(0, width, WIDTH):
@@ -56,7 +56,7 @@ def pack(
                 transpose(square)
                 while sample < width and 0 <= columns[row, sample] < left + WIDTH:
                     pixel = load_whole(square, (columns[row, sample] - left, 0))
-                    store(packed, row_start + sample * depth + group, pixel)
+                    store(packed, (first_sample + sample) * depth + group, pixel)
                     sample += 1
 
 

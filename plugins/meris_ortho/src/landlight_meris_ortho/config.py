@@ -22,7 +22,7 @@ SWATH_FLAGS = {
     "duplicated": "a copy of its neighbour",
 }
 SYN_FLAGS = {
-    "fill": "the product has no value for a band here, as over the sea",
+    "fill": "the product has no value for a band here, as over the sea or under cloud",
     "cloud": "cloud, likely cloud, or the margin of a cloud",
     "cloud_shadow": "a cloud's shadow may lie here",
     "snow": "snow or ice",
