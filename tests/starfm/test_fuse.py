@@ -149,9 +149,9 @@ def test_a_shared_date_in_the_names_is_not_the_same_day(plain, cli):
     np.testing.assert_array_equal(read_raster("out.tif")[0], FINE + 100)
 
 
-def test_one_file_for_each_band_is_no_mosaic(plain, refused):
+def test_one_file_for_each_unknown_band_is_no_mosaic(plain, refused):
     Path("days").mkdir()
-    for band in ("red", "nir"):
+    for band in ("first", "second"):
         write_raster(f"days/2001-07-11_{band}.tif", FINE[:1], **UTM)
     assert "stack the bands" in refused("fuse", "--fine", "days", "--coarse", "days", "-o", "out")
 

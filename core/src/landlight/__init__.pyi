@@ -59,6 +59,9 @@ from .product.robust import finite_median as finite_median
 from .product.sun import sun_position as sun_position
 from .product.windowing import map_windows as map_windows
 from .reporting.page import report as report
+from .spec.band_tables import BandTable as BandTable
+from .spec.band_tables import NamedBand as NamedBand
+from .spec.band_tables import QualityRule as QualityRule
 from .spec.brdf_models import brdf_model_of as brdf_model_of
 from .spec.config import Config as Config
 from .spec.hooks import hookimpl as hookimpl

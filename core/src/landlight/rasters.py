@@ -9,10 +9,12 @@ from landlight.formats.raster.parts import (
     raster_grid,
     reflectance_product,
 )
+from landlight.product.quantities import check_same_quantity
 
 __all__ = [
     "Storage",
     "angle_variable",
+    "check_same_quantity",
     "gdal_session",
     "open_raster",
     "raster_grid",

@@ -1,5 +1,6 @@
 """Comparing any two products or rasters."""
 
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -14,6 +15,7 @@ from landlight.base.progress import task
 from landlight.engine import scenes
 from landlight.product.grid import axis_of, crs_of
 from landlight.product.products import GEOMETRY
+from landlight.product.quantities import QUANTITY, REFLECTANCE, Quantity, check_same_quantity
 from landlight.product.regrid import Regridder
 
 _HEADER = ("", "count", "bias", "MAE", "RMSE", "r", "SSIM", "RD 5%", "RD 50%", "RD 95%", "|RD| 90%")
@@ -69,6 +71,8 @@ class Comparison:
         text = f"ERGAS {_text(found['ergas'], '.4g')}"
         if found["sam_degrees"] is not None:
             text += f", SAM {found['sam_degrees']:.4g} degrees"
+        if QUANTITY in found:
+            text += f"; errors of {Quantity(found[QUANTITY], found['units'])}"
         return f"{text}; RD is the relative difference in per cent"
 
 
@@ -122,11 +126,15 @@ def compare(
     outcome = Comparison({}, {}, {})
     pairs = 0
     for name in _common_variables(ours, theirs, variables, names):
+        if name == REFLECTANCE:
+            check_same_quantity(ours[name], theirs[name], (names[0], names[1]))
         values, known = _match_bands(ours[name], theirs[name], names)
         with task(f"compare {name}") as update:
             read_reference = _on_grid_of(values, known, aligned, names)
             measured = measure(values, read_reference, pixel_ratio, ssim, update)
         outcome.metrics[name] = measured.metrics
+        if QUANTITY in values.attrs:
+            outcome.metrics[name] |= {key: values.attrs[key] for key in (QUANTITY, "units")}
         for label, sample in measured.samples.items():
             outcome.samples[name, label] = sample
         if measured.differences is not None:
@@ -179,13 +187,20 @@ def _common_variables(
 def _match_bands(
     values: xr.DataArray, known: xr.DataArray, names: list[str]
 ) -> tuple[xr.DataArray, xr.DataArray]:
-    """Pair the bands by role if all of them have one, and otherwise by position."""
+    """Pair the bands by name or role if those tell what they are, and otherwise by position."""
     our_roles = _roles(values)
     their_roles = _roles(known)
-    shared = [role for role in our_roles if role in their_roles]
+    shared = [role for role in our_roles if role and role in their_roles]
+    if all(our_roles) and all(their_roles) and our_roles and their_roles and not shared:
+        raise LandlightError(
+            f"{names[0]} has {', '.join(our_roles)} and {names[1]} has {', '.join(their_roles)}, "
+            "so they have no band in common."
+        )
     if shared and all(our_roles) and all(their_roles):
         values = values.isel(band=[our_roles.index(role) for role in shared])
         known = known.isel(band=[their_roles.index(role) for role in shared])
+    elif _has_same_band_names(values, known):
+        known = known.sel(band=values["band"].values)
     spatial = 1 if "row" in values.dims else 2
     if values.dims != known.dims or values.shape[:-spatial] != known.shape[:-spatial]:
         raise LandlightError(
@@ -200,10 +215,26 @@ def _match_bands(
     return values, known
 
 
+def _has_same_band_names(values: xr.DataArray, known: xr.DataArray) -> bool:
+    if "band" not in values.indexes or "band" not in known.indexes:
+        return False
+    ours = values.indexes["band"]
+    theirs = known.indexes["band"]
+    return bool(ours.is_unique and theirs.is_unique and set(ours) == set(theirs))
+
+
 def _roles(variable: xr.DataArray) -> list[str]:
-    if "band" in variable.dims and "role" in variable.coords:
-        return list(variable["role"].values)
-    return []
+    """Return the role of each band. A name such as ``coastal`` stands in for a missing one."""
+    if "band" not in variable.dims or "role" not in variable.coords:
+        return []
+    roles = list(variable["role"].values)
+    if not any(roles):
+        return roles
+    for index, name in enumerate(variable["band"].values):
+        is_numbered = re.fullmatch(r"b?\d+", str(name))
+        if not roles[index] and not is_numbered:
+            roles[index] = str(name)
+    return roles
 
 
 def _on_grid_of(

@@ -120,7 +120,8 @@ def match_ups(
     for (site, column), (name, rows) in wanted.items():
         if not field_data.has(column):
             continue
-        field_times, field_values = field_data.measured(site, column, name)
+        quantity = series[name].attrs.get("quantity", name)
+        field_times, field_values = field_data.measured(site, column, quantity)
         result.field[site, column] = field_times, field_values
         nearest = _nearest(times[rows], field_times, field_values, max_days)
         if f"{name}_field" not in result.table:

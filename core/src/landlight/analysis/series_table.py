@@ -11,7 +11,7 @@ from landlight.product.quality import Quality
 Row = dict[str, Any]
 
 _ENDINGS = ("", "_sigma", "_std", "_count")  # of the columns that belong to one variable
-_KEPT_ATTRIBUTES = ("long_name", "units", "planes")
+_KEPT_ATTRIBUTES = ("long_name", "units", "quantity", "planes")
 
 
 @dataclass

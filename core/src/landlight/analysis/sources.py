@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
+from itertools import combinations
 from typing import Any
 
 import h5py
@@ -19,6 +20,7 @@ from landlight.engine import scenes
 from landlight.formats import geotiff_reader, netcdf, product_reader
 from landlight.formats.plugin import RasterConfig
 from landlight.product import provenance
+from landlight.product.quantities import REFLECTANCE, Quantity, check_same_quantity, quantity_of
 from landlight.spec.specs import Request
 
 EXPORTED = "landlight_export"
@@ -78,8 +80,23 @@ def find_sources(
     sources = originals or sources
     if step:
         sources = _of_step(sources, step)
+    _check_one_quantity(sources)
     warn_if_mixed({source.found.label: source.header.attrs for source in sources})
     return sources
+
+
+def _check_one_quantity(sources: list[Source]) -> None:
+    """Refuse rasters of different quantities, whose variables all have one name."""
+    rasters = [source for source in sources if REFLECTANCE in source.variables]
+    if len(rasters) < 2:
+        return
+    examples: dict[Quantity, tuple[xr.DataArray, str]] = {}
+    for source in rasters:
+        with source.open() as product:
+            image = product[REFLECTANCE]
+        examples.setdefault(quantity_of(image), (image, source.found.label))
+    for (first, first_label), (second, second_label) in combinations(examples.values(), 2):
+        check_same_quantity(first, second, (first_label, second_label))
 
 
 def _of_step(sources: list[Source], step: str) -> list[Source]:
@@ -107,13 +124,17 @@ def source_of(found: scenes.DiscoveredScene) -> Source:
     """Read the header of a scene, and none of its pixels."""
     file = found.scene.files[0]
     # Our own reflectance GeoTIFFs count as rasters, but all their attributes are wanted too.
-    as_saved = isinstance(found.config, RasterConfig) and not found.config.wavelengths
+    as_saved = isinstance(found.config, RasterConfig) and not _relabels(found.config)
     is_our_raster = as_saved and geotiff_reader.recognises(file, reflectance=True)
     if found.reader == "product" or is_our_raster:
         header = product_reader.header(file, grid=True)
         return Source(found, header, partial(product_reader.read, file))
     opened = partial(found.read, lazily=True)
     return Source(found, product_reader.header_of(opened()), opened)
+
+
+def _relabels(config: RasterConfig) -> bool:
+    return bool(config.wavelengths or config.quantity or config.units or config.layers)
 
 
 def chosen_variables(

@@ -24,7 +24,8 @@ _ORIGIN_NOTE = "It happened in "
 _OTHER_FORMAT = re.compile(r"not recognized as|signature not found")
 # What they say of a sound file whose compression they were built without.
 _MISSING_CODEC = re.compile(
-    r"missing codec|support is not configured|filter .*not (registered|available)|open directory",
+    r"missing codec|support is not configured|filter .*not (registered|available)|open directory"
+    r"|can't find plugin",
     re.IGNORECASE,
 )
 

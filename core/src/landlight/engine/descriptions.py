@@ -9,6 +9,7 @@ from typing import Any, Literal, get_args, get_origin
 from pydantic.fields import FieldInfo
 
 from landlight.spec import pipeline, registry
+from landlight.spec.band_tables import BandTable
 from landlight.spec.config import Config, nested_config
 from landlight.spec.specs import Algorithm, Command, Kind, Reader, Variable
 
@@ -48,6 +49,10 @@ def _facts(item: Any) -> dict[str, Any]:
         case Reader():
             settings = {f"{pipeline.INPUT}.{k}": s for k, s in settings_of(item.config).items()}
             return {"summary": item.summary, "settings": settings, "flags": dict(item.flags)}
+        case BandTable():
+            bands = {band.name: ", ".join(band.spellings) for band in item.bands}
+            masks = dict.fromkeys(name for rule in item.quality for name in rule.spellings)
+            return {"summary": item.summary, "bands": bands, "quality layers": list(masks)}
         case Kind():
             variables = {variable.name: _layout(variable) for variable in item.variables}
             advice = {"advice": item.advice} if item.advice else {}

@@ -63,6 +63,8 @@ class DiscoveredScene:
     def label(self) -> str:
         """What messages call the scene: its file if it has one main file, or else its name."""
         files = self.scene.files
+        if len(files) == 1 and self.reader == "raster" and self.scene.name != files[0].stem:
+            return f"{files[0]} ({self.scene.name})"  # a cube or a zip file holds several
         if files and all(file.stem.startswith(files[0].stem) for file in files[:3]):
             return str(files[0])
         return self.scene.name

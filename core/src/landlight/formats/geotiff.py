@@ -265,7 +265,7 @@ def _create(
 
 def _band_tags(plane: xr.DataArray) -> dict[str, Any]:
     """Return what a GIS should show about one band."""
-    keys = ("long_name", "units", "flag_meanings")
+    keys = ("long_name", "units", "quantity", "flag_meanings")
     tags = {key: plane.attrs[key] for key in keys if key in plane.attrs}
     if "flag_masks" in plane.attrs:
         tags["flag_masks"] = " ".join(map(str, np.ravel(plane.attrs["flag_masks"])))

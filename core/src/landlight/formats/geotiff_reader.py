@@ -21,13 +21,13 @@ LAYOUT = "landlight_layout"
 
 COMPANION = "landlight_companion_of"
 
-_TIFF_MARKS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
+TIFF_MARKS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 
 
 def is_tiff(path: Path) -> bool:
     """Tell whether a file starts as a TIFF does, and is no file of overviews."""
     with path.open("rb") as file:
-        return file.read(4) in _TIFF_MARKS and path.suffix.lower() != ".ovr"
+        return file.read(4) in TIFF_MARKS and path.suffix.lower() != ".ovr"
 
 
 def tags_of(path: Path) -> dict[str, str]:

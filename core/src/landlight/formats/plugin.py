@@ -1,9 +1,10 @@
 """What the core itself offers, through the same hooks as any plugin."""
 
 from collections.abc import Iterable
-from typing import Literal
+from datetime import date
+from typing import Literal, Self
 
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
 from landlight.spec.composite import COMPOSITE
 from landlight.spec.config import Config
@@ -18,8 +19,17 @@ TABLE_FLAGS = {
 
 RASTER_FLAGS = {
     "fill": "the file's fill value, or zero in every band if it declares none",
-    "out_of_range": "not within -0.2..1.7, and so taken for a fill value",
+    "out_of_range": "not plausible for the quantity, and so taken for a fill value",
+    "cloud": "cloud or cirrus, by a quality layer",
+    "cloud_shadow": "cloud shadow, by a quality layer",
+    "snow": "snow or ice, by a quality layer",
+    "saturated": "a band is saturated or defective, and missing for that reason",
+    "not_produced": "the provider's processing failed in a band, which is missing for that reason",
+    "near_cloud": "next to a cloud; kept",
+    "low_quality": "the provider doubts the value, as for heavy aerosol or a backup algorithm",
 }
+RASTER_MASK_FLAGS = tuple(flag for flag in RASTER_FLAGS if flag != "out_of_range")
+"""The flags that the rule of a quality layer may set."""
 
 
 class RasterConfig(Config):
@@ -28,9 +38,15 @@ class RasterConfig(Config):
     scale: float | None = Field(
         None,
         gt=0,
-        description="Reflectance per stored unit; if unset, from the file's tags or values",
+        description="The value of one stored unit; if unset, from the file's tags, its sensor or "
+        "its values",
     )
-    offset: float = Field(0.0, description="Reflectance of a stored zero; used with scale")
+    offset: float | None = Field(
+        None, description="The value of a stored zero; if unset, from the file's tags or its sensor"
+    )
+    offset_since: date | None = Field(
+        None, description="The first day whose images get the offset; if unset, all do"
+    )
     nodata: float | None = Field(
         None, description="The fill value, if the file does not declare it"
     )
@@ -43,6 +59,61 @@ class RasterConfig(Config):
     wavelengths: tuple[float, ...] = Field(
         (), description="The bands' centres in nm, in the file's order, such as 560,665,842"
     )
+    sensor: str | None = Field(
+        None,
+        description="The band table that explains the layers' names, or none to use no table; "
+        "if unset, it is chosen by the names of the layers and the file",
+    )
+    layers: tuple[str, ...] = Field(
+        (), description="The layers or variables to read, by name; quality layers are added"
+    )
+    quantity: str | None = Field(
+        None,
+        description="What the values are, such as reflectance, ndvi or temperature; if unset, "
+        "from the file's names and units",
+    )
+    units: str | None = Field(
+        None, description="The units of the values, such as K, if the file does not state them"
+    )
+    period: int | None = Field(
+        None,
+        ge=1,
+        le=366,
+        description="The number of days that a composite stands for, from its date on; if unset, "
+        "from its name, its tags or its sensor",
+    )
+    mask_clouds: bool = Field(
+        True, description="If true, what a quality layer calls cloud or shadow is left out"
+    )
+    mask_snow: bool = Field(
+        False, description="If true, what a quality layer calls snow or ice is left out"
+    )
+    mask_low_quality: bool = Field(
+        False, description="If true, what a quality layer doubts is left out"
+    )
+
+    @property
+    def masked_flags(self) -> list[str]:
+        """The flags whose pixels are left out."""
+        flags = ["fill", "saturated", "not_produced"]
+        if self.mask_clouds:
+            flags += ["cloud", "cloud_shadow"]
+        if self.mask_snow:
+            flags.append("snow")
+        if self.mask_low_quality:
+            flags.append("low_quality")
+        return flags
+
+    @field_validator("quantity")
+    @classmethod
+    def _in_lower_case(cls, quantity: str | None) -> str | None:
+        return quantity and quantity.strip().lower()
+
+    @model_validator(mode="after")
+    def _offset_goes_with_its_day(self) -> Self:
+        if self.offset_since and self.offset is None:
+            raise ValueError("offset_since needs offset")
+        return self
 
     @field_validator("wavelengths")
     @classmethod
@@ -139,7 +210,7 @@ def landlight_readers() -> Iterable[Reader]:
     )
     yield Reader(
         name="raster",
-        summary="GeoTIFF and ENVI reflectance images",
+        summary="GeoTIFF, JPEG 2000, ENVI and NetCDF images, also in zip and gzip files",
         recognises="landlight.formats.raster.reader:recognises",
         scenes="landlight.formats.raster.reader:scenes",
         describe="landlight.formats.raster.reader:describe",

@@ -5,6 +5,7 @@ import xarray as xr
 from landlight.base.errors import LandlightError
 from landlight.product import quality, values
 from landlight.product.grid import spatial_dims
+from landlight.product.quantities import QUANTITY
 from landlight.spec.specs import Kind, Variable
 
 KIND = "landlight_kind"
@@ -55,6 +56,7 @@ def _layout_fault(product: xr.Dataset, expected: Variable) -> str | None:
         return f"'{expected.name}' has the dimensions {found.dims}, not {tuple(dims)}"
 
     units = found.attrs.get("units", "1")
-    if units != expected.units:
+    is_other_quantity = expected.may_be_plain and QUANTITY in found.attrs
+    if units != expected.units and not is_other_quantity:
         return f"'{expected.name}' has the units '{units}', not '{expected.units}'"
     return None

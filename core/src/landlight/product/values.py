@@ -18,6 +18,7 @@ from landlight.base import progress
 from landlight.base.errors import LandlightError
 from landlight.product import provenance
 from landlight.product.lazy import is_lazy
+from landlight.product.quantities import QUANTITY
 from landlight.spec.specs import Kind, Variable
 
 ANY_VALUES = "landlight_any_values"
@@ -83,6 +84,8 @@ def _ranged_variables(product: xr.Dataset, kind: Kind) -> list[Variable]:
 
 
 def _may_be_plain_numbers(product: xr.Dataset, name: str) -> bool:
+    if QUANTITY in product.variables[name].attrs:
+        return True
     # Files of the first release lack the attribute, but show that they came from a raster.
     is_from_raster = "stored_scale" in product.variables[name].attrs
     return ANY_VALUES in product.attrs or (is_from_raster and provenance.PIPELINE in product.attrs)

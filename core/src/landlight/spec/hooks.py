@@ -19,6 +19,7 @@ from typing import TYPE_CHECKING
 import pluggy
 
 if TYPE_CHECKING:
+    from landlight.spec.band_tables import BandTable
     from landlight.spec.specs import Algorithm, Command, Kind, Reader, Writer
 
 hookspec = pluggy.HookspecMarker("landlight")
@@ -35,6 +36,12 @@ def landlight_kinds() -> Iterable[Kind]:
 @hookspec
 def landlight_readers() -> Iterable[Reader]:
     """Yield a reader for each input format."""
+    return ()
+
+
+@hookspec
+def landlight_band_tables() -> Iterable[BandTable]:
+    """Yield tables that tell the raster reader how a sensor's bands are named and stored."""
     return ()
 
 

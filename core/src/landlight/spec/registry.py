@@ -13,6 +13,7 @@ import pluggy
 
 from landlight.base.errors import LandlightError, reason, suggestion, warn
 from landlight.spec import hooks
+from landlight.spec.band_tables import BandTable
 from landlight.spec.specs import Algorithm, BrdfModel, Command, Kind, Reader, Writer
 
 CORE = "landlight-core"
@@ -93,6 +94,7 @@ class Registry:
         self.unregistered_models: dict[str, BrdfModel] = {}
         self.kinds = Section("kind", Kind, self.problems)
         self.readers = Section("reader", Reader, self.problems)
+        self.band_tables = Section("band table", BandTable, self.problems)
         self.algorithms = Section("algorithm", Algorithm, self.problems)
         self.pipelines = Section("pipeline", Path, self.problems)
         self.writers = Section("writer", Writer, self.problems)
@@ -112,6 +114,7 @@ class Registry:
             self.pipelines,
             self.algorithms,
             self.readers,
+            self.band_tables,
             self.writers,
             self.kinds,
             self.commands,
@@ -159,7 +162,7 @@ class Registry:
 
         offers = []
         for section in self.sections:
-            hook = getattr(manager.hook, f"landlight_{section.noun}s")
+            hook = getattr(manager.hook, f"landlight_{section.noun}s".replace(" ", "_"))
             for answer in hook():
                 for item in answer:
                     if not isinstance(item, section.item_type):

@@ -37,8 +37,8 @@ class Variable:
         range: The least and the greatest plausible value. A product is refused if most values lie
             outside, or if one that does is infinite or a usual fill value. None checks nothing.
         strict: Whether any one value outside `range` is enough to refuse the product.
-        may_be_plain: Whether it may hold another quantity, such as a temperature. If so, `range`
-            is not checked for a raster that the user has read with ``any_values`` or a scale of 1.
+        may_be_plain: Whether it may hold another quantity, such as a temperature. Its attribute
+            ``quantity`` then names that, and neither `units` nor `range` is checked.
         part: The group of variables that it belongs to, if data may come with only some groups.
             An albedo has the parts ``broadband`` and ``spectrum``. If data in memory has one part
             alone, the required variables of the others are filled with NaN.

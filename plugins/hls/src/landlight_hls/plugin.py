@@ -2,7 +2,8 @@
 
 from collections.abc import Iterable
 
-from landlight import Reader, hookimpl
+from landlight import BandTable, Reader, hookimpl
+from landlight_hls.band_tables import TABLES
 from landlight_hls.config import FLAGS, HlsConfig
 
 
@@ -18,3 +19,9 @@ def landlight_readers() -> Iterable[Reader]:
         config=HlsConfig,
         flags=FLAGS,
     )
+
+
+@hookimpl
+def landlight_band_tables() -> Iterable[BandTable]:
+    """Register the names that the layers have in exports and cloud copies."""
+    return TABLES

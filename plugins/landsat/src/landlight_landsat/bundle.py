@@ -20,7 +20,11 @@ _MEMBER = re.compile(
         L[COTE]0\d _ L[12]\w\w _ \d{6}  # the satellite, the level, and the path and row
         _ \d{8} _ \d{8} _ 0\d _ \w\w    # the days seen and processed, the collection and the tier
     )
-    _ (?: (?:SR|ST|QA)_\w+ | MTL | ANG | B\d+\w* | [SV][AZ]A )
+    _ (?:
+        (?:S[RT]_)? B\d+ (?:_VCID_\d)? | MTL | ANG | [SV][AZ]A | QA_(?:PIXEL|RADSAT)
+        | SR_(?:QA_AEROSOL|ATMOS_OPACITY|CLOUD_QA|stac)
+        | ST_(?:ATRAN|CDIST|DRAD|EMIS|EMSD|QA|TRAD|URAD|stac)
+    )
     \.\w+
     """,
     re.IGNORECASE | re.VERBOSE,

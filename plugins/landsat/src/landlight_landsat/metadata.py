@@ -12,7 +12,7 @@ from landlight_landsat.unread import COLLECTION_1, LEVEL_1, refusal
 Groups = dict[str, dict[str, str]]
 
 # For each role, the band's number and its middle in nm.
-_TM = {
+TM_BANDS = {
     "blue": (1, 485),
     "green": (2, 560),
     "red": (3, 660),
@@ -20,7 +20,7 @@ _TM = {
     "swir1": (5, 1650),
     "swir2": (7, 2215),
 }
-_OLI = {
+OLI_BANDS = {
     "blue": (2, 482),
     "green": (3, 561),
     "red": (4, 655),
@@ -28,8 +28,8 @@ _OLI = {
     "swir1": (6, 1609),
     "swir2": (7, 2201),
 }
-_SENSORS = {"TM": _TM, "ETM": _TM, "OLI": _OLI, "OLI_TIRS": _OLI}
 _OLD_ROOT = "L1_METADATA_FILE"  # the outermost group of an MTL before Collection 2
+_SENSORS = {"TM": TM_BANDS, "ETM": TM_BANDS, "OLI": OLI_BANDS, "OLI_TIRS": OLI_BANDS}
 
 
 class Band(NamedTuple):

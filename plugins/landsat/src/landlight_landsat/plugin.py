@@ -2,7 +2,8 @@
 
 from collections.abc import Iterable
 
-from landlight import Reader, hookimpl
+from landlight import BandTable, Reader, hookimpl
+from landlight_landsat.band_tables import TABLES
 from landlight_landsat.config import FLAGS, LandsatConfig
 
 
@@ -18,3 +19,9 @@ def landlight_readers() -> Iterable[Reader]:
         config=LandsatConfig,
         flags=FLAGS,
     )
+
+
+@hookimpl
+def landlight_band_tables() -> Iterable[BandTable]:
+    """Register the names that the layers have in exports and cloud copies."""
+    return TABLES

@@ -1,6 +1,6 @@
-"""The seven land bands, and reading their fields as masked values."""
+"""Reading the fields of the land bands as masked values."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -10,27 +10,10 @@ from landlight import Quality, band_coordinates
 from landlight.hdfeos import open_grid_file
 from landlight.rasters import Storage
 from landlight_modis import inversions, masks
+from landlight_modis.bands import BANDS
 from landlight_modis.config import ModisConfig
 from landlight_modis.granules import Granule
 
-
-class Band(NamedTuple):
-    """A land band: our name for it, its number on MODIS, and its centre in nm."""
-
-    name: str
-    number: int
-    wavelength: float
-
-
-BANDS = (
-    Band("blue", 3, 469),
-    Band("green", 4, 555),
-    Band("red", 1, 645),
-    Band("nir", 2, 858),
-    Band("b5", 5, 1240),
-    Band("swir1", 6, 1640),
-    Band("swir2", 7, 2130),
-)
 BAND_SUFFIXES = [f"Band{band.number}" for band in BANDS]  # of MCD43's fields
 
 # The attributes are no guide: MOD09GA's scale_factor is a divisor, and the others' is a factor.

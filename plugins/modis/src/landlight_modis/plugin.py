@@ -2,7 +2,8 @@
 
 from collections.abc import Iterable
 
-from landlight import Reader, hookimpl
+from landlight import BandTable, Reader, hookimpl
+from landlight_modis.band_tables import TABLES
 from landlight_modis.config import FLAGS, ModisConfig
 
 
@@ -19,3 +20,9 @@ def landlight_readers() -> Iterable[Reader]:
         config=ModisConfig,
         flags=FLAGS,
     )
+
+
+@hookimpl
+def landlight_band_tables() -> Iterable[BandTable]:
+    """Register the names that the layers have in exports and cloud copies."""
+    return TABLES

@@ -8,9 +8,10 @@ from numpy.typing import NDArray
 from landlight.hdfeos import noon_zenith
 from landlight.rasters import angle_variable, reflectance_product
 from landlight_modis import angles, inversions
+from landlight_modis.bands import BANDS
 from landlight_modis.config import FLAGS, ModisConfig
 from landlight_modis.granules import REFLECTANCE_FIELDS, Granule, contents_of
-from landlight_modis.pixels import BAND_SUFFIXES, BANDS, STORAGE, coordinates_of, read_fields
+from landlight_modis.pixels import BAND_SUFFIXES, STORAGE, coordinates_of, read_fields
 
 
 def load_reflectance(granule: Granule, config: ModisConfig) -> xr.Dataset:

@@ -74,6 +74,7 @@ def landlight_algorithms() -> Iterable[Algorithm]:
         name="shape-prior",
         summary="The kernels of MODIS, leaning on a prior shape, for one view or many",
         also_takes=("reflectance",),
+        needs=("reflectance",),
         run="landlight_rpv.shape_prior.step:fit",
         config=config.ShapePriorConfig,
         citation="Lucht et al. 2000, IEEE TGRS 38, 977; Roy et al. 2016, RSE 176, 255",

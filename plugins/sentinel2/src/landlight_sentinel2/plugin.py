@@ -2,7 +2,8 @@
 
 from collections.abc import Iterable
 
-from landlight import Reader, hookimpl
+from landlight import BandTable, Reader, hookimpl
+from landlight_sentinel2.band_tables import TABLES
 from landlight_sentinel2.config import FLAGS, Sentinel2Config
 
 
@@ -18,3 +19,9 @@ def landlight_readers() -> Iterable[Reader]:
         config=Sentinel2Config,
         flags=FLAGS,
     )
+
+
+@hookimpl
+def landlight_band_tables() -> Iterable[BandTable]:
+    """Register the names that the layers have in exports and cloud copies."""
+    return TABLES

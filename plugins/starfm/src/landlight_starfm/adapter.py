@@ -114,7 +114,7 @@ def _fault(result: object, stack: xr.Dataset) -> str | None:
         if sizes != expected:
             return f"has '{name}' with the sizes {sizes}, not {expected}"
         units = result[name].attrs.get("units", "1")
-        if units != "1":
+        if units not in ("1", stack["fine"].attrs.get("units")):
             return f"has '{name}' in the units '{units}', not as a reflectance from 0 to 1"
     has_unnamed_flags = "quality" in result and not _flag_names(result)
     if has_unnamed_flags and result["quality"].any():

@@ -92,5 +92,17 @@ def make_product(
     for key, value in stack["fine"].attrs.items():
         if key.startswith("stored_"):
             variables["reflectance"].attrs[key] = value
+    _keep_quantity(stack["fine"].attrs, variables)
     quality = Quality({"y": 0, "x": 0}, flags).variable(arrays["quality"])
     return derive(stack, variables, quality)
+
+
+def _keep_quantity(fine_attrs: Mapping[Any, Any], variables: Mapping[str, xr.Variable]) -> None:
+    """Label the results as the fine images are, if those hold no reflectance."""
+    if "quantity" not in fine_attrs:
+        return
+    predicted = Field(f"predicted {fine_attrs['quantity']}", fine_attrs.get("units", "1"))
+    for name, field in {"reflectance": predicted, "reflectance_sigma": predicted.sigma()}.items():
+        if name in variables:
+            variables[name].attrs.update(long_name=field.long_name, units=field.units)
+    variables["reflectance"].attrs["quantity"] = fine_attrs["quantity"]

@@ -1,5 +1,6 @@
 """Bringing images onto the one grid and the one set of bands of a run."""
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -17,11 +18,13 @@ from landlight import (
     lazy_images,
     warn,
 )
+from landlight.rasters import check_same_quantity
 from landlight_starfm.config import StackConfig
 from landlight_starfm.grids import Box, pixel_size_of, window_of
 from landlight_starfm.images import (
     Image,
     check_tiles_differ,
+    label_of,
     open_layer,
     open_reflectance,
     with_folders,
@@ -52,6 +55,7 @@ class Frame:
         self._whole = self._open(fine.tiles[0])
         partner = self._open(coarse.tiles[0])
         self._window = window_of(self._whole, bbox, fine.label)
+        check_same_quantity(self._whole, partner, (fine.label, coarse.label))
         self._roles = _shared_roles(self._whole, partner, fine.label, coarse.label)
         if not config.aligned and _is_coarser(self._whole, partner):
             raise LandlightError(
@@ -68,6 +72,8 @@ class Frame:
         self.grid = cut.coords.to_dataset()
         self.shape = (cut.sizes["y"], cut.sizes["x"])
         self.attrs = dict(cut.attrs)
+        if self.attrs.get("quantity", "unknown") == "unknown" and _names_quantity(partner):
+            self.attrs |= {key: partner.attrs[key] for key in ("quantity", "units")}
         has_own_grid = not config.aligned and _is_coarser(partner, self._whole)
         self.coarse_pixel_size = pixel_size_of(partner) if has_own_grid else None
 
@@ -119,8 +125,10 @@ class Frame:
 
     def _place(self, scene: Scene, is_coarse: bool) -> Read | None:
         """Return the function that reads one tile on the fine grid, or None if it lies outside."""
-        label = str(scene.files[0])
-        image = self._select_bands(self._open(scene), label)
+        label = label_of(scene)
+        image = self._open(scene)
+        check_same_quantity(self._whole, image, (self._fine.label, label))
+        image = self._select_bands(image, label)
         is_located = "crs" in image.coords and "crs" in self.grid.coords
         same_shape = image.shape[1:] == self._whole.shape[1:]
         if self._config.aligned or not is_located:
@@ -159,7 +167,7 @@ class Frame:
     def _open(self, scene: Scene) -> xr.DataArray:
         """Open a scene's reflectance, with the user's band names and mask."""
         image = open_reflectance(scene)
-        label = str(scene.files[0])
+        label = label_of(scene)
         if self._config.bands and not any(image["role"].values):
             image = _with_band_names(image, self._config.bands, label)
         for path in with_folders(scene.files):
@@ -169,7 +177,7 @@ class Frame:
 
     def _select_bands(self, image: xr.DataArray, label: str) -> xr.DataArray:
         """Return the bands of the run in their order: by role if known, and else by position."""
-        roles = list(image["role"].values)
+        roles = _roles_of(image)
         if self._roles is not None and any(roles):
             for role in self._roles:
                 if role not in roles:
@@ -184,6 +192,10 @@ class Frame:
                 "with the same bands, or name those of plain rasters with --bands."
             )
         return image
+
+
+def _names_quantity(image: xr.DataArray) -> bool:
+    return bool(image.attrs.get("quantity", "unknown") != "unknown")
 
 
 def _is_coarser(image: xr.DataArray, other: xr.DataArray) -> bool:
@@ -234,19 +246,33 @@ def _masked(image: xr.DataArray, mask: xr.Variable) -> xr.DataArray:
     return xr.DataArray(_lazy_image(image.shape, read, image.attrs), image.coords)
 
 
+def _roles_of(image: xr.DataArray) -> list[str]:
+    """Return the role of each band. A band that is known but has none goes by its name."""
+    roles = list(image["role"].values)
+    if not any(roles):
+        return roles
+    for index, name in enumerate(map(str, image["band"].values)):
+        if not roles[index] and not re.fullmatch(r"b\d+", name):
+            roles[index] = name
+    return roles
+
+
+def _are_alike(fine: xr.DataArray, coarse: xr.DataArray) -> bool:
+    """Return whether some bands have no role, but position will do since all others agree."""
+    roles = _roles_of(fine)
+    return not all(roles) and roles == _roles_of(coarse)
+
+
 def _shared_roles(
     fine: xr.DataArray, coarse: xr.DataArray, fine_label: str, coarse_label: str
 ) -> list[str] | None:
     """Return the roles of the result's bands, or None if the bands can only go by position."""
-    fine_roles = list(fine["role"].values)
-    coarse_roles = list(coarse["role"].values)
-    have_same_bands = fine["band"].values.tolist() == coarse["band"].values.tolist()
-    if have_same_bands and fine_roles == coarse_roles and not all(fine_roles):
-        return None  # so that the bands without a role are fused too
-    if any(fine_roles) and any(coarse_roles):
+    fine_roles = _roles_of(fine)
+    coarse_roles = _roles_of(coarse)
+    if any(fine_roles) and any(coarse_roles) and not _are_alike(fine, coarse):
         shared = [role for role in fine_roles if role and role in coarse_roles]
-        labels = [role or name for role, name in zip(fine_roles, fine["band"].values, strict=True)]
-        dropped = [str(label) for label in labels if label not in shared]
+        named = zip(fine_roles, fine["band"].values, strict=True)
+        dropped = [role or str(name) for role, name in named if role not in shared]
         if not shared:
             raise LandlightError(f"{fine_label} and {coarse_label} have no band in common.")
         if dropped:

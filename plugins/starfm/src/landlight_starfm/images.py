@@ -39,7 +39,7 @@ class Image:
     @property
     def label(self) -> str:
         """The name by which messages call the image."""
-        return str(self.tiles[0].files[0])
+        return label_of(self.tiles[0])
 
     @property
     def files(self) -> list[Path]:
@@ -68,6 +68,14 @@ class Image:
         return self.dates is not None and self.dates[0] <= day <= self.dates[1]
 
 
+def label_of(scene: Scene) -> str:
+    """Return the name by which messages call a scene. A cube or a zip file holds several."""
+    file = scene.files[0]
+    stem = Path(file.name.removesuffix(".gz")).stem
+    is_one_of_several = scene.name.startswith(f"{stem}_")
+    return f"{file} ({scene.name})" if is_one_of_several else str(file)
+
+
 def find_images(
     paths: Sequence[Path], settings: Mapping[str, Any], config: StackConfig
 ) -> list[Image]:
@@ -85,11 +93,7 @@ def find_images(
     for scene in sorted(scenes, key=_date_and_name):
         if scene.kind != "reflectance" or scene.files[0].resolve() in layers:
             continue
-        if "scale" in scene.lacks:
-            advice = scene.lacks["scale"].removesuffix(".")
-            raise LandlightError(
-                f"{advice}, as in --set input.fine_reader.scale=0.01 (or coarse_reader)."
-            )
+        _refuse_doubts(scene, config)
         key = scene.dates or scene.files  # an undated scene is an image of its own
         tiles_by_day.setdefault(key, []).append(scene)
     if not tiles_by_day:
@@ -114,6 +118,17 @@ def _advice_on(kind: str) -> str:
         return ""
 
 
+def _refuse_doubts(scene: Scene, config: StackConfig) -> None:
+    """Refuse a plain raster whose scale or bands its reader cannot tell."""
+    doubt = scene.lacks.get("scale")
+    if doubt is None and not config.bands:
+        doubt = scene.lacks.get("bands")
+    if doubt:
+        raise LandlightError(
+            f"{doubt} Each is given as --set input.fine_reader.KEY=VALUE (or coarse_reader)."
+        )
+
+
 def _date_and_name(scene: Scene) -> tuple[tuple[date, ...], str]:
     return scene.dates or (date.min,), scene.name
 
@@ -131,7 +146,8 @@ def open_layer(path: Path, shape: tuple[int, ...], owner: str) -> xr.Variable:
         shape: The sizes along y and x that it must have.
         owner: The name of the image that it belongs to, for the message if it does not fit.
     """
-    layer = landlight.open(path, settings={"scale": 1})["reflectance"].variable
+    as_numbers = {"scale": 1, "offset": 0, "any_values": True, "sensor": "none"}
+    layer = landlight.open(path, settings=as_numbers)["reflectance"].variable
     if layer.shape != (1, *shape):
         raise LandlightError(
             f"{path} is {layer.shape}, but must be one band of {shape} like {owner}."
@@ -145,8 +161,9 @@ def check_tiles_differ(image: Image) -> None:
     for i, j in combinations(range(len(grids)), 2):
         if grids[i].equals(grids[j]):
             raise LandlightError(
-                f"{image.tiles[i].files[0]} and {image.tiles[j].files[0]} are of one day and one "
-                "grid; stack the bands of a day into one file, or remove the duplicate."
+                f"{label_of(image.tiles[i])} and {label_of(image.tiles[j])} are of one day and "
+                "one grid; stack the bands of a day into one file, end their names with the band, "
+                "as in _red.tif, or remove the duplicate."
             )
 
 

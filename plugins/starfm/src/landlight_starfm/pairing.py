@@ -1,14 +1,16 @@
 """Pairing each fine image with the coarse one of its day."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from datetime import date
+from dataclasses import dataclass, replace
+from datetime import date, timedelta
+from pathlib import Path
 
 from landlight import LandlightError, warn
 from landlight_starfm.config import StackConfig
 from landlight_starfm.images import Image, find_images
 from landlight_starfm.screening import Screen
 
+_MIN_COMPOSITES = 3
 _LOW_CLEAR_SHARE = 0.5  # if no given pair has this much, the user is warned
 
 
@@ -78,9 +80,47 @@ def dated_pairs(coarse: Sequence[Image], days: Sequence[date], config: StackConf
     if not pairs:
         raise LandlightError(
             f"There is no clear pair: no fine image in {config.fine[0]} within {config.max_days} "
-            "days has a coarse one of its own day."
+            "days has a coarse one of its own day. If the coarse images are composites, give "
+            "their days, as in --set input.coarse_reader.period=16."
         )
     return pairs
+
+
+def find_coarse(paths: Sequence[Path], config: StackConfig) -> list[Image]:
+    """Return the coarse images in some files and folders, each with the days that it stands for."""
+    return _with_periods(find_images(paths, config.coarse_reader, config), config)
+
+
+def _with_periods(coarse: list[Image], config: StackConfig) -> list[Image]:
+    """Take plain coarse rasters for composites if their dates say so and pairing needs it.
+
+    Composites of 8 or 16 days begin on days 1, 9, 17 and so on of each year. That three or more
+    daily images all do so is hardly chance.
+    """
+    if not config.fine or "period" in config.coarse_reader or len(coarse) < _MIN_COMPOSITES:
+        return coarse
+    if any(image.dates is None or _length_in_days(image) > 1 for image in coarse):
+        return coarse
+    starts = [dates_of(image)[0] for image in coarse]
+    days_into_year = [start.timetuple().tm_yday - 1 for start in starts]
+    if any(day % 8 for day in days_into_year) or coarse[0].is_archive:
+        return coarse
+    length = 16 if len({day % 16 for day in days_into_year}) == 1 else 8
+    composites = [_lasting(image, length) for image in coarse]
+    for fine in find_images(config.fine, config.fine_reader, config):
+        if fine.day not in starts and _of_day(composites, fine.day):
+            warn(
+                f"By their dates, the coarse images are taken as composites of {length} days; set "
+                "input.coarse_reader.period to confirm that, or to 1 if they are not."
+            )
+            return composites
+    return coarse
+
+
+def _lasting(image: Image, length: int) -> Image:
+    first, _ = dates_of(image)
+    last = min(first + timedelta(days=length - 1), date(first.year, 12, 31))
+    return Image(tuple(replace(tile, dates=(first, last)) for tile in image.tiles))
 
 
 def _of_day(images: Sequence[Image], day: date | None) -> Image | None:

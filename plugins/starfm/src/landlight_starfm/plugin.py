@@ -24,7 +24,7 @@ def landlight_kinds() -> Iterable[Kind]:
         name="fusion_stack",
         summary="Pairs of fine and coarse images, and the coarse image of a day, on the fine grid",
         variables=(
-            Variable("fine", ("pair", "band")),
+            Variable("fine", ("pair", "band"), may_be_plain=True),
             Variable("coarse", ("pair", "band")),
             Variable("target", ("band",)),
             Variable("classes", ("pair",), required=False),

@@ -15,7 +15,7 @@ from landlight_starfm.config import StackConfig
 from landlight_starfm.frame import Frame
 from landlight_starfm.geometry import with_geometry
 from landlight_starfm.grids import Box
-from landlight_starfm.images import Image, find_images, with_folders
+from landlight_starfm.images import Image, with_folders
 from landlight_starfm.pairing import Pair
 from landlight_starfm.screening import Screen
 from landlight_starfm.series import Plan
@@ -32,7 +32,7 @@ def scenes(paths: Sequence[Path], request: Request, config: StackConfig) -> Iter
     """
     if request.blocks is not None:
         raise LandlightError("Fusion has no blocks; choose a part of the grid with --bbox.")
-    coarse = find_images(paths, config.coarse_reader, config)
+    coarse = pairing.find_coarse(paths, config)
     targets = [image for image in coarse if _is_wanted(image, config)]
     if not targets and not config.fill:
         raise LandlightError(

@@ -10,6 +10,7 @@ from landlight import LandlightError
 from landlight_starfm.faults import is_faulty, match_of
 from landlight_starfm.frame import Frame
 from landlight_starfm.images import Image
+from landlight_starfm.offsets import OffsetWatch
 from landlight_starfm.stack import Read
 
 Sample = NDArray[np.float32]  # (band, row, x)
@@ -40,6 +41,7 @@ class Screen:
     def __init__(self, frame: Frame, check_scales: bool) -> None:
         self._frame = frame
         self._check_scales = check_scales
+        self._offsets = OffsetWatch()
 
     def judge(self, fine: Image, coarse: Image) -> Verdict:
         """Judge a pair. One whose scales differ in any band is refused."""
@@ -48,6 +50,8 @@ class Screen:
         fine_sample = self._sample(self._frame.reader(fine, is_coarse=False))
         coarse_sample = self._sample(self._frame.reader(coarse, is_coarse=True))
         in_both = np.isfinite(fine_sample + coarse_sample)
+        if not fine.is_archive and "quantity" not in self._frame.attrs:
+            self._offsets.note(fine.label, fine_sample, coarse_sample)
         if not (fine.is_archive and coarse.is_archive):
             fine_levels = _typical_levels(np.where(in_both, fine_sample, np.nan))
             coarse_levels = _typical_levels(np.where(in_both, coarse_sample, np.nan))

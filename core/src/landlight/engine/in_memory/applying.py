@@ -8,7 +8,7 @@ import xarray as xr
 
 from landlight.base.errors import LandlightError
 from landlight.engine import steps
-from landlight.engine.in_memory import chunked, spelling
+from landlight.engine.in_memory import chunked, raw_numbers, spelling
 from landlight.engine.in_memory.arrangement import Arrangement
 from landlight.engine.in_memory.arrays import labelled
 from landlight.engine.in_memory.spelling import SOURCE
@@ -31,6 +31,7 @@ def apply_pipeline(pipeline: Pipeline, data: object) -> xr.Dataset | pd.DataFram
         step = _step_for(pipeline, table.kind)
         return table.as_frame(_apply_to_product(step, table.product))
 
+    given, pipeline = raw_numbers.decoded(given, pipeline)
     if pipeline.input:
         raise LandlightError(f"The settings under '{INPUT}' are for a DataFrame; drop them.")
     kind = spelling.kind_of(given, kinds)

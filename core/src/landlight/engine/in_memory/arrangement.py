@@ -13,6 +13,7 @@ from landlight.engine.in_memory.spelling import SOURCE, needed_dims, own_dims
 from landlight.product import lazy
 from landlight.product.grid import grid_coordinates
 from landlight.product.products import KIND
+from landlight.product.time_coverage import START
 from landlight.spec.specs import Kind
 
 _Y_NAMES = ("y", "lat", "latitude", "northing", "line", "row")
@@ -144,7 +145,7 @@ class Arrangement:
         data = data.drop_vars([name for name in renamed.values() if name in data.variables])
         if "row" in data.variables and "row" not in data.dims:
             data = data.drop_vars("row")
-        data = _with_crs(data.rename(renamed), self.image)
+        data = _with_time(_with_crs(data.rename(renamed), self.image))
         product = _broadcast(data, self.kind, ("y", "x"))
         unread = lazy.lazy_names(product)
         return product.assign(_copies(product, unread)).assign_attrs({KIND: self.kind.name})
@@ -173,6 +174,17 @@ def _is_time(data: xr.Dataset, dim: Hashable) -> bool:
 def _first_named(dims: Sequence[Hashable], names: Sequence[str]) -> Hashable | None:
     by_name = {str(dim).lower(): dim for dim in dims}
     return next((by_name[name] for name in names if name in by_name), None)
+
+
+def _with_time(image: xr.Dataset) -> xr.Dataset:
+    """Date one image of a series by its coordinate ``time``, from which its sun can be computed."""
+    time = image.coords.variables.get("time")
+    if time is None or time.ndim or time.dtype.kind != "M" or np.isnat(time.values):
+        return image
+    if KIND in image.attrs and START in image.attrs:
+        return image
+    moment = str(time.values.astype("datetime64[s]")) + "Z"
+    return image.assign_attrs({START: moment.removesuffix("T00:00:00Z")})
 
 
 def _with_crs(image: xr.Dataset, dims: Dims) -> xr.Dataset:

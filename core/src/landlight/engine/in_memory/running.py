@@ -10,7 +10,7 @@ import xarray as xr
 
 from landlight.base.atomic import check_writable
 from landlight.base.errors import LandlightError
-from landlight.engine.in_memory import spelling
+from landlight.engine.in_memory import raw_numbers, spelling
 from landlight.engine.in_memory.applying import algorithms_from, kinds_of, read_frame
 from landlight.engine.in_memory.arrangement import Arrangement
 from landlight.engine.in_memory.arrays import labelled
@@ -44,6 +44,7 @@ def run_on_data(
         )
         return _with_products(result, lambda step: table.restored(result[step]))
 
+    given, pipeline = raw_numbers.decoded(given, pipeline)
     kind = spelling.kind_of(given, kinds)
     spelling.check_needs(given, kind, algorithms_from(pipeline, kind.name))
     conventional = spelling.conventional(given, kind)

@@ -73,12 +73,15 @@ def open_raster(
                 _check_local(path, path, set())
             archive = "vsizip" if path.suffix.lower() == ".zip" else "vsitar"
             name = f"/{archive}/{{{alias}}}/{member}" if member else alias
+            is_gzip = not member and path.suffix.lower() == ".gz"
+            if is_gzip:
+                name = f"/vsigzip/{alias}"
             with _opened(name, driver) as raster:
                 if max(raster.shape) > MAX_SIDE or raster.count > 1000:
                     raise LandlightError(
                         f"{label} is past the limit of {MAX_SIDE} pixels a side and 1000 bands."
                     )
-                if is_news and not member:
+                if is_news and not member and not is_gzip:
                     _report_parts(path, alias, raster.files)
                 yield raster
     except RasterioError as error:
@@ -157,17 +160,25 @@ def _check_description(path: Path, whole: Path) -> None:
         ) from error
 
 
-def raster_grid(raster: Any) -> dict[str, xr.Variable]:
-    """Return the coordinates of an open raster, or none if it is not georeferenced."""
+def is_located(raster: Any) -> bool:
+    """Tell whether an open raster is georeferenced. One on a rotated grid is refused."""
     transform = raster.transform
     if (
         not raster.crs
         or transform.is_identity
         or not (raster.crs.is_projected or raster.crs.is_geographic)
     ):
-        return {}
+        return False
     if transform.b or transform.d:
         raise LandlightError(f"{raster.name} is on a rotated grid; warp it to one with north up.")
+    return True
+
+
+def raster_grid(raster: Any) -> dict[str, xr.Variable]:
+    """Return the coordinates of an open raster, or none if it is not georeferenced."""
+    if not is_located(raster):
+        return {}
+    transform = raster.transform
     x = transform.c + transform.a * (np.arange(raster.width) + 0.5)
     y = transform.f + transform.e * (np.arange(raster.height) + 0.5)
     return grid_coordinates(raster.crs.to_wkt(), x, y)

@@ -1,218 +1,185 @@
-"""GeoTIFF and ENVI files as reflectance."""
+"""The reader of plain rasters: GeoTIFF, JPEG 2000, ENVI and NetCDF, also in zip and gzip files.
 
-import re
+Files are taken apart into layers, which are sorted into groups. For each group, `understand`
+decides what the layers are, and each of its dates becomes a scene.
+"""
+
+from collections import Counter
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
-from datetime import date, datetime
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
-from rasterio.windows import Window
 
-from landlight.base.errors import LandlightError, set_aside, warn
-from landlight.base.times import UnreadableTimeError, parse_times
-from landlight.formats.geotiff_reader import COMPANION, LAYOUT, is_tiff
-from landlight.formats.plugin import RASTER_FLAGS, RasterConfig
-from landlight.formats.raster.bands import bands_of
-from landlight.formats.raster.companions import companion_files, with_companions
-from landlight.formats.raster.parts import Storage, open_raster, raster_grid, reflectance_product
-from landlight.formats.raster.scaling import storage_of
-from landlight.product.grid import covers, crs_name
-from landlight.product.quality import Quality
-from landlight.product.values import ANY_VALUES
+from landlight.base.errors import set_aside, warn
+from landlight.base.files import some_of
+from landlight.formats.geotiff_reader import COMPANION
+from landlight.formats.plugin import RasterConfig
+from landlight.formats.raster import cubes, gdal_files, grouping, sensors
+from landlight.formats.raster.dates import Period
+from landlight.formats.raster.explaining import explain
+from landlight.formats.raster.grouping import Group
+from landlight.formats.raster.layers import Layer
+from landlight.formats.raster.pixels import Decoder, load
+from landlight.formats.raster.reading import Reading, chosen_layers, period_of, understand
+from landlight.product.grid import covers
+from landlight.product.quantities import REFLECTANCE
 from landlight.spec.specs import Request, Scene
-
-_NOT_PIXELS = {
-    ".hdr",
-    ".xml",
-    ".aux",
-    ".ovr",
-    ".sta",
-    ".enp",
-    ".txt",
-    ".csv",
-    ".html",
-    ".png",
-    ".jpg",
-    ".prj",
-    ".tfw",
-    ".nc",
-    ".hdf",
-}
-_SMALL = 1 << 21  # values; opening so small a file again costs more than reading all of it
-_PLAUSIBLE = (-0.2, 1.7)  # reflectance; beyond lie fills such as -9999 and 32767
-_UNDECLARED_FILLS = (0, -999, 9999)
-_DATE = re.compile(r"(?<!\d)(?:19|20)\d\d(?:[-_.]\d\d[-_.]\d\d|\d{3,4})(?!\d)")
-_TIME_OF_DAY = re.compile(r"\d[T ]+\d\d?:?\d\d")
-_MIDNIGHT = re.compile(r"\d[T ]+00:?00(:?00(\.0+)?)?(?![\d:.])")
-
-
-def _driver(path: Path) -> str | None:
-    """Return the name of the GDAL driver for a file, or None if it is not for this reader."""
-    if is_tiff(path):
-        return "GTiff"
-    return "ENVI" if _headers(path) else None
-
-
-def _headers(path: Path) -> list[Path]:
-    """Return the ENVI header of a file in a list, which is empty if there is none."""
-    if path.suffix.lower() in _NOT_PIXELS:
-        return []
-    for stem in (path, path.with_suffix("")):
-        for ending in ("hdr", "HDR"):
-            header = Path(f"{stem}.{ending}")
-            if header.is_file():
-                return [header]
-    return []
 
 
 def recognises(path: Path) -> bool:
-    """Tell whether a file is a TIFF or has an ENVI header beside it."""
-    return _driver(path) is not None
+    """Tell whether a file is a raster, or is a zip or gzip file that holds one."""
+    return bool(gdal_files.rasters_in(path)) or cubes.is_cube(path)
 
 
 def scenes(paths: Sequence[Path], request: Request, config: RasterConfig) -> Iterator[Scene]:
-    """Yield one scene for each file, except for those that accompany our own GeoTIFFs."""
-    for path in paths:
-        with set_aside(path):
-            with open_raster(path, str(_driver(path))) as raster:
-                if COMPANION in raster.tags() and len(paths) > 1:
-                    continue
-                _check_size(path, raster)
-                grid = xr.Dataset(coords=raster_grid(raster))
-                day = _date(path, raster)
-                storage, doubt = storage_of(path, raster, config)
-                start = _time(raster) or day
-                beside = companion_files(path) if _is_ours(raster) else _headers(path)
-            if covers(grid, request.bbox):
-                yield Scene(
-                    name=path.stem,
-                    kind="reflectance",
-                    files=(path, *beside),
-                    load=partial(_load, path, storage, start, config, doubt),
-                    lacks={"scale": doubt} if doubt else {},
-                    dates=(day, day) if day else None,
-                )
+    """Yield a scene for each image: a file, the band files of one date, or one date of a cube."""
+    groups, unread = _groups(paths, config)
+    for group in groups:
+        with set_aside(group.label):
+            if _lacks_a_file(group, unread):
+                warn(f"{group.name} is passed over, since one of its files cannot be read.")
+                continue
+            yield from _scenes_of(chosen_layers(group, config), request, config)
 
 
 def describe(path: Path) -> dict[str, Any]:
-    """Return a file's size, type and place, and how its values are understood."""
-    with open_raster(path, str(_driver(path))) as raster:
-        _check_size(path, raster)
-        storage, doubt = storage_of(path, raster, RasterConfig())
-        return {
-            "format": raster.driver,
-            "sizes": {"band": raster.count, "y": raster.height, "x": raster.width},
-            "bands": bands_of(path, raster, RasterConfig())["band"].values.tolist(),
-            "crs": crs_name(xr.Dataset(coords=raster_grid(raster))),
-            "date": _date(path, raster),
-            "type": storage.dtype,
-            "reflectance": doubt or f"number x {storage.scale:g} + {storage.offset:g}",
-        }
+    """Return a file's size, type and place, and how it is understood and why."""
+    groups, _ = _groups([path], RasterConfig())
+    if len(groups) == 1:
+        return explain(groups[0])
+    return {"images": {group.name: explain(group) for group in groups}}
 
 
-def _check_size(path: Path, raster: Any) -> None:
-    if raster.driver == "ENVI":  # GDAL would read zeros past the end
-        pixels = raster.count * raster.height * raster.width * np.dtype(raster.dtypes[0]).itemsize
-        expected = int(raster.tags(ns="ENVI").get("header_offset", 0)) + pixels
-        if (size := path.stat().st_size) != expected:
-            raise LandlightError(
-                f"{path} has {size} bytes, but its header describes {expected}; correct "
-                "one of them."
-            )
+def _rasters_in(path: Path) -> list[list[Layer]]:
+    if files := gdal_files.rasters_in(path):
+        return [gdal_files.layers_of(file) for file in files]
+    if cubes.is_cube(path):
+        return [cubes.file_layers(path)]
+    # The user has named this reader for the file, so GDAL is to say what is wrong with it.
+    return [gdal_files.layers_of(gdal_files.GdalFile((path,), "GTiff"))]
 
 
-def _is_ours(raster: Any) -> bool:
-    """Whether this is the main file of a GeoTIFF product that landlight wrote."""
-    return raster.driver == "GTiff" and LAYOUT in raster.tags()
+def _groups(paths: Sequence[Path], config: RasterConfig) -> tuple[list[Group], list[Path]]:
+    """Return the groups in some files, and those files that could not be read."""
+    rasters = []
+    unread = []
+    masks = [] if config.bands or config.any_values else _masks_beside(paths)
+    for path in [*paths, *masks]:
+        unread.append(path)
+        with set_aside(path):
+            rasters += _rasters_in(path)
+            unread.pop()
+    if len(rasters) > 1:
+        rasters = [layers for layers in rasters if COMPANION not in layers[0].source.tags]
+
+    groups = [_named_within_zip(group) for group in grouping.groups_of(rasters)]
+    measured = [group for group in groups if not _has_no_bands(group)]
+    if not measured:  # a mask that is named alone is wanted for its own numbers
+        return groups, unread
+    others = [group.source.path for group in groups if _has_no_bands(group)]
+    if strays := [path for path in others if path not in masks]:
+        warn(f"Passed over, as masks or angles without their bands: {some_of(strays)}.")
+    if len(measured) == 1 and measured[0].source.path not in paths:  # the only one of a zip file
+        return [replace(measured[0], name=measured[0].source.files[0].stem)], unread
+    return measured, unread
 
 
-def _time_tag(raster: Any) -> str:
-    tagged = raster.tags().get("time_coverage_start")
-    return str(tagged or raster.tags(ns="ENVI").get("acquisition_time", ""))
+def _has_no_bands(group: Group) -> bool:
+    names = [layer.name for layer in group.layers]
+    if not all(map(sensors.holds_no_measurements, names)):
+        return False
+    # An ordinary word, as in Front_Range.tif, is a layer's name only if a sensor shows.
+    is_word = len(names) == 1 and names[0].isalpha()
+    return not is_word or bool(sensors.named_in(group.file_names[0]) or sensors.shown_by(names))
 
 
-def _time(raster: Any) -> str | None:
-    """Return the date and time in UTC, if the metadata give a time of day."""
-    tagged = _time_tag(raster).strip()
-    if not (_DATE.search(tagged) and _TIME_OF_DAY.search(tagged)):
-        return None
-    # Many programs write a plain date as its midnight, which would put the sun anywhere.
-    if _MIDNIGHT.search(tagged) and not _is_ours(raster):
-        return None
-    try:
-        (moment,) = parse_times([tagged])
-    except UnreadableTimeError:
-        return None
-    return f"{moment.astype('datetime64[s]')}Z"
+def _named_within_zip(group: Group) -> Group:
+    file = group.source.files[0]
+    if group.source.path == file:
+        return group
+    folders = group.source.path.relative_to(file).parent.parts
+    parts = dict.fromkeys([file.stem, *folders, group.name])
+    return replace(group, name="_".join(parts))
 
 
-def _date(path: Path, raster: Any) -> date | None:
-    """Return the date in the metadata, or else the first one in the file's name."""
-    for text in (_time_tag(raster), path.name):
-        for spelt in _DATE.findall(text):
-            digits = re.sub(r"\D", "", spelt)
-            with suppress(ValueError):
-                pattern = "%Y%j" if len(digits) == 7 else "%Y%m%d"
-                return datetime.strptime(digits, pattern).date()
-    return None
+def _key_of(path: Path) -> tuple[Path, str] | None:
+    parts = grouping.split_name(path)
+    return grouping.image_key(path, parts[0]) if parts else None
 
 
-def _is_implausible(values: NDArray[Any]) -> NDArray[np.bool_]:
-    low, high = _PLAUSIBLE
-    return (values < low) | (values > high)
+def _masks_beside(paths: Sequence[Path]) -> list[Path]:
+    """Return the quality files of some band files, as far as they were not named with them."""
+    keys = set()
+    for path in paths:
+        parts = grouping.split_name(path)
+        if parts and not sensors.holds_no_measurements(parts[1]):
+            keys.add((_key_of(path), path.suffix.lower()))
+    given = set(paths)
+    masks = []
+    for folder in sorted({key[0] for key, _ in keys if key}):
+        for file in sorted(set(folder.iterdir()) - given):
+            parts = grouping.split_name(file)
+            if parts is None or (_key_of(file), file.suffix.lower()) not in keys:
+                continue
+            if any(table.rules(parts[1]) for table in sensors.tables()):
+                masks.append(file)
+    return masks
 
 
-def _load(
-    path: Path, storage: Storage, start: date | str | None, config: RasterConfig, doubt: str | None
-) -> xr.Dataset:
-    """Open a raster as a lazy product. `doubt` says why its scale is not known, if it is not."""
-    driver = str(_driver(path))
-    check_range = not (doubt or config.scale == 1 or config.any_values)
-    with open_raster(path, driver) as raster:
-        coords = raster_grid(raster) | bands_of(path, raster, config)
-        shape = raster.shape
-        # Without a declared fill, a usual one in all bands at once counts as such.
-        guess_fills = check_range and raster.nodata is None and config.nodata is None
-        check_range &= raster.tags().get("landlight_kind", "reflectance") == "reflectance"
-        check_range &= COMPANION not in raster.tags()
-        guess_fills &= COMPANION not in raster.tags()
-        is_ours = _is_ours(raster)
+def _lacks_a_file(group: Group, unread: Sequence[Path]) -> bool:
+    """Tell whether a damaged file belongs to a group, which would lose a band or its mask."""
+    key = _key_of(group.source.path) if unread else None
+    return key is not None and key in map(_key_of, unread)
 
-    def window(rows: slice, columns: slice) -> dict[str, NDArray[Any]]:
-        part = Window.from_slices(rows, columns)
-        with open_raster(path, driver) as raster:
-            numbers = raster.read(window=part)
-            values = storage.decode(numbers)
-            if any(flag.name == "per_dataset" for flag in raster.mask_flag_enums[0]):
-                values[:, raster.read_masks(1, window=part) == 0] = np.nan
-        for fill in _UNDECLARED_FILLS if guess_fills else ():
-            values[:, (numbers == fill).all(axis=0)] = np.nan
-        quality = Quality(dict(zip("yx", values.shape[1:], strict=True)), RASTER_FLAGS)
-        quality.set("fill", np.isnan(values).any(axis=0))
-        outside = _is_implausible(values) if check_range else np.isinf(values)
-        values[outside] = np.nan
-        quality.set("out_of_range", outside.any(axis=0))
-        return {"reflectance": values, "quality": quality.values}
 
-    whole: dict[str, NDArray[Any]] = {}
+def _scenes_of(group: Group, request: Request, config: RasterConfig) -> Iterator[Scene]:
+    if request.bbox:
+        grid = xr.Dataset(coords=group.layers[0].grid.coordinates())
+        if not covers(grid, request.bbox):
+            return
+    reading = understand(group, config)
+    lacks = _lacks(reading, group.label)
+    periods = [period_of(group, layers, reading) for layers in group.images]
+    images_by_day = Counter(period.first for period in periods if period)
+    for layers, period in zip(group.images, periods, strict=True):
+        name = group.name
+        if period and layers[0].period and len(group.images) > 1:
+            name += _ending(period, is_alone=images_by_day[period.first] == 1)
+        decoder = Decoder(reading, layers, reading.storages(layers, period and period.first))
+        files = [file for layer in layers for file in layer.source.files]
+        yield Scene(
+            name=name,
+            kind=REFLECTANCE,
+            files=tuple(dict.fromkeys(files)),
+            load=partial(load, decoder, period),
+            lacks=lacks,
+            dates=(period.first, period.last) if period else None,
+        )
 
-    def read(rows: slice, columns: slice) -> dict[str, NDArray[Any]]:
-        if shape[0] * shape[1] * coords["band"].size > _SMALL:
-            return window(rows, columns)
-        if not whole:
-            whole.update(window(slice(0, shape[0]), slice(0, shape[1])))
-        return {name: values[..., rows, columns] for name, values in whole.items()}
 
-    if doubt:
-        warn(f"{doubt} It is taken as plain numbers.")
-    image = reflectance_product(shape, read, coords, RASTER_FLAGS, storage, start)
-    if not check_range:
-        image.attrs[ANY_VALUES] = "the values need not be reflectance"
-    if is_ours:
-        return with_companions(image, path)
-    return image
+def _ending(period: Period, *, is_alone: bool) -> str:
+    """Return what tells one step of a cube from the others."""
+    if is_alone or not period.moment:
+        return f"_{period.first}"
+    return "_" + period.moment.replace(":", "").removesuffix("Z")
+
+
+def _lacks(reading: Reading, label: str) -> dict[str, str]:
+    """Return what is not known of an image. To lack ``reflectance`` is to be no sure one."""
+    lacks = {}
+    if reading.scale_doubt:
+        lacks["scale"] = reading.scale_doubt
+    if reading.layout.doubt:
+        lacks["bands"] = reading.layout.doubt
+    doubts = [*lacks.values(), reading.offset_doubt]
+    if reading.quantity.name != REFLECTANCE and not lacks:
+        doubts = [
+            f"{label} holds {reading.quantity} ({reading.reasons['quantity']}), but surface "
+            "reflectance is needed; if it is that, give its reader quantity=reflectance."
+        ]
+    if doubts[0]:
+        lacks[REFLECTANCE] = doubts[0]
+    return lacks

@@ -1,6 +1,7 @@
 """From two products to two plain images on one grid."""
 
 import os
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -123,7 +124,13 @@ def reader_settings(path: Path) -> dict[str, Any]:
     They turn off the reader's check of the values where that would mask good ones, as after a
     wrong guess at a raster's scale.
     """
-    scenes = landlight.find_scenes(path)
+    try:
+        scenes = landlight.find_scenes(path)
+    except LandlightError:
+        with suppress(LandlightError):  # a match needs no knowledge of a raster's sensor
+            if len(landlight.find_scenes(path, {"any_values": True})) == 1:
+                return {"any_values": True}
+        raise
     if len(scenes) > 1:
         raise LandlightError(f"{path} holds {len(scenes)} images; name one of them.")
     if "offset" in scenes[0].lacks and path.is_file():  # an offset does not move a match

@@ -10,6 +10,13 @@ _ANGLES = ("sza", "vza", "raa")
 _DEGREES = {"units": "degree"}
 
 
+def check_quantity(product: xr.Dataset) -> None:
+    """Refuse an image that holds an index, a temperature or the like."""
+    if "reflectance" in product and (quantity := product["reflectance"].attrs.get("quantity")):
+        scene = product.attrs.get("landlight_scene", "The image")
+        raise LandlightError(f"{scene} holds '{quantity}', but surface reflectance is needed.")
+
+
 def with_angles(image: xr.Dataset, sza: float | None) -> xr.Dataset:
     """Make sure that an image has all three angles, without reading its pixels.
 

@@ -14,7 +14,7 @@ from landlight_rpv.fitting import ross_li
 from landlight_rpv.fitting.observations import Array, Fit
 from landlight_rpv.models import ROSS_LI
 from landlight_rpv.shape_prior.mosaic import ShapeMosaic
-from landlight_rpv.shape_prior.one_view import as_one_view, with_angles
+from landlight_rpv.shape_prior.one_view import as_one_view, check_quantity, with_angles
 from landlight_rpv.shape_prior.shapes import typical_shapes
 from landlight_rpv.views import DAY_TO_DAY_NOISE, Views, views_of
 
@@ -28,6 +28,7 @@ _BAND_CORRELATION = 0.7
 
 def fit(product: xr.Dataset, config: ShapePriorConfig) -> xr.Dataset:
     """Fit the kernels to a ``surface_brf`` product, or to a ``reflectance`` image."""
+    check_quantity(product)
     _require_wavelengths(product)
     warn_of_idle_settings(product, config)
     if "surface_brf" not in product:

@@ -15,9 +15,8 @@ from landlight_starfm import pairing, reader
 from landlight_starfm.config import StackConfig
 from landlight_starfm.frame import Frame
 from landlight_starfm.grids import Box
-from landlight_starfm.images import find_images
 from landlight_starfm.methods._time import interpolation
-from landlight_starfm.pairing import Pair
+from landlight_starfm.pairing import Pair, find_coarse
 from landlight_starfm.screening import Screen
 from landlight_starfm.series import Chooser, Plan
 from landlight_starfm.tiles import Array
@@ -85,7 +84,7 @@ class Site:
             coarse = []
             pairs = pairing.given_pairs(config)
         else:
-            coarse = find_images(coarse_paths, config.coarse_reader, config)
+            coarse = find_coarse(coarse_paths, config)
             days = [pairing.dates_of(image)[0] for image in coarse]
             pairs = pairing.dated_pairs(coarse, days, config)
         pairs.sort(key=lambda pair: pairing.dates_of(pair.fine))
