@@ -122,7 +122,7 @@ def test_one_name_for_two_bands(tmp_path, prefix, roles):
 def test_b05_of_hls(tmp_path):
     layers = {"B04": flat(400), "B05": flat(900), "Fmask": flat(64)}
     assert landlight.open(write(tmp_path / "hls_l30.tif", layers)).band[1] == "nir"
-    assert landlight.open(write(tmp_path / "hls_s30.tif", layers)).band[1] == "rededge1"
+    assert landlight.open(write(tmp_path / "hls_s30.tif", layers)).band[1] == "edge1"
     with pytest.raises(LandlightError, match="sensor=hls-l30 or sensor=hls-s30"):
         landlight.open(write(tmp_path / "a.tif", layers))
 

@@ -136,10 +136,6 @@ def plain_layout(layers: Sequence[Layer], config: RasterConfig, label: str) -> L
             if not _suits_role(wavelengths[index], name):
                 wavelengths[index] = np.nan
     roles = band_coordinates(names, wavelengths)["role"].values.tolist()
-    # A band that is named for a role does not share it with its neighbours in the spectrum.
-    for index, name in enumerate(names):
-        if roles[index] != name and roles[index] in names:
-            roles[index] = ""
     bands = list(map(Band, positions, names, wavelengths, roles))
     if len({layer.source for layer in layers}) > 1 and not is_as_given:
         bands.sort(key=_spectral_order)
