@@ -1,7 +1,7 @@
 """Matching a time series with field measurements."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -10,13 +10,14 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from landlight.analysis.comparison import shortened
-from landlight.analysis.field_data import FieldData
-from landlight.base.errors import LandlightError
+from landlight.analysis.field.config import FieldConfig
+from landlight.analysis.field.data import FieldData
+from landlight.analysis.field.pairing import Measurements
+from landlight.analysis.field.solar_time import Location
+from landlight.base.errors import LandlightError, warn
 from landlight.base.files import PathLike
 from landlight.base.times import parse_times
 from landlight.product.metrics import error_statistics
-
-_DAY = np.timedelta64(1, "D")
 
 
 @dataclass(frozen=True)
@@ -82,17 +83,24 @@ def _plane_endings(table: xr.Dataset) -> NDArray[np.str_]:
 
 
 def match_ups(
-    series: xr.Dataset, field: PathLike, *, max_days: float = 1.0, scale: float = 1.0
+    series: xr.Dataset,
+    field: PathLike,
+    *,
+    max_days: float = 1.0,
+    scale: float = 1.0,
+    settings: Mapping[str, Any] | None = None,
 ) -> MatchUps:
     r"""Pair each retrieval with the field measurement that is nearest in time.
 
     Args:
         series: What `landlight.series` gave.
         field: A table with a ``date``, a ``site`` if there are several, and columns named like
-            the variables; or, for a band's, like ``bhr_red``.
+            the variables; or, for a band's, like ``bhr_red``. Or a flux tower's file, whose
+            ``SW_OUT`` over ``SW_IN`` near noon is paired with the shortwave albedos.
         max_days: The greatest time between the two, in days. Against a plain date, whole days
             count.
         scale: The factor that brings albedos and the like to 0..1; 0.01 for per cent.
+        settings: The other settings for the table by key, such as ``{"utc_offset": -5}``.
 
     Returns:
         The series with the measurements beside it, and the statistics of their differences.
@@ -112,8 +120,14 @@ def match_ups(
     if not max_days >= 0:
         raise LandlightError(f"--max-days must be at least 0, not {max_days}.")
     wanted = curves(series)
-    sites = list(dict.fromkeys(series["site"].values))
-    field_data = FieldData(Path(field), sites, [column for _, column in wanted], scale)
+    given = {key.removeprefix("field."): value for key, value in (settings or {}).items()}
+    config = FieldConfig.checked(given, "field")
+    if scale != 1 and "scale" in given:
+        raise LandlightError("The scale of the field data is given twice; give it once.")
+    if scale != 1:
+        config = config.model_copy(update={"scale": scale})
+    columns = [column for _, column in wanted]
+    field_data = FieldData(Path(field), _locations(series), columns, config)
     times = parse_times(series["time"].values.tolist())
 
     result = MatchUps(series.copy(), [], {})
@@ -121,15 +135,46 @@ def match_ups(
         if not field_data.has(column):
             continue
         quantity = series[name].attrs.get("quantity", name)
-        field_times, field_values = field_data.measured(site, column, quantity)
-        result.field[site, column] = field_times, field_values
-        nearest = _nearest(times[rows], field_times, field_values, max_days)
+        measured = field_data.measured(site, column, quantity)
+        result.field[site, column] = measured.timing.middles, measured.values
+        nearest = measured.at(times[rows], max_days)
+        if config.max_hours is None:
+            _warn_of_distant(f"{field}, {site}: {column}", measured, times[rows], max_days)
         if f"{name}_field" not in result.table:
             result.table[f"{name}_field"] = "row", np.full(len(rows), np.nan)
         result.table[f"{name}_field"].values[rows] = nearest
         for statistics in _by_source(series.isel(row=rows), name, nearest):
             result.statistics.append({"site": site, "variable": column} | statistics)
     return result
+
+
+def _locations(series: xr.Dataset) -> dict[str, Location | None]:
+    """Return where each site's pixel is, if the series says so."""
+    has_places = "latitude" in series and "longitude" in series
+    locations: dict[str, Location | None] = {}
+    for row, site in enumerate(series["site"].values):
+        if site in locations:
+            continue
+        locations[site] = None
+        if has_places:
+            latitude = float(series["latitude"].values[row])
+            locations[site] = Location(latitude, float(series["longitude"].values[row]))
+    return locations
+
+
+def _warn_of_distant(
+    title: str, measured: Measurements, times: NDArray[Any], max_days: float
+) -> None:
+    """Say how many retrievals lose their pair to a limit of hours that the user did not set."""
+    if measured.max_hours is None:
+        return
+    without_limit = replace(measured, max_hours=None).at(times, max_days)
+    lost = np.isfinite(without_limit) & np.isnan(measured.at(times, max_days))
+    if lost.any():
+        warn(
+            f"{title} is logged through the day, but not within {measured.max_hours:g} h of "
+            f"{lost.sum()} of the retrievals, which stay unpaired; see field.max_hours."
+        )
 
 
 def _by_source(curve: xr.Dataset, name: str, measured: NDArray[Any]) -> Iterator[dict[str, Any]]:
@@ -141,33 +186,3 @@ def _by_source(curve: xr.Dataset, name: str, measured: NDArray[Any]) -> Iterator
         rows = sources == source
         label = {"source": source} if source else {}
         yield label | error_statistics(retrieved[rows], measured[rows], sigma[rows])
-
-
-def _nearest(
-    wanted: NDArray[Any], times: NDArray[Any], values: NDArray[Any], max_days: float
-) -> NDArray[np.float64]:
-    """Return the measurement for each wanted time. Against a plain date, whole days count."""
-    if not len(times):
-        return np.full(len(wanted), np.nan)
-    wanted_days = wanted.astype("datetime64[D]")
-    days = times.astype("datetime64[D]")
-    is_plain_date = (wanted_days == wanted) | (days == times).all()
-    by_day = _closest(wanted_days, days, values, max_days)
-    by_time = _closest(wanted, times, values, max_days)
-    return np.where(is_plain_date, by_day, by_time)
-
-
-def _closest(
-    wanted: NDArray[Any], times: NDArray[Any], values: NDArray[Any], max_days: float
-) -> NDArray[np.float64]:
-    """Return the value nearest in time, or NaN if it is too far. Those of one time are averaged."""
-    times, group = np.unique(times, return_inverse=True)
-    means = np.bincount(group, values) / np.bincount(group)
-    insertion = np.searchsorted(times, wanted)
-    before = np.maximum(insertion - 1, 0)
-    after = np.minimum(insertion, len(times) - 1)
-    days_before = np.abs((times[before] - wanted) / _DAY)
-    days_after = np.abs((times[after] - wanted) / _DAY)
-    closest = np.where(days_before <= days_after, before, after)
-    is_near = np.minimum(days_before, days_after) <= max_days
-    return np.where(is_near, means[closest], np.nan)

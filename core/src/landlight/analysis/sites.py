@@ -11,6 +11,7 @@ import xarray as xr
 
 from landlight.base.errors import LandlightError
 from landlight.formats.table.delimited import Column, read_table
+from landlight.formats.table.doubts import warn_of_similar_names, warn_of_summary_rows
 from landlight.product.grid import axis_of, crs_of
 
 Place = tuple[float, float]
@@ -28,9 +29,12 @@ def column_of(table: Mapping[str, Column], headings: tuple[str, ...]) -> Column 
 def read_sites(path: Path) -> dict[str, Place]:
     """Read the latitude and longitude of each site. One without a name is called by its place."""
     table = read_table(path, lambda heading: heading in (*SITE_HEADINGS, *_LATITUDES, *_LONGITUDES))
+    warn_of_summary_rows(table)
     latitudes = _degrees(path, table, _LATITUDES, -90, 90)
     longitudes = _degrees(path, table, _LONGITUDES, -180, 360)
     names = column_of(table, SITE_HEADINGS)
+    if names:
+        warn_of_similar_names(names)
     sites: dict[str, Place] = {}
     for index, place in enumerate(zip(latitudes, longitudes, strict=True)):
         given = names.cells[index] if names else ""

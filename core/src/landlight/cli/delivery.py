@@ -66,7 +66,11 @@ def series(
     camera: CameraOption = None,
     window: Annotated[int, Option(help="Average over a square of this many pixels a side.")] = 1,
     field: Annotated[
-        Path | None, Option(help="Match the series with this table of field measurements.")
+        Path | None,
+        Option(
+            help="Match the series with this table of field measurements, or flux tower's file. "
+            "Its settings are given as --set field.KEY=VALUE."
+        ),
     ] = None,
     max_days: Annotated[
         float, Option(help="Allow this many days between a retrieval and its measurement.")
@@ -94,6 +98,9 @@ def series(
     # With field data, the setting `scale` is meant for their table, and not for the images.
     of_field = {"scale": given.pop("scale", 1)} if field else {}
     scale = TableConfig.checked(of_field, "input").scale
+    field_settings = {key: given.pop(key) for key in list(given) if key.startswith("field.")}
+    if field_settings and not field:
+        raise LandlightError(f"The setting {next(iter(field_settings))} needs --field FILE.")
     table = landlight.series(
         inputs,
         sites or parse_numbers(at, "--at LAT,LON"),
@@ -109,7 +116,9 @@ def series(
     matched = None
     statistics = []
     if field:
-        matched = landlight.match_ups(table, field, max_days=max_days, scale=scale)
+        matched = landlight.match_ups(
+            table, field, max_days=max_days, scale=scale, settings=field_settings
+        )
         table = matched.table
         statistics = matched.statistics
     if plot:

@@ -1,10 +1,10 @@
 """What the core itself offers, through the same hooks as any plugin."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from datetime import date
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
 from landlight.spec.composite import COMPOSITE
 from landlight.spec.config import Config
@@ -123,6 +123,32 @@ class RasterConfig(Config):
         return wavelengths
 
 
+def _as_pairs(value: object) -> object:
+    """Accept a mapping of names to headings, as a pipeline file or Python gives it."""
+    if isinstance(value, Mapping):
+        return [f"{name}={heading}" for name, heading in value.items()]
+    return value
+
+
+def _checked_pairs(pairs: tuple[str, ...]) -> tuple[str, ...]:
+    parts = [[side.strip().casefold() for side in pair.split("=", 1)] for pair in pairs]
+    if not all(len(sides) == 2 and all(sides) for sides in parts):
+        raise ValueError("write each as NAME=HEADING, such as sza=SunZen")
+    if any(len(set(side)) < len(pairs) for side in zip(*parts, strict=True)):
+        raise ValueError("give each name and each heading once")
+    return pairs
+
+
+def _as_text(value: object) -> object:
+    """Accept a name such as 2012, which is typed as a number."""
+    return str(value) if isinstance(value, int) else value
+
+
+Renames = Annotated[tuple[str, ...], BeforeValidator(_as_pairs), AfterValidator(_checked_pairs)]
+Name = Annotated[str, BeforeValidator(_as_text)]
+Bit = Annotated[int, Field(ge=0, le=52)]
+
+
 class TableConfig(Config):
     """Settings of the table reader."""
 
@@ -148,6 +174,25 @@ class TableConfig(Config):
         (),
         description="The values of the mask column that mark a row to use; if unset, 1 marks a "
         "row to use and 0 a row to leave out",
+    )
+    mask_bits: tuple[Bit, ...] = Field(
+        (),
+        description="The bits of the mask column, counted from 0, of which any one marks a row to "
+        "leave out; in place of mask_keep, for packed quality flags",
+    )
+    columns: Renames = Field(
+        (), description="Other names of columns, as NAME=HEADING, such as sza=SunZen,red=Band_A"
+    )
+    angle_scale: float = Field(
+        1.0, gt=0, le=1, description="Factor that brings the angles to degrees; often 0.01"
+    )
+    negative_vza: Literal["forward", "backward", "opposite", "ignore"] | None = Field(
+        None,
+        description="What a negative view zenith means: forward scatter, backscatter, the side "
+        "opposite to the row's azimuth, or nothing. If unset, it is refused",
+    )
+    sheet: Name | None = Field(
+        None, description="The sheet of a workbook; if unset, the one with the known headings"
     )
     window: int | None = Field(
         None,
@@ -199,7 +244,7 @@ def landlight_readers() -> Iterable[Reader]:
     )
     yield Reader(
         name="table",
-        summary="Tables of surface BRFs or of albedos: CSV, and .brf or .dat text files",
+        summary="Tables of surface BRFs or of albedos: CSV, .xlsx, and .brf or .dat text files",
         recognises="landlight.formats.table.reader:recognises",
         scenes="landlight.formats.table.reader:scenes",
         describe="landlight.formats.table.reader:describe",

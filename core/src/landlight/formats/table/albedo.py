@@ -22,7 +22,12 @@ from landlight.formats.table.bands import (
 from landlight.formats.table.carried import carried
 from landlight.formats.table.delimited import Columns, key_of
 from landlight.formats.table.layout import Layout
-from landlight.formats.table.mask import blanked, requested_mask, table_quality
+from landlight.formats.table.mask import (
+    blanked,
+    requested_mask,
+    table_quality,
+    warn_of_unread_quality,
+)
 from landlight.formats.table.settings import warn_if_given, warn_of_idle_scale
 from landlight.formats.table.values import standard_deviations, zeniths
 from landlight.product.products import Field
@@ -145,12 +150,14 @@ def albedo_product(path: Path, columns: Columns, config: TableConfig) -> xr.Data
 
     # An algorithm must not take a column of text for one of the numeric variables.
     taken = {*variables, "sza", "bhr_vis_sigma", "bhr_nir_sigma"}
-    others = [column for key, column in columns.items() if key not in read]
+    others = {key: column for key, column in columns.items() if key not in read}
+    warn_of_unread_quality(others, config)
     return xr.Dataset(variables, carried(others, taken) | coords)
 
 
 def _warn_of_idle_settings(path: Path, config: TableConfig, *, has_spectrum: bool) -> None:
     warn_if_given(path, config, "azimuths", "albedos have no azimuth")
+    warn_if_given(path, config, "negative_vza", "albedos have no view")
     warn_if_given(path, config, "window", "each row of albedos stands alone")
     if not has_spectrum:
         warn_if_given(path, config, "bands", "no column is a spectral albedo, such as bhr_672")

@@ -1,6 +1,7 @@
 """The directions of the sun and of the view, for each row of a table."""
 
 from collections.abc import Collection
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -20,6 +21,7 @@ ANGLE_KEYS = ("sza", "vza", "raa", "saa", "vaa")
 LATITUDES = ("lat", "latitude")
 LONGITUDES = ("lon", "longitude", "long", "lng")
 
+_INTEGER_FILLS = (-32768, -32767, -28672, 65535)
 _NEAR_NADIR = 15.0  # degrees; Sentinel-2 looks up to 12 from nadir, and Landsat up to 7.5
 _NADIR = 0.5  # degrees; so close to nadir, the azimuth makes no difference
 _CROSS_PLANE = 90.0  # the azimuth that errs least, whichever the true one is
@@ -39,17 +41,73 @@ def are_near_nadir(vza: Angles) -> bool:
 def read_angles(path: Path, columns: Columns, config: TableConfig) -> dict[str, Angles]:
     """Return ``sza``, ``vza`` and ``raa`` in degrees, with 0 for backscatter."""
     computed_saa = None
+    view, is_negative = _without_signs(path, columns["vza"], config)
     if "sza" in columns:
-        sza, vza = zeniths(columns["sza"], columns["vza"])
+        sza, vza = zeniths(columns["sza"], view)
     else:
         sza, computed_saa = _computed_sun(path, columns)
-        vza = zenith(columns["vza"])
+        vza = zenith(view, is_view=True)
     raa = _given_azimuth(path, columns, config, computed_saa)
+    if raa is None and is_negative.any() and config.negative_vza in ("forward", "backward"):
+        warn(f"{path} has no azimuths, so its views are taken to lie in the sun's plane.")
+        raa = np.zeros(len(vza))
     if raa is None:
         raa = _assumed_azimuth(path, config, vza)
     raa = np.abs((raa + 180) % 360 - 180)
+    if is_negative.any():
+        raa = _turned_by_sign(raa, is_negative, config.negative_vza)
     raa[np.isnan(raa) & (vza <= _NADIR)] = _CROSS_PLANE
     return {"sza": sza, "vza": vza, "raa": raa}
+
+
+def with_scaled_angles(path: Path, columns: Columns, config: TableConfig) -> Columns:
+    """Return a table whose angles are multiplied by ``input.angle_scale``."""
+    keys = [key for key in ANGLE_KEYS if key in columns]
+    if not keys:
+        warn_if_given(path, config, "angle_scale", "no column is an angle")
+    if config.angle_scale == 1:
+        return columns
+    return {**columns, **{key: _scaled(columns[key], key, config.angle_scale) for key in keys}}
+
+
+def _scaled(column: Column, key: str, scale: float) -> Column:
+    raw = column.numbers()
+    is_fill = np.isin(raw, _INTEGER_FILLS)
+    given = np.abs(raw[np.isfinite(raw) & ~is_fill])
+    has_fractions = (given % 1).any()
+    if given.size and given.max() <= 90 and (has_fractions or key == "sza"):
+        raise LandlightError(
+            f"{column.path}: {column.heading} is in degrees already; drop input.angle_scale, or "
+            "give all angles on one scale."
+        )
+    values = np.where(is_fill, raw, raw * scale)
+    return replace(column, cells=[f"{value:.12g}" for value in values])
+
+
+def _without_signs(
+    path: Path, view: Column, config: TableConfig
+) -> tuple[Column, NDArray[np.bool_]]:
+    """Return the view zeniths without the signs that the setting explains, and where those were."""
+    if not config.negative_vza:
+        return view, np.zeros(len(view.cells), bool)
+    values = view.degrees()
+    is_negative = (values < 0) & (values > -90)
+    if not is_negative.any():
+        warn_if_given(path, config, "negative_vza", "no view zenith is negative")
+    unsigned = [cell.lstrip("'-\N{MINUS SIGN}") for cell in view.cells]
+    cells = np.where(is_negative, unsigned, view.cells).tolist()
+    return replace(view, cells=cells), is_negative
+
+
+def _turned_by_sign(raa: Angles, is_negative: NDArray[np.bool_], meaning: str | None) -> Angles:
+    """Put each view on the side of its plane that the sign of its zenith stands for."""
+    if meaning == "ignore":
+        return raa
+    if meaning == "opposite":
+        return np.where(is_negative, 180 - raa, raa)
+    backward = np.minimum(raa, 180 - raa)
+    is_forward = is_negative if meaning == "forward" else ~is_negative
+    return np.where(is_forward, 180 - backward, backward)
 
 
 def _computed_sun(path: Path, columns: Columns) -> tuple[Angles, Angles]:

@@ -22,9 +22,13 @@ _NANOMETRES = r"(\d{3,4}(?:\.\d+)?)_?(?:nm)?"
 _NAMED_BAND = re.compile(rf"{_PREFIX}?({_ROLE})(?:_brf)?")
 _WAVELENGTH_BAND = re.compile(rf"(?:{_PREFIX}|(?:{_ROLE})_?)?{_NANOMETRES}")
 _PLAIN_BAND = re.compile(rf"brf|reflectance|{_PREFIX}\d{{1,2}}")
-_SPECTRAL_ALBEDO = re.compile(rf"bhr_?{_NANOMETRES}")
-_SIGMA_WORD = "(?:sigma|sd|std|stdev|stddev|unc|uncertainty)"
-_SIGMA = re.compile(rf"{_SIGMA_WORD}(?:_|(?=\d)|$)(.*)|(.+?)(?:_|(?<=\d)){_SIGMA_WORD}")
+_SPECTRAL_ALBEDO = re.compile(rf"bhr[_.]?{_NANOMETRES}")
+SIGMA_WORD = "(?:sigma|sd|std|stdev|stddev|unc|uncertainty)"
+_SIGMA = re.compile(rf"{SIGMA_WORD}(?:[_.]|(?=\d)|$)(.*)|(.+?)(?:[_.]|(?<=\d)){SIGMA_WORD}")
+# POLDER's files write R670, and R puts an X before a heading that begins with a digit.
+_ANY_WAVELENGTH = re.compile(
+    rf"(?:{_PREFIX}|(?:[rx]|wl|wvl|nm)[_.]?)?(\d+(?:[.,]\d+)?)[_.]?(nm|[uμ]m|microns?)?"
+)
 _TOP_OF_ATMOSPHERE = re.compile(r"(?<![a-z])(?:rho|r)?toa(?![a-z])")
 _SOLAR_RANGE = (300, 2600)  # nm
 
@@ -46,6 +50,31 @@ def band_of(key: str) -> Band | None:
     return Band(key) if _PLAIN_BAND.fullmatch(key) else None
 
 
+def nanometres_of(key: str) -> float | None:
+    """Return the wavelength that a key such as ``r670``, ``x446`` or ``0.446`` gives, in nm."""
+    match = _ANY_WAVELENGTH.fullmatch(key)
+    if not match:
+        return None
+    number = float(match[1].replace(",", "."))
+    may_be_micrometres = match[2] != "nm" and (match[2] or not match[1].isdigit())
+    if may_be_micrometres and number < _SOLAR_RANGE[0]:
+        number = round(number * 1000, 6)
+    return number if _SOLAR_RANGE[0] <= number <= _SOLAR_RANGE[1] else None
+
+
+def offered_bands(keys: Collection[str]) -> dict[str, Band]:
+    """Return the band of each key that names one.
+
+    The looser spellings count only where no key has a usual one, because ``x500`` beside ``red``
+    is more likely to be something else.
+    """
+    usual = {key: band for key in keys if (band := band_of(key))}
+    if usual:
+        return usual
+    wavelengths = {key: nanometres_of(key) for key in keys}
+    return {key: Band(f"{nm:g}", nm) for key, nm in wavelengths.items() if nm}
+
+
 def albedo_band_of(key: str) -> Band | None:
     """Return the band of a heading such as ``bhr_672``."""
     match = _SPECTRAL_ALBEDO.fullmatch(key)
@@ -58,7 +87,7 @@ def refuse_top_of_atmosphere(path: Path, keys: Collection[str], config: TableCon
     """Refuse a table whose only bands, or whose chosen bands, are named ``toa_...``."""
     chosen = [key_of(name) for name in config.bands]
     marked = [key for key in chosen or keys if _TOP_OF_ATMOSPHERE.search(key)]
-    if marked and (chosen or not any(map(band_of, keys))):
+    if marked and (chosen or not offered_bands(keys)):
         raise LandlightError(
             f"{path} holds top-of-atmosphere data ({some_of(marked)}), but a table must hold "
             "surface reflectance; correct it for the atmosphere first."
@@ -72,13 +101,13 @@ def brf_bands(path: Path, keys: Collection[str], config: TableConfig) -> dict[st
         if key not in keys:
             raise LandlightError(f"{path} has no column '{key}'; {suggestion(key, keys)}")
     if chosen:
-        bands = {key: band_of(key) or Band(key) for key in chosen}
+        bands = {key: band_of(key) or Band(key, nanometres_of(key)) for key in chosen}
     else:
-        bands = {key: band for key in keys if (band := band_of(key))}
+        bands = offered_bands(keys)
     if not bands:
         raise LandlightError(
             f"{path} has no column that is named as a band (red, nir, 672, b1, ...); "
-            "rename them or add --set input.bands=NAME,NAME."
+            "add --set input.columns=red=HEADING,nir=HEADING, or input.bands=NAME,NAME."
         )
     return in_order(path, bands)
 
@@ -134,7 +163,7 @@ def sigma_keys(path: Path, columns: Columns, bands: Collection[str]) -> dict[str
 
 def _identity(key: str) -> object:
     """Return what is the same for ``672``, ``b672`` and ``672.0 nm``."""
-    band = band_of(key) or albedo_band_of(key) or Band(key)
+    band = band_of(key) or albedo_band_of(key) or Band(key, nanometres_of(key))
     return band.wavelength or band.name
 
 

@@ -11,20 +11,28 @@ from landlight.formats.plugin import TableConfig
 from landlight.formats.table.angles import ANGLE_KEYS, has_time_and_place, read_angles
 from landlight.formats.table.bands import (
     albedo_band_of,
-    band_of,
     band_values,
     brf_bands,
     coordinates_of_bands,
+    offered_bands,
     refuse_top_of_atmosphere,
     sigma_keys,
     sigma_values,
 )
 from landlight.formats.table.carried import carried
 from landlight.formats.table.dates import TIME_KEYS
-from landlight.formats.table.delimited import Column, Columns, key_of
+from landlight.formats.table.delimited import Columns, key_of
+from landlight.formats.table.doubts import warn_of_similar_names
+from landlight.formats.table.earth_engine import BOOKKEEPING_KEYS, with_plain_dates
 from landlight.formats.table.groups import Groups, group_lines
 from landlight.formats.table.layout import Layout
-from landlight.formats.table.mask import blanked, mask_key, masked_lines, table_quality
+from landlight.formats.table.mask import (
+    blanked,
+    mask_key,
+    masked_lines,
+    table_quality,
+    warn_of_unread_quality,
+)
 from landlight.formats.table.settings import warn_of_idle_scale
 from landlight.product.products import Field
 
@@ -55,7 +63,7 @@ class BrfLayout(Layout):
     def has_values(self, keys: Collection[str], config: TableConfig) -> bool:
         """Return whether any column is a band of BRFs. A table of albedos may have angles too."""
         chosen = [key for key in map(key_of, config.bands) if not albedo_band_of(key)]
-        return any(map(band_of, keys)) or any(key in keys for key in chosen)
+        return bool(offered_bands(keys)) or any(key in keys for key in chosen)
 
     def refuse_lookalike(self, path: Path, keys: Collection[str], config: TableConfig) -> None:
         """Refuse reflectances at the top of the atmosphere."""
@@ -68,6 +76,9 @@ class BrfLayout(Layout):
 
 def brf_product(path: Path, columns: Columns, config: TableConfig) -> xr.Dataset:
     """Return a product of the kind ``surface_brf``, with a row for each id and window."""
+    columns = with_plain_dates(columns)
+    if "id" in columns:
+        warn_of_similar_names(columns["id"])
     bands = brf_bands(path, columns, config)
     sigmas = sigma_keys(path, columns, bands)
     measured = {*bands, *sigmas.values(), *ANGLE_KEYS}
@@ -100,7 +111,9 @@ def brf_product(path: Path, columns: Columns, config: TableConfig) -> xr.Dataset
     variables["quality"] = quality.variable()
 
     others = {key: column for key, column in columns.items() if key not in measured}
-    used = [mask, *TIME_KEYS] if groups.is_dated else [mask]
+    used = {mask, *BOOKKEEPING_KEYS, *warn_of_unread_quality(others, config)}
+    if groups.is_dated:
+        used.update(TIME_KEYS)
     constant = _constant_columns(path, others, groups, used)
     coords = carried(constant, {*variables, *groups.labels}, groups.first_lines)
     return xr.Dataset(variables, coords | groups.labels | coordinates_of_bands(bands))
@@ -108,15 +121,15 @@ def brf_product(path: Path, columns: Columns, config: TableConfig) -> xr.Dataset
 
 def _constant_columns(
     path: Path, columns: Columns, groups: Groups, used: Collection[str | None]
-) -> list[Column]:
+) -> Columns:
     """Return the columns that have one value in each group. Warn of the others, unless `used`."""
     first_of_group = groups.first_lines[groups.row]
-    constant = []
+    constant = {}
     varying = []
     for key, column in columns.items():
         cells = np.array(column.cells, object)
         if np.array_equal(cells, cells[first_of_group]):
-            constant.append(column)
+            constant[key] = column
         elif key not in used:
             varying.append(column.heading)
     if varying:

@@ -1,30 +1,30 @@
 """The user's own columns, which pass through to the output."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection
 from typing import Any
 
 import xarray as xr
 
-from landlight.formats.table.delimited import Column, key_of
+from landlight.formats.table.delimited import Columns, key_of
 
 _RESERVED = {"row", "band", "camera", "wavelength", "role", "quality", "quality_flags", "crs"}
 
 
 def carried(
-    columns: Iterable[Column], taken: Collection[str], lines: Any = slice(None)
+    columns: Columns, taken: Collection[str], lines: Any = slice(None)
 ) -> dict[str, xr.Variable]:
     """Return some lines of the columns as coordinates along the rows.
 
     A column whose name is reserved or `taken` becomes ``<name>_input``.
     """
     coordinates = {}
-    for column in columns:
-        key = key_of(column.heading)
+    for key, column in columns.items():
         if key == "snow":
             coordinates[key] = xr.Variable("row", column.numbers(words=True)[lines])
             continue
         name = "id" if key == "id" else column.heading
-        if name in _RESERVED or name in taken:
+        is_displaced = key == f"{key_of(name)}_input"  # by the setting columns
+        if name in _RESERVED or name in taken or is_displaced:
             name = f"{name}_input"
         coordinates[name] = xr.Variable("row", column.text()[lines])
     return coordinates

@@ -14,7 +14,12 @@ from landlight.formats.table.bands import Band, band_of, coordinates_of_bands, i
 from landlight.formats.table.carried import carried
 from landlight.formats.table.delimited import Column, Columns, key_of
 from landlight.formats.table.layout import Layout
-from landlight.formats.table.mask import blanked, requested_mask, table_quality
+from landlight.formats.table.mask import (
+    blanked,
+    requested_mask,
+    table_quality,
+    warn_of_unread_quality,
+)
 from landlight.formats.table.settings import warn_if_given
 from landlight.formats.table.values import measurements
 from landlight.product.products import Field
@@ -59,7 +64,7 @@ class DeclaredLayout(Layout):
 
     def product(self, path: Path, columns: Columns, config: TableConfig) -> xr.Dataset:
         """Read the variables and their sigmas."""
-        for setting in ("scale", "azimuths", "bands", "window"):
+        for setting in ("scale", "azimuths", "bands", "window", "negative_vza"):
             warn_if_given(path, config, setting, f"the table is read as '{self.kind.name}'")
         sources, bands = self._sources(path, columns)
         read = {key for _, keys in sources.values() for key in keys}
@@ -80,7 +85,8 @@ class DeclaredLayout(Layout):
                 variables[name] = field.on(("row",), values[0])
         variables["quality"] = table_quality({"row": row_count}, invalid, masked).variable()
 
-        others = [column for key, column in columns.items() if key not in read]
+        others = {key: column for key, column in columns.items() if key not in read}
+        warn_of_unread_quality(others, config)
         coords = carried(others, variables)
         if bands:
             coords |= coordinates_of_bands(bands)

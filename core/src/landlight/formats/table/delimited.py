@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from landlight.base.errors import LandlightError
 from landlight.base.text import read_text
 from landlight.base.times import UnreadableTimeError, parse_times
+from landlight.formats.table.workbook import is_spreadsheet, split_workbook
 
 Rows = Iterator[tuple[int, list[str]]]  # line numbers and cells
 
@@ -26,7 +27,7 @@ _MISSING = {"", "-", "--", "?", "na", "n/a", "#n/a", "nan", "null", "none", "mis
 _WORDS = {"true": 1.0, "yes": 1.0, "y": 1.0, "false": 0.0, "no": 0.0, "n": 0.0}
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
 _ONLY_DIGITS = re.compile(r"[0-9.,eE+-]*")
-_UNIT = re.compile(r"\s*[(\[](.*)[)\]]$|[\s_]*(%)$")
+_UNIT = re.compile(r"\s*[(\[](.*)[)\]]$|[\s_]*(%)$|\.\.(\w+)\.$")  # R writes ..deg.
 
 
 def key_of(heading: str) -> str:
@@ -51,7 +52,7 @@ class Column:
         match = _UNIT.search(self.heading)
         if not match:
             return ""
-        unit = match[1] or match[2] or ""
+        unit = match[1] or match[2] or match[3] or ""
         return unit.strip().casefold()
 
     def numbers(self, *, words: bool = False) -> NDArray[np.float64]:
@@ -114,15 +115,33 @@ def first_of(columns: Columns, keys: Sequence[str]) -> Column | None:
 
 
 def read_table(
-    path: Path, is_heading: Callable[[str], bool], encoding: str | None = None
+    path: Path,
+    is_heading: Callable[[str], bool],
+    encoding: str | None = None,
+    *,
+    sheet: str | None = None,
 ) -> dict[str, Column]:
     """Read a table's columns, by `key_of` their headings.
 
     The header and the separator are those that give the most keys known to `is_heading`. Lines
-    above the header, empty rows and ``#`` comments are passed over.
+    above the header, empty rows and ``#`` comments are passed over. An ``.xlsx`` workbook is read
+    from its `sheet`, or else from the one with the most known keys.
     """
+    if is_spreadsheet(path):
+        return collect_columns(path, *split_sheet(path, is_heading, sheet))
     text = read_text(path, limit=MAX_BYTES, encoding=encoding)
     return collect_columns(path, *split_table(path, text, is_heading))
+
+
+def split_sheet(
+    path: Path, is_heading: Callable[[str], bool], sheet: str | None
+) -> tuple[list[str], Rows]:
+    """Return the headings of the table in a workbook, and its rows."""
+
+    def count_known(cells: list[str]) -> int:
+        return sum(map(is_heading, set(map(key_of, cells))))
+
+    return split_workbook(path, count_known, sheet)
 
 
 def collect_columns(path: Path, headings: list[str], rows: Rows) -> dict[str, Column]:
@@ -168,7 +187,7 @@ def _records(path: Path, headings: list[str], rows: Rows) -> Rows:
 
 def read_numbers(path: Path) -> NDArray[np.float64]:
     """Read columns of numbers whose headings, if any, do not matter, as (column, row)."""
-    lines = [line.strip() for line in read_text(path, limit=MAX_BYTES).split("\n")]
+    lines = _lines(path)
     sample = lines[:: len(lines) // 200 + 1]
 
     def count_rows(separator: str | None) -> int:
@@ -186,6 +205,14 @@ def read_numbers(path: Path) -> NDArray[np.float64]:
     if not rows:
         raise LandlightError(f"{path} has no columns of numbers.")
     return np.array(rows).T
+
+
+def _lines(path: Path) -> list[str]:
+    """Return the lines of a text file, or the rows of a workbook as such lines."""
+    if not is_spreadsheet(path):
+        return [line.strip() for line in read_text(path, limit=MAX_BYTES).split("\n")]
+    first, rows = split_workbook(path, lambda cells: 0)
+    return [";".join(first), *(";".join(cells) for _, cells in rows)]
 
 
 def _numeric_cells(line: str, separator: str | None) -> list[str]:
@@ -241,6 +268,7 @@ def _rows(text: str, start: int, separator: str, path: Path) -> Rows:
 def _columns(
     path: Path, headings: list[str], contents: list[list[str]], lines: list[int]
 ) -> dict[str, Column]:
+    counted_by = "row" if is_spreadsheet(path) else "line"
     columns: dict[str, Column] = {}
     for index, (heading, cells) in enumerate(zip(headings, contents, strict=True)):
         if not heading and not any(cells):
@@ -248,5 +276,5 @@ def _columns(
         heading = heading.lstrip("# ") or f"column_{index + 1}"
         if key_of(heading) in columns:
             raise LandlightError(f"{path} has the column '{heading}' twice; rename one.")
-        columns[key_of(heading)] = Column(path, heading, cells, lines)
+        columns[key_of(heading)] = Column(path, heading, cells, lines, counted_by)
     return columns

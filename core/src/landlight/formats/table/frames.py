@@ -14,6 +14,7 @@ from landlight.formats.plugin import TableConfig
 from landlight.formats.table.delimited import Column, key_of
 from landlight.formats.table.reader import choose_layout, layouts_of
 from landlight.formats.table.settings import warn_if_given
+from landlight.formats.table.standard import standardised
 
 _SOURCE = Path("The DataFrame")  # what messages name in place of a file
 _GROUP_LABELS = ("id", "first_day", "first_doy", "camera", "band")
@@ -34,7 +35,8 @@ class FrameTable:
         self._frame = frame
         self._series = _series_by_key(frame)
         self._columns = {key: _column(series, frame) for key, series in self._series.items()}
-        headings = {key: column.heading for key, column in self._columns.items()}
+        columns = standardised(_SOURCE, self._columns, config)
+        headings = {key: column.heading for key, column in columns.items()}
         layouts = layouts_of(kinds)
         if kinds and layouts[0].kind.name not in kinds:
             raise LandlightError(
@@ -43,10 +45,12 @@ class FrameTable:
             )
         layout = choose_layout(_SOURCE, headings, layouts, config)
         warn_if_given(_SOURCE, config, "encoding", "it is no file")
+        warn_if_given(_SOURCE, config, "sheet", "it is no file")
         self.kind = layout.kind.name
         self.lacks = layout.lacks(_SOURCE, headings, config)
-        self.product = layout.product(_SOURCE, self._columns, config)
-        self._has_row_for_each_line = "camera" not in self.product.dims
+        self.product = layout.product(_SOURCE, columns, config)
+        is_grouped = "camera" in self.product.dims or self.product.sizes["row"] != len(frame)
+        self._has_row_for_each_line = not is_grouped
 
     def restored(self, result: xr.Dataset) -> xr.Dataset:
         """Give the columns that passed through as text their own types back, and the index."""

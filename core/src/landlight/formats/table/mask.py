@@ -1,6 +1,7 @@
 """The column that says which rows of a table to use."""
 
-from collections.abc import Iterable, Mapping
+import re
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -11,8 +12,11 @@ from numpy.typing import NDArray
 from landlight.base.errors import LandlightError, suggestion, warn
 from landlight.formats.plugin import TABLE_FLAGS, TableConfig
 from landlight.formats.table.delimited import Column, Columns, key_of
+from landlight.formats.table.doubts import quality_keys, warn_of_unused_quality
 from landlight.formats.table.settings import warn_if_given
 from landlight.product.quality import Quality
+
+_BINARY = re.compile("0b[01]{1,52}")
 
 
 def mask_key(path: Path, columns: Columns, config: TableConfig) -> str | None:
@@ -24,7 +28,8 @@ def mask_key(path: Path, columns: Columns, config: TableConfig) -> str | None:
         raise LandlightError(
             f"{path} has no column '{config.mask}' for input.mask; {suggestion(key, columns)}"
         )
-    warn_if_given(path, config, "mask_keep", "no column is a mask; input.mask names one")
+    for name in ("mask_keep", "mask_bits"):
+        warn_if_given(path, config, name, "no column is a mask; input.mask names one")
     if "mask" not in columns:
         warn_if_given(path, config, "mask", "there is no column called mask")
     return None
@@ -32,7 +37,7 @@ def mask_key(path: Path, columns: Columns, config: TableConfig) -> str | None:
 
 def requested_mask(path: Path, columns: Columns, config: TableConfig) -> NDArray[np.bool_] | None:
     """Apply a mask only on request: where each row stands alone, its mask can pass through."""
-    if not config.mask and not config.mask_keep:
+    if not (config.mask or config.mask_keep or config.mask_bits):
         return None
     key = mask_key(path, columns, config)
     return masked_lines(columns[key], config) if key else None
@@ -40,7 +45,9 @@ def requested_mask(path: Path, columns: Columns, config: TableConfig) -> NDArray
 
 def masked_lines(mask: Column, config: TableConfig) -> NDArray[np.bool_]:
     """Return which lines to leave out. An empty cell leaves its line out."""
-    values = mask.numbers(words=True)
+    if config.mask_bits:
+        return lines_with_bits(mask, config.mask_bits, config.mask_keep)
+    values = mask_values(mask)
     unclear = np.isfinite(values) & ~np.isin(values, (0, 1))
     if unclear.any() and not config.mask_keep:
         raise mask.error(
@@ -62,6 +69,42 @@ def masked_lines(mask: Column, config: TableConfig) -> NDArray[np.bool_]:
             "1 marks the bad rows."
         )
     return masked
+
+
+def mask_values(mask: Column) -> NDArray[np.float64]:
+    """Return the cells of a mask as numbers. AppEEARS writes them in binary, as in ``0b01``."""
+    cells = [str(int(cell, 2)) if _BINARY.fullmatch(cell) else cell for cell in mask.cells]
+    return replace(mask, cells=cells).numbers(words=True)
+
+
+def lines_with_bits(mask: Column, bits: Sequence[int], kept: Sequence[int]) -> NDArray[np.bool_]:
+    """Return the lines that have any of some bits set, or whose cell is empty."""
+    if kept:
+        raise LandlightError("Give either mask_keep or mask_bits, not both.")
+    values = mask_values(mask)
+    is_empty = np.isnan(values)
+    values[is_empty] = 0
+    is_unfit = (values != np.round(values)) | (np.abs(values) > 2**53)
+    if is_unfit.any():
+        raise mask.error(int(is_unfit.argmax()), "is no whole number, and so has no bits")
+    pattern = sum(1 << bit for bit in set(bits))
+    masked: NDArray[np.bool_] = is_empty | (values.astype(np.int64) & pattern != 0)
+    if masked.all():
+        raise LandlightError(f"{mask.path}: every row has one of the mask_bits in {mask.heading}.")
+    return masked
+
+
+def warn_of_unread_quality(others: Columns, config: TableConfig) -> list[str]:
+    """Warn of the columns of quality among those that are not read, and return their keys.
+
+    After ``input.mask=none``, none needs a word. Nor does the column ``mask``, which is either
+    used or stands beside the result of its own line.
+    """
+    keys = quality_keys(others)
+    mask = key_of(config.mask or "mask")
+    if mask != "none":
+        warn_of_unused_quality(others, keys, used={mask, "mask"})
+    return keys
 
 
 def blanked(columns: Columns, keys: Iterable[str], masked: NDArray[np.bool_]) -> Columns:

@@ -8,14 +8,26 @@ from typing import Any
 
 import xarray as xr
 
-from landlight.base.errors import LandlightError, set_aside
+from landlight.base.context import setting
+from landlight.base.errors import LandlightError, held_warnings, set_aside
 from landlight.base.text import is_unicode, read_text
 from landlight.formats.plugin import TableConfig
 from landlight.formats.table.brdf_files import split_brdf_file
 from landlight.formats.table.declared import DeclaredLayout, fits_in_columns
-from landlight.formats.table.delimited import MAX_BYTES, Rows, collect_columns, key_of, split_table
+from landlight.formats.table.delimited import (
+    MAX_BYTES,
+    Rows,
+    collect_columns,
+    key_of,
+    split_sheet,
+    split_table,
+)
+from landlight.formats.table.headings import mapped_keys, standard_keys, usual_key
 from landlight.formats.table.layout import Layout
+from landlight.formats.table.long_format import long_keys
 from landlight.formats.table.settings import warn_if_given
+from landlight.formats.table.standard import standardised
+from landlight.formats.table.workbook import is_spreadsheet
 from landlight.spec import registry
 from landlight.spec.specs import Request, Scene, resolve
 
@@ -28,7 +40,7 @@ def recognises(path: Path) -> bool:
     """Tell a table by its ending. A ``.dat`` or ``.brf`` file may be an image instead."""
     suffix = path.suffix.lower()
     if suffix not in {".brf", ".dat"}:
-        return suffix in _SUFFIXES
+        return suffix in _SUFFIXES or is_spreadsheet(path)
     with path.open("rb") as file:
         start = file.read(1 << 14).replace(b"\0", b"")  # this also turns UTF-16 into ASCII
     if not _CONTROL_BYTES.search(start) and _has_telling_words(start.decode("latin-1")):
@@ -51,9 +63,13 @@ def _has_envi_header(path: Path) -> bool:
 def describe(path: Path) -> dict[str, Any]:
     """Return the number of rows, the headings, and the kinds that the headings allow."""
     layouts = layouts_of(())
-    columns = collect_columns(path, *_split(path, None, layouts))
+    config = TableConfig()
+    columns = collect_columns(path, *_split(path, config, layouts))
+    keys = {usual_key(key) for key in columns}
+    if long_keys(keys):
+        keys = set(standardised(path, columns, config))
     return {
-        "kind": [layout.kind.name for layout in layouts if not layout.missing(columns)],
+        "kind": [layout.kind.name for layout in layouts if not layout.missing(keys)],
         "rows": len(next(iter(columns.values())).cells),
         "columns": [column.heading for column in columns.values()],
     }
@@ -66,8 +82,7 @@ def scenes(paths: Sequence[Path], request: Request, config: TableConfig) -> Iter
         if request.blocks or request.bbox:
             raise LandlightError(f"{path} is a table; --block, --at and --bbox are for images.")
         with set_aside(path):
-            headings, _ = _split(path, config.encoding, layouts)
-            keys = {key_of(heading): heading for heading in headings if heading}
+            keys = _headings_by_key(path, config, layouts)
             layout = choose_layout(path, keys, layouts, config)
             yield Scene(
                 name=path.stem,
@@ -77,6 +92,18 @@ def scenes(paths: Sequence[Path], request: Request, config: TableConfig) -> Iter
                 lacks=layout.lacks(path, keys, config),
                 is_table=True,
             )
+
+
+def _headings_by_key(path: Path, config: TableConfig, layouts: Sequence[Layout]) -> dict[str, str]:
+    """Return the headings of a table by standard key. Only a long table is read to its end."""
+    headings, rows = _split(path, config, layouts)
+    written = {key_of(heading): heading for heading in headings if heading}
+    keys = standard_keys(path, written, config.columns)
+    if not long_keys(keys.values()):
+        return {keys[key]: heading for key, heading in written.items()}
+    with setting(held_warnings, []):  # they come when the table is loaded
+        columns = standardised(path, collect_columns(path, headings, rows), config)
+    return {key: column.heading for key, column in columns.items()}
 
 
 def layouts_of(kinds: Sequence[str]) -> list[Layout]:
@@ -108,24 +135,35 @@ def choose_layout(
     begun = [layout for layout in layouts if layout.is_begun(headings)]
     missing = (begun or layouts)[0].missing(headings)
     present = ", ".join(headings.values())[:200]
-    raise LandlightError(f"{path} has no column {missing}; its headings are: {present}.")
+    raise LandlightError(
+        f"{path} has no column {missing}; its headings are: {present}. If one of them is "
+        "meant, add --set input.columns=NAME=HEADING."
+    )
 
 
-def _split(path: Path, encoding: str | None, wanted: Sequence[Layout]) -> tuple[list[str], Rows]:
+def _split(path: Path, config: TableConfig, wanted: Sequence[Layout]) -> tuple[list[str], Rows]:
     # The header of a table of the wrong kind is found too, so that the error can quote it.
     others = [layout for layout in layouts_of(()) if not isinstance(layout, DeclaredLayout)]
     layouts = [*wanted, *others]
+    mapped = mapped_keys(config.columns)
 
     def is_heading(key: str) -> bool:
-        return key == "id" or any(layout.is_heading(key) for layout in layouts)
+        spellings = {key, usual_key(key)}
+        if key in mapped or "id" in spellings:
+            return True
+        return any(layout.is_heading(spelling) for layout in layouts for spelling in spellings)
 
-    text = read_text(path, limit=MAX_BYTES, encoding=encoding)
+    if is_spreadsheet(path):
+        return split_sheet(path, is_heading, config.sheet)
+    text = read_text(path, limit=MAX_BYTES, encoding=config.encoding)
     return split_brdf_file(path, text) or split_table(path, text, is_heading)
 
 
 def _load(path: Path, kind: str, wanted: Sequence[str], config: TableConfig) -> xr.Dataset:
-    columns = collect_columns(path, *_split(path, config.encoding, layouts_of(wanted)))
-    if config.encoding and is_unicode(path):
+    columns = collect_columns(path, *_split(path, config, layouts_of(wanted)))
+    if config.encoding and (is_spreadsheet(path) or is_unicode(path)):
         warn_if_given(path, config, "encoding", "the file is Unicode")
+    if not is_spreadsheet(path):
+        warn_if_given(path, config, "sheet", "the file is no workbook")
     (layout,) = layouts_of([kind])
-    return layout.product(path, columns, config)
+    return layout.product(path, standardised(path, columns, config), config)

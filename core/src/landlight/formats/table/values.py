@@ -16,7 +16,9 @@ from landlight.formats.table.delimited import Column
 _FILLS = (99, 255, 999, 9999, 32767, 65535)
 _NEGATIVE_FILLS = (-1, -9, -99, -999, -9999)
 _AZIMUTH_FILLS = (-99, -111, -222, -333, -444, -555, -999, -9999)
+_ANGLE_FILLS = (*_FILLS, 6999, 28672, 32768)
 _MAX_WARNINGS = 7
+_MAX_LAI = 20
 _PER_CENT = {"%", "percent", "per cent"}
 
 
@@ -120,22 +122,56 @@ def measurements(column: Column) -> NDArray[np.float64]:
     return _without(column, values, is_fill, "any likely range")
 
 
-def zenith(column: Column) -> NDArray[np.float64]:
+def leaf_area(column: Column) -> NDArray[np.float64]:
+    """Return leaf area indices. Fill values, such as 255 or -1, become NaN with a warning."""
+    values = column.numbers()
+    is_class = (values >= 248) & (values <= 255)  # a byte's top values mark water, towns and gaps
+    telling = values[(values > 0) & (values < 1e20) & ~is_class & ~np.isin(values, _FILLS)]
+    if telling.size and np.median(telling) > _MAX_LAI:
+        raise LandlightError(
+            f"{column.path}: {column.heading} is typically {np.median(telling):g}, too large for "
+            "a leaf area index; multiply scaled integers by their factor, such as 0.1."
+        )
+    return _without(column, values, (values < 0) | (values > _MAX_LAI), f"0..{_MAX_LAI}")
+
+
+def zenith(column: Column, *, is_view: bool = False) -> NDArray[np.float64]:
     """Return zenith angles in degrees. Fill values and angles below the horizon become NaN."""
     values = column.degrees()
+    _refuse_scaled(column, values, 180)
     if (signed := (values < 0) & (values > -90)).any():
-        raise column.error(
-            int(signed.argmax()), "is negative; give the side through the azimuth instead"
-        )
+        complaint = "is negative; give the side through the azimuth instead"
+        if is_view:
+            complaint = (
+                "is negative; say what the sign means with --set input.negative_vza=forward "
+                "(scatter), backward, opposite (to the row's azimuth) or ignore"
+            )
+        raise column.error(int(signed.argmax()), complaint)
     return _without(column, values, (values < 0) | (values >= 90), "0..90 degrees")
 
 
-def zeniths(*columns: Column) -> list[NDArray[np.float64]]:
-    """Return the `zenith` of several columns, unless together they seem to be in radians."""
-    angles = [zenith(column) for column in columns]
+def _refuse_scaled(column: Column, values: NDArray[np.float64], largest: float) -> None:
+    """Refuse angles that are mostly too large for degrees, and name their likely scale."""
+    sizes = np.abs(values)
+    is_fill = np.isin(sizes, _ANGLE_FILLS) | np.isin(values, _AZIMUTH_FILLS)
+    telling = sizes[(sizes > 0) & (sizes <= 36_000) & ~is_fill]
+    if telling.size and np.median(telling) > largest:
+        scale, parts = (0.1, "tenths") if telling.max() <= 900 else (0.01, "hundredths")
+        raise LandlightError(
+            f"{column.path}: {column.heading} is typically {np.median(telling):g}, too large for "
+            f"degrees; if the angles are in {parts} of a degree, add --set "
+            f"input.angle_scale={scale}."
+        )
+
+
+def zeniths(sun: Column, view: Column | None = None) -> list[NDArray[np.float64]]:
+    """Return the `zenith` of the sun and of any view, unless they seem to be in radians."""
+    angles = [zenith(sun)]
+    if view:
+        angles.append(zenith(view, is_view=True))
     if 0 < np.nanmax(angles, initial=0) <= np.pi / 2:
         raise LandlightError(
-            f"{columns[0].path}: no zenith angle exceeds 1.57, so they seem to be radians or "
+            f"{sun.path}: no zenith angle exceeds 1.57, so they seem to be radians or "
             "cosines; convert all angles to degrees."
         )
     return angles
@@ -146,6 +182,7 @@ def azimuths(*columns: Column) -> list[NDArray[np.float64]]:
     angles = []
     for column in columns:
         values = column.degrees()
+        _refuse_scaled(column, values, 360)
         fill = np.abs(values) > 360
         negative = values[values < 0]
         # A real -99 comes with other negative angles, or with the other half of its plane.

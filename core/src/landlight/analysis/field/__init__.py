@@ -1,0 +1,1 @@
+"""Tables of field measurements, and their pairing in time with retrievals."""
