@@ -51,6 +51,7 @@ def paired(tmp_path):
         "TIMESTAMP,@\n20121002,0.11\n20121003,0.15\n",
         "TIMESTAMP,@\n201209,0.11\n201210,0.15\n201211,0.19\n",
         "TIMESTAMP,@\n2011,0.11\n2012,0.15\n",
+        "TIMESTAMP,@\n201209.0,0.11\n201210.0,0.15\n",
         "date,@\n2012-09,0.11\n2012-10,0.15\n",
         "month,@\nSep 2012,0.11\nOct 2012,0.15\n",
         "year,month,@\n2012,9,0.11\n2012,10,0.15\n",
@@ -116,6 +117,7 @@ def test_columns_and_flags(paired):
     ("text", "settings", "words"),
     [
         ("doy,@\n277,0.1\n", {}, "has no year"),
+        ("date,@\n41185,0.1\n", {}, "number for a day"),
         ("when,@\n2012-10-03,0.1\n", {}, "field.columns=date="),
         ("date,time,@\n2012-10-03,10.30,0.1\n", {}, "no clear time of day"),
         ("date,local time,@\n2012-10-03,10:30,0.1\n", {}, "field.utc_offset"),

@@ -260,3 +260,8 @@ def test_real_signed_and_scaled_angles(cases):
 def test_real_ids_that_differ_by_case(cases):
     with pytest.warns(LandlightWarning, match="'SKUKUZA' and 'Skukuza'"):
         landlight.open(cases / "id_case.csv")
+
+
+def test_a_row_of_units_joins_the_header(opened):
+    table = opened("sza,vza,raa,red\ndeg,[rad],-,\n40,0.5,0,0.1\n")
+    assert table.vza.item() == pytest.approx(np.degrees(0.5))

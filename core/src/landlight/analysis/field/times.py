@@ -26,6 +26,7 @@ FIELD_TIME_KEYS = (*TIME_KEYS, *_STARTS, *_ENDS, *_CLOCKS, *_MINUTES)
 
 _TIME_OF_DAY = re.compile(r"\d:\d\d|\dT\d\d|^\d{12}(\d\d)?$")
 _STATED_ZONE = re.compile(r"utc|gmt|\dz$|:\d\d(\.\d+)? ?[+-]\d\d:?(\d\d)?$", re.IGNORECASE)
+_FLOAT_ENDING = re.compile(r"^(\d+)[.,]0*$")
 _TOWER_STAMP = re.compile(r"(\d{4})(\d\d)(\d\d)(\d\d)(\d\d)")
 _YEAR_AND_MONTH = re.compile(r"((?:19|20)\d\d)[-/.]?(0[1-9]|1[0-2])")
 _MONTH_AND_YEAR = re.compile(r"(\d\d?|[A-Za-z]{3,9})[-/. ]+((?:19|20)\d\d)")
@@ -76,6 +77,7 @@ def read_timing(path: Path, table: Columns, *, has_offset: bool) -> Timing:
         table: Its columns.
         has_offset: Whether a setting gives the clock's offset, so that a heading may say "local".
     """
+    table = {key: _without_decimals(table[key]) for key in FIELD_TIME_KEYS if key in table}
     if has_offset:
         table = {key: _without_zone_name(column) for key, column in table.items()}
     start = first_of(table, _STARTS)
@@ -97,11 +99,13 @@ def read_timing(path: Path, table: Columns, *, has_offset: bool) -> Timing:
     )
 
 
+def _without_decimals(column: Column) -> Column:
+    """Drop the ending of ``201210030800.0``, which a stamp gets when it is saved as a float."""
+    return replace(column, cells=[_FLOAT_ENDING.sub(r"\1", cell) for cell in column.cells])
+
+
 def _without_zone_name(column: Column) -> Column:
     if _STATED_ZONE.search(column.unit):
-        return column
-    is_time = column.heading.casefold().startswith(FIELD_TIME_KEYS)
-    if not is_time or not column.unit:
         return column
     return replace(column, heading=re.sub(r"\s*[(\[].*", "", column.heading))
 
@@ -151,7 +155,7 @@ def _months(table: Columns) -> Timing | None:
     if table.keys() >= {"year", "month"} and not date_columns(table):
         year, month = table["year"], table["month"]
         pairs = zip(month.cells, year.cells, strict=True)
-        cells = [" ".join(map(_whole, pair)) if all(pair) else "" for pair in pairs]
+        cells = [" ".join(pair) if all(pair) else "" for pair in pairs]
         column = replace(month, cells=cells)
     elif found := first_of(table, (*_STAMPS, "month")):
         column = found
@@ -170,10 +174,6 @@ def _months(table: Columns) -> Timing | None:
     starts = replace(column, cells=[first_days.get(cell, "") for cell in column.cells]).times()
     ends = starts.astype("datetime64[M]") + np.timedelta64(1, "M")
     return Timing("periods", starts, ends.astype("datetime64[us]"))
-
-
-def _whole(cell: str) -> str:
-    return re.sub(r"[.,]0*$", "", cell)
 
 
 def _first_of_month(cell: str) -> str:

@@ -26,7 +26,9 @@ _SEPARATORS = ",;\t| "
 _MISSING = {"", "-", "--", "?", "na", "n/a", "#n/a", "nan", "null", "none", "missing"}
 _WORDS = {"true": 1.0, "yes": 1.0, "y": 1.0, "false": 0.0, "no": 0.0, "n": 0.0}
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
+_SERIAL_DAY = re.compile(r"[2-5]\d{4}([.,]\d+)?")
 _ONLY_DIGITS = re.compile(r"[0-9.,eE+-]*")
+_ONLY_A_UNIT = re.compile(r"|-+|[(\[].*[)\]]|deg(rees?)?|°|rad|%|[nuµ]m|unitless", re.IGNORECASE)
 _UNIT = re.compile(r"\s*[(\[](.*)[)\]]$|[\s_]*(%)$|\.\.(\w+)\.$")  # R writes ..deg.
 
 
@@ -83,7 +85,10 @@ class Column:
             cells = ["" if cell.casefold() in _MISSING else cell for cell in self.cells]
             return parse_times(cells, self.unit)
         except UnreadableTimeError as error:
-            raise self.error(error.index, str(error)) from error
+            complaint = str(error)
+            if _SERIAL_DAY.fullmatch(self.cells[error.index]):
+                complaint = "looks like a spreadsheet's number for a day; format it as a date"
+            raise self.error(error.index, complaint) from error
 
     def text(self) -> NDArray[np.object_]:
         """Return the cells as they are, but with decimal points if all are numbers."""
@@ -147,6 +152,11 @@ def split_sheet(
 def collect_columns(path: Path, headings: list[str], rows: Rows) -> dict[str, Column]:
     """Turn rows of cells into columns, by `key_of` their headings."""
     records = _records(path, headings, rows)
+    first = list(islice(records, 1))
+    if first and all(map(_ONLY_A_UNIT.fullmatch, first[0][1])):
+        headings = list(map(_with_unit, headings, first[0][1]))
+    else:
+        records = chain(first, records)
     lines: list[int] = []
     columns: list[list[str]] = [[] for _ in headings]
     while batch := list(islice(records, 500)):  # few lists at a time spare the garbage collector
@@ -157,6 +167,12 @@ def collect_columns(path: Path, headings: list[str], rows: Rows) -> dict[str, Co
     if not lines:
         raise LandlightError(f"{path} has a header but no rows.")
     return _columns(path, headings, columns, lines)
+
+
+def _with_unit(heading: str, unit: str) -> str:
+    """Move a cell from a row of units into its heading."""
+    unit = unit.strip("()[]- ")
+    return f"{heading} ({unit})" if heading and unit and not _UNIT.search(heading) else heading
 
 
 def split_table(path: Path, text: str, is_heading: Callable[[str], bool]) -> tuple[list[str], Rows]:
