@@ -11,6 +11,7 @@ import xarray as xr
 
 import landlight
 from landlight import LandlightError, LandlightWarning
+from landlight.analysis.field import wide_files
 
 SKUKUZA = (-25.02, 31.5)
 OHIO = (41.6285, -83.3471)
@@ -77,7 +78,8 @@ def test_a_gap_is_not_bridged_by_other_hours(paired):
 
 
 def test_the_night_has_no_albedo_but_has_leaves(paired):
-    assert np.isnan(paired("time,@\n2012-10-03 18:00,0.62\n"))
+    with pytest.warns(LandlightWarning, match="only at night"):
+        assert np.isnan(paired("time,@\n2012-10-03 18:00,0.62\n"))
     assert paired("time,lai\n2012-10-03 18:00,2\n", series_of(name="lai")) == [2]
 
 
@@ -181,6 +183,16 @@ def test_gap_filled_radiation_is_no_measurement(tmp_path):
     assert days.astype("datetime64[D]").tolist() == [date(2012, 4, 15)]
 
 
+def test_a_large_file_is_read_by_lines(tmp_path, monkeypatch):
+    monkeypatch.setattr(wide_files, "LARGE_BYTES", 0)
+    path = write_tower(tmp_path / "tower.csv", 15, 1, "SW_IN_1_1_1", SW_IN=-9999)
+    series = series_of(["2012-04-15"], (45, 15))
+    assert field_values(series, path, utc_offset=1) == pytest.approx([0.15])
+    path.write_text(path.read_text()[:-10])
+    with pytest.raises(LandlightError, match=r"line 97.*cut short"):
+        field_values(series, path)
+
+
 def test_a_tower_s_file_names_its_site(tmp_path):
     path = write_tower(tmp_path / "AMF_US-Abc_BASE_HH_1-5.csv", -75, -5)
     own, other = (series_of(["2012-04-15"], (40, -75), site=site) for site in ("US-Abc", "US-Xyz"))
@@ -211,7 +223,7 @@ def test_the_known_cases(shared, name):
 @pytest.mark.parametrize(
     ("name", "variable", "expected", "words"),
     [
-        ("f_night", "bhr_shortwave", np.nan, "-9999"),
+        ("f_night", "bhr_shortwave", np.nan, "-9999|not within 1 h"),
         ("f_lai255", "lai", np.nan, "255"),
         ("f_hh_start", "bhr_shortwave", 0.15, "local standard time"),
         ("f_hh", "bhr_shortwave", 0.21, "taken as UTC"),

@@ -139,7 +139,7 @@ def match_ups(
         result.field[site, column] = measured.timing.middles, measured.values
         nearest = measured.at(times[rows], max_days)
         if config.max_hours is None:
-            _warn_of_distant(f"{field}, {site}: {column}", measured, times[rows], max_days)
+            _warn_of_unpaired(f"{field}, {site}: {column}", measured, times[rows], max_days)
         if f"{name}_field" not in result.table:
             result.table[f"{name}_field"] = "row", np.full(len(rows), np.nan)
         result.table[f"{name}_field"].values[rows] = nearest
@@ -162,19 +162,21 @@ def _locations(series: xr.Dataset) -> dict[str, Location | None]:
     return locations
 
 
-def _warn_of_distant(
+def _warn_of_unpaired(
     title: str, measured: Measurements, times: NDArray[Any], max_days: float
 ) -> None:
-    """Say how many retrievals lose their pair to a limit of hours that the user did not set."""
-    if measured.max_hours is None:
+    """Say how many retrievals have a measurement within `max_days`, but at the wrong hour."""
+    at_any_hour = replace(measured, max_hours=None, needs_sun=False).at(times, max_days)
+    lost = np.isfinite(at_any_hour) & np.isnan(measured.at(times, max_days))
+    if not lost.any():
         return
-    without_limit = replace(measured, max_hours=None).at(times, max_days)
-    lost = np.isfinite(without_limit) & np.isnan(measured.at(times, max_days))
-    if lost.any():
-        warn(
-            f"{title} is logged through the day, but not within {measured.max_hours:g} h of "
-            f"{lost.sum()} of the retrievals, which stay unpaired; see field.max_hours."
-        )
+    if measured.max_hours is None:
+        cause = "was measured only at night near"
+        remedy = "check field.utc_offset, and give daily means by their date alone"
+    else:
+        cause = f"is logged through the day, but not within {measured.max_hours:g} h of"
+        remedy = "see field.max_hours and field.utc_offset"
+    warn(f"{title} {cause} {lost.sum()} of the retrievals, which stay unpaired; {remedy}.")
 
 
 def _by_source(curve: xr.Dataset, name: str, measured: NDArray[Any]) -> Iterator[dict[str, Any]]:

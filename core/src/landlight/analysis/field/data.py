@@ -21,6 +21,7 @@ from landlight.analysis.field.times import (
     hours_as_duration,
     read_timing,
 )
+from landlight.analysis.field.wide_files import is_large_tower_file, read_some_columns
 from landlight.analysis.sites import SITE_HEADINGS
 from landlight.base.errors import LandlightError, suggestion, warn
 from landlight.base.files import some_of
@@ -188,7 +189,12 @@ class FieldData:
 
 def _read(path: Path, keys: list[str], config: FieldConfig) -> Columns:
     known = {*FIELD_TIME_KEYS, *SITE_HEADINGS, *keys, *mapped_keys(config.columns)}
-    table = read_table(path, known.__contains__, config.encoding, sheet=config.sheet)
+    if is_large_tower_file(path):
+        known.add(key_of(config.mask or ""))
+        prefixes = ("sw_in", "sw_out", *keys)
+        table = read_some_columns(path, lambda key: key in known or key.startswith(prefixes))
+    else:
+        table = read_table(path, known.__contains__, config.encoding, sheet=config.sheet)
     new_keys = chosen_keys(path, table, config.columns)
     renamed = {new_keys[key]: column for key, column in table.items()}
     warn_of_summary_rows(renamed)
@@ -226,7 +232,8 @@ def _masked(path: Path, table: Columns, keys: list[str], config: FieldConfig) ->
         masked = ~np.isin(mask_values(table[mask]), config.mask_keep)
     if masked.all():
         raise LandlightError(f"{path}: no row has one of field.mask_keep in {config.mask}.")
-    return blanked(table, [*keys, *towers.radiation_keys(table, "sw_out")], masked)
+    reflected = [key for key in table if key.startswith("sw_out")]
+    return blanked(table, [*keys, *reflected], masked)
 
 
 def _is_logged(timing: Timing) -> bool:

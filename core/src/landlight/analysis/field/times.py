@@ -20,7 +20,7 @@ HOUR = np.timedelta64(3_600_000_000, "us")
 _STARTS = ("timestamp_start", "start", "start_time", "time_start", "start_date", "date_start")
 _ENDS = ("timestamp_end", "end", "end_time", "time_end", "end_date", "date_end")
 _STAMPS = ("date", "time", "datetime", "date_time", "timestamp", "day")
-_CLOCKS = ("time", "time_utc", "utc", "local_time", "time_local", "hour", "hours", "hr", "hhmm")
+_CLOCKS = ("time", "time_utc", "utc", "local_time", "time_local", "hour", "hr", "hhmm")
 _MINUTES = ("minute", "minutes", "min")
 FIELD_TIME_KEYS = (*TIME_KEYS, *_STARTS, *_ENDS, *_CLOCKS, *_MINUTES)
 
@@ -85,7 +85,7 @@ def read_timing(path: Path, table: Columns, *, has_offset: bool) -> Timing:
     date = table.get("date")
     if start and end and date and _holds_only_clock_times(start):
         return _intervals(_on_dates(date, start), _on_dates(date, end))
-    if start and end and not date:
+    if start and end and not first_of(table, _STAMPS):
         return _intervals(start, end)
     if months := _months(table):
         return months

@@ -31,6 +31,13 @@ def radiation_keys(keys: Collection[str], name: str) -> list[str]:
     return []
 
 
+def _keys_with_data(table: Columns, name: str) -> list[str]:
+    """Like `radiation_keys`, but pass over columns that hold only fills, if there are others."""
+    candidates = [key for key in table if key.startswith(name) and radiation_keys([key], name)]
+    with_data = [key for key in candidates if np.isfinite(_fluxes(table[key])).any()]
+    return radiation_keys(with_data or candidates, name)
+
+
 def has_albedo(keys: Collection[str]) -> bool:
     """Return whether a table has the incoming and the reflected shortwave radiation."""
     return bool(radiation_keys(keys, "sw_in") and radiation_keys(keys, "sw_out"))
@@ -45,7 +52,7 @@ def keeps_local_time(table: Columns) -> bool:
 
 def radiation(table: Columns, name: str, *, is_subdaily: bool) -> Floats:
     """Return ``sw_in`` or ``sw_out`` in W/m2, NaN where it is missing or fills a gap of hours."""
-    key, *others = radiation_keys(table, name)
+    key, *others = _keys_with_data(table, name)
     column = table[key]
     if others:
         warn(
@@ -85,7 +92,7 @@ def clock_offset(
         location: The site.
         given: The offset that the user has set, or that the table implies.
     """
-    keys = radiation_keys(table, "sw_in")
+    keys = _keys_with_data(table, "sw_in")
     seen = None
     if keys:
         seen = offset_by_daylight(times, _fluxes(table[keys[0]])[rows], location)

@@ -41,6 +41,7 @@ class AlbedoLayout(Layout):
     """Each line has ``bhr_vis`` and ``bhr_nir``, or spectral albedos such as ``bhr_672``."""
 
     telling_words = r"\bbhr[_ -]?(vis|nir|\d{3})"
+    takes_other_forms = True
 
     def is_heading(self, key: str) -> bool:
         """Return whether a key names an albedo or the snow flag."""

@@ -46,6 +46,7 @@ class BrfLayout(Layout):
     """Each line is one view, with its angles and a column for each band."""
 
     telling_words = r"\bvza\b"
+    takes_other_forms = True
 
     def is_heading(self, key: str) -> bool:
         """Return whether a key names an angle."""

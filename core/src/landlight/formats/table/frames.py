@@ -35,9 +35,9 @@ class FrameTable:
         self._frame = frame
         self._series = _series_by_key(frame)
         self._columns = {key: _column(series, frame) for key, series in self._series.items()}
-        columns = standardised(_SOURCE, self._columns, config)
-        headings = {key: column.heading for key, column in columns.items()}
         layouts = layouts_of(kinds)
+        columns = standardised(_SOURCE, self._columns, config, layouts)
+        headings = {key: column.heading for key, column in columns.items()}
         if kinds and layouts[0].kind.name not in kinds:
             raise LandlightError(
                 f"A DataFrame cannot hold the kind '{kinds[0]}'; give a Dataset, or start from an "

@@ -13,8 +13,8 @@ _ZENITH = "zen(?:ith)?(?:angle)?"
 _AZIMUTH = "az(?:i|imuth)?(?:angle)?"
 # These are matched against a key without its separators.
 _SPELLINGS = {
-    "sza": rf"sza|(?:mean)?{_SUN}{_ZENITH}|th?etas|.*szen",
-    "vza": rf"vza|(?:mean)?{_VIEW}{_ZENITH}|th?etav|.*vzen",
+    "sza": rf"sza|(?:mean)?{_SUN}{_ZENITH}|th?etas|(?:surrefl)?szen",
+    "vza": rf"vza|(?:mean)?{_VIEW}{_ZENITH}|th?etav|(?:surrefl)?vzen",
     "saa": rf"saa|(?:mean)?{_SUN}{_AZIMUTH}|phis|azis",
     "vaa": rf"vaa|(?:mean)?{_VIEW}{_AZIMUTH}|phiv",
     "raa": rf"raa|rel(?:ative)?{_AZIMUTH}|(?:surrefl)?raz"

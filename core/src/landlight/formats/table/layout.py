@@ -15,9 +15,12 @@ class Layout:
 
     Attributes:
         telling_words: A regular expression that marks a ``.dat`` file as a table of the kind.
+        takes_other_forms: Whether other programs' names for the angles are changed to ours, and
+            a line for each band to a column for each, before the layout sees a table.
     """
 
     telling_words = ""
+    takes_other_forms = False
 
     def __init__(self, kind: Kind) -> None:
         self.kind = kind

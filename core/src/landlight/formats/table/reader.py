@@ -22,11 +22,11 @@ from landlight.formats.table.delimited import (
     split_sheet,
     split_table,
 )
-from landlight.formats.table.headings import mapped_keys, standard_keys, usual_key
+from landlight.formats.table.headings import mapped_keys, usual_key
 from landlight.formats.table.layout import Layout
 from landlight.formats.table.long_format import long_keys
 from landlight.formats.table.settings import warn_if_given
-from landlight.formats.table.standard import standardised
+from landlight.formats.table.standard import keys_for, standardised
 from landlight.formats.table.workbook import is_spreadsheet
 from landlight.spec import registry
 from landlight.spec.specs import Request, Scene, resolve
@@ -65,9 +65,9 @@ def describe(path: Path) -> dict[str, Any]:
     layouts = layouts_of(())
     config = TableConfig()
     columns = collect_columns(path, *_split(path, config, layouts))
-    keys = {usual_key(key) for key in columns}
+    keys = {*columns, *map(usual_key, columns)}
     if long_keys(keys):
-        keys = set(standardised(path, columns, config))
+        keys = set(standardised(path, columns, config, layouts))
     return {
         "kind": [layout.kind.name for layout in layouts if not layout.missing(keys)],
         "rows": len(next(iter(columns.values())).cells),
@@ -98,11 +98,11 @@ def _headings_by_key(path: Path, config: TableConfig, layouts: Sequence[Layout])
     """Return the headings of a table by standard key. Only a long table is read to its end."""
     headings, rows = _split(path, config, layouts)
     written = {key_of(heading): heading for heading in headings if heading}
-    keys = standard_keys(path, written, config.columns)
+    keys = keys_for(path, written, config, layouts)
     if not long_keys(keys.values()):
         return {keys[key]: heading for key, heading in written.items()}
     with setting(held_warnings, []):  # they come when the table is loaded
-        columns = standardised(path, collect_columns(path, headings, rows), config)
+        columns = standardised(path, collect_columns(path, headings, rows), config, layouts)
     return {key: column.heading for key, column in columns.items()}
 
 
@@ -160,10 +160,11 @@ def _split(path: Path, config: TableConfig, wanted: Sequence[Layout]) -> tuple[l
 
 
 def _load(path: Path, kind: str, wanted: Sequence[str], config: TableConfig) -> xr.Dataset:
-    columns = collect_columns(path, *_split(path, config, layouts_of(wanted)))
+    layouts = layouts_of(wanted)
+    columns = collect_columns(path, *_split(path, config, layouts))
     if config.encoding and (is_spreadsheet(path) or is_unicode(path)):
         warn_if_given(path, config, "encoding", "the file is Unicode")
     if not is_spreadsheet(path):
         warn_if_given(path, config, "sheet", "the file is no workbook")
     (layout,) = layouts_of([kind])
-    return layout.product(path, standardised(path, columns, config), config)
+    return layout.product(path, standardised(path, columns, config, layouts), config)
