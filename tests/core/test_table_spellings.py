@@ -1,6 +1,7 @@
 """Tables as other programs write them give the same product as a clean one."""
 
 import io
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,9 @@ import pytest
 import landlight
 from landlight import LandlightError, LandlightWarning, flagged
 from landlight.formats.plugin import TableConfig
+from landlight.formats.table.declared import DeclaredLayout
 from landlight.formats.table.frames import FrameTable
+from landlight.formats.table.standard import keys_for
 
 ROWS = "40,10,30,0.05,0.30\n41,35,150,0.04,0.28\n42,60,20,0.07,0.36\n"
 BRF = [[0.05, 0.30], [0.04, 0.28], [0.07, 0.36]]
@@ -265,3 +268,10 @@ def test_real_ids_that_differ_by_case(cases):
 def test_a_row_of_units_joins_the_header(opened):
     table = opened("sza,vza,raa,red\ndeg,[rad],-,\n40,0.5,0,0.1\n")
     assert table.vza.item() == pytest.approx(np.degrees(0.5))
+
+
+def test_a_plugin_s_kind_keeps_its_own_headings():
+    variable = landlight.Variable("solar_zenith", units="degree")
+    kind = landlight.Kind(name="sky", summary="The sky", variables=(variable,))
+    keys = keys_for(Path("sky.csv"), ["solar_zenith"], TableConfig(), [DeclaredLayout(kind)])
+    assert keys == {"solar_zenith": "solar_zenith"}

@@ -183,6 +183,17 @@ class TableConfig(Config):
     columns: Renames = Field(
         (), description="Other names of columns, as NAME=HEADING, such as sza=SunZen,red=Band_A"
     )
+    sensor: str | None = Field(
+        None,
+        description="The band table that explains the columns' names, or none; if unset, the one "
+        "that the names show",
+    )
+    offset: float | None = Field(
+        None,
+        ge=-1,
+        le=1,
+        description="Reflectance of a stored zero; if unset, the sensor's, or else 0",
+    )
     angle_scale: float = Field(
         1.0, gt=0, le=1, description="Factor that brings the angles to degrees; often 0.01"
     )

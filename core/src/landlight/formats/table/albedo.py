@@ -159,6 +159,8 @@ def albedo_product(path: Path, columns: Columns, config: TableConfig) -> xr.Data
 def _warn_of_idle_settings(path: Path, config: TableConfig, *, has_spectrum: bool) -> None:
     warn_if_given(path, config, "azimuths", "albedos have no azimuth")
     warn_if_given(path, config, "negative_vza", "albedos have no view")
+    for setting in ("sensor", "offset"):
+        warn_if_given(path, config, setting, "it is for reflectances, and not for albedos")
     warn_if_given(path, config, "window", "each row of albedos stands alone")
     if not has_spectrum:
         warn_if_given(path, config, "bands", "no column is a spectral albedo, such as bhr_672")

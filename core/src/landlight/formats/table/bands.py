@@ -94,22 +94,31 @@ def refuse_top_of_atmosphere(path: Path, keys: Collection[str], config: TableCon
         )
 
 
-def brf_bands(path: Path, keys: Collection[str], config: TableConfig) -> dict[str, Band]:
-    """Return the band of each column of BRFs, in order of wavelength."""
+def brf_bands(
+    path: Path, keys: Collection[str], config: TableConfig, of_sensor: Mapping[str, Band]
+) -> dict[str, Band]:
+    """Return the band of each column of BRFs, in order of wavelength. A sensor's come first."""
     chosen = [key_of(name) for name in config.bands]
     for key in chosen:
         if key not in keys:
             raise LandlightError(f"{path} has no column '{key}'; {suggestion(key, keys)}")
     if chosen:
-        bands = {key: band_of(key) or Band(key, nanometres_of(key)) for key in chosen}
+        bands = {key: _chosen_band(key, of_sensor) for key in chosen}
     else:
-        bands = offered_bands(keys)
+        bands = dict(of_sensor) or offered_bands(keys)
     if not bands:
         raise LandlightError(
             f"{path} has no column that is named as a band (red, nir, 672, b1, ...); "
-            "add --set input.columns=red=HEADING,nir=HEADING, or input.bands=NAME,NAME."
+            "add --set input.columns=red=HEADING,nir=HEADING, or input.bands=NAME,NAME. A "
+            "sensor's own names need its plugin."
         )
     return in_order(path, bands)
+
+
+def _chosen_band(key: str, of_sensor: Mapping[str, Band]) -> Band:
+    if key in of_sensor:
+        return Band(key, of_sensor[key].wavelength)
+    return band_of(key) or Band(key, nanometres_of(key))
 
 
 def in_order(path: Path, bands: Mapping[str, Band]) -> dict[str, Band]:

@@ -33,6 +33,7 @@ from landlight.formats.table.mask import (
     table_quality,
     warn_of_unread_quality,
 )
+from landlight.formats.table.sensors import decoded, flagged_lines, is_band_name, sensor_columns
 from landlight.formats.table.settings import warn_of_idle_scale
 from landlight.product.products import Field
 
@@ -64,7 +65,9 @@ class BrfLayout(Layout):
     def has_values(self, keys: Collection[str], config: TableConfig) -> bool:
         """Return whether any column is a band of BRFs. A table of albedos may have angles too."""
         chosen = [key for key in map(key_of, config.bands) if not albedo_band_of(key)]
-        return bool(offered_bands(keys)) or any(key in keys for key in chosen)
+        if offered_bands(keys) or any(key in keys for key in chosen):
+            return True
+        return any(is_band_name(key) for key in keys)
 
     def refuse_lookalike(self, path: Path, keys: Collection[str], config: TableConfig) -> None:
         """Refuse reflectances at the top of the atmosphere."""
@@ -80,19 +83,21 @@ def brf_product(path: Path, columns: Columns, config: TableConfig) -> xr.Dataset
     columns = with_plain_dates(columns)
     if "id" in columns:
         warn_of_similar_names(columns["id"])
-    bands = brf_bands(path, columns, config)
+    sensor = sensor_columns(path, columns, config)
+    bands = brf_bands(path, columns, config, sensor.bands)
     sigmas = sigma_keys(path, columns, bands)
     measured = {*bands, *sigmas.values(), *ANGLE_KEYS}
     mask = mask_key(path, columns, config)
-    masked = np.zeros(len(columns["vza"].cells), bool)
+    masked, usable = flagged_lines(columns, sensor)
     if mask:
-        masked = masked_lines(columns[mask], config)
-    usable = blanked(columns, measured, masked)
+        masked |= masked_lines(columns[mask], config)
+    usable = blanked(usable, measured, masked)
+    usable, scale = decoded(path, usable, bands, sensor, config)
 
     angles = read_angles(path, usable, config)
     for angle in angles.values():
         angle[masked] = np.nan  # a computed sun would otherwise count towards the mean
-    brf = band_values(usable, bands, config.scale, _VALID)
+    brf = band_values(usable, bands, scale, _VALID)
     warn_of_idle_scale(path, config, (usable[key] for key in bands))
     groups = group_lines(path, columns, config, angles["vza"], len(bands))
 
@@ -102,17 +107,18 @@ def brf_product(path: Path, columns: Columns, config: TableConfig) -> xr.Dataset
     }
     variables["surface_brf"] = _BRF.on(_DIMS, groups.by_view(brf))
     if sigmas:
-        sigma = sigma_values(usable, list(bands), sigmas, config.scale, brf)
+        sigma = sigma_values(usable, list(bands), sigmas, scale, brf)
         variables["surface_brf_sigma"] = _BRF.sigma().on(_DIMS, groups.by_view(sigma))
 
     lacks_angle = np.asarray(np.isnan(list(angles.values())).any(axis=0))
     invalid = groups.by_view(np.isnan(brf) | lacks_angle[:, None], False)
-    masked_views = groups.by_view(masked[:, None], False) if mask else None
+    masked_views = groups.by_view(masked[:, None], False) if mask or sensor.quality else None
     quality = table_quality(variables["surface_brf"].sizes, invalid, masked_views)
     variables["quality"] = quality.variable()
 
     others = {key: column for key, column in columns.items() if key not in measured}
-    used = {mask, *BOOKKEEPING_KEYS, *warn_of_unread_quality(others, config)}
+    used = {mask, *BOOKKEEPING_KEYS, *sensor.quality}
+    used.update(warn_of_unread_quality(others, config, sensor.quality))
     if groups.is_dated:
         used.update(TIME_KEYS)
     constant = _constant_columns(path, others, groups, used)

@@ -64,7 +64,7 @@ class DeclaredLayout(Layout):
 
     def product(self, path: Path, columns: Columns, config: TableConfig) -> xr.Dataset:
         """Read the variables and their sigmas."""
-        for setting in ("scale", "azimuths", "bands", "window", "negative_vza"):
+        for setting in ("scale", "azimuths", "bands", "window", "negative_vza", "sensor", "offset"):
             warn_if_given(path, config, setting, f"the table is read as '{self.kind.name}'")
         sources, bands = self._sources(path, columns)
         read = {key for _, keys in sources.values() for key in keys}

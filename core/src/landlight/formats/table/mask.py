@@ -30,7 +30,7 @@ def mask_key(path: Path, columns: Columns, config: TableConfig) -> str | None:
         )
     for name in ("mask_keep", "mask_bits"):
         warn_if_given(path, config, name, "no column is a mask; input.mask names one")
-    if "mask" not in columns:
+    if not quality_keys(columns):
         warn_if_given(path, config, "mask", "there is no column called mask")
     return None
 
@@ -77,25 +77,34 @@ def mask_values(mask: Column) -> NDArray[np.float64]:
     return replace(mask, cells=cells).numbers(words=True)
 
 
-def lines_with_bits(mask: Column, bits: Sequence[int], kept: Sequence[int]) -> NDArray[np.bool_]:
-    """Return the lines that have any of some bits set, or whose cell is empty."""
-    if kept:
-        raise LandlightError("Give either mask_keep or mask_bits, not both.")
+def packed_bits(mask: Column) -> tuple[NDArray[np.int64], NDArray[np.bool_]]:
+    """Return the whole numbers of a column of flags, and which of its cells are empty."""
     values = mask_values(mask)
     is_empty = np.isnan(values)
     values[is_empty] = 0
     is_unfit = (values != np.round(values)) | (np.abs(values) > 2**53)
     if is_unfit.any():
-        raise mask.error(int(is_unfit.argmax()), "is no whole number, and so has no bits")
+        complaint = "is no whole number, and so has no bits; the setting mask=none passes it over"
+        raise mask.error(int(is_unfit.argmax()), complaint)
+    return values.astype(np.int64), is_empty
+
+
+def lines_with_bits(mask: Column, bits: Sequence[int], kept: Sequence[int]) -> NDArray[np.bool_]:
+    """Return the lines that have any of some bits set, or whose cell is empty."""
+    if kept:
+        raise LandlightError("Give either mask_keep or mask_bits, not both.")
+    numbers, is_empty = packed_bits(mask)
     pattern = sum(1 << bit for bit in set(bits))
-    masked: NDArray[np.bool_] = is_empty | (values.astype(np.int64) & pattern != 0)
+    masked: NDArray[np.bool_] = is_empty | (numbers & pattern != 0)
     if masked.all():
         raise LandlightError(f"{mask.path}: every row has one of the mask_bits in {mask.heading}.")
     return masked
 
 
-def warn_of_unread_quality(others: Columns, config: TableConfig) -> list[str]:
-    """Warn of the columns of quality among those that are not read, and return their keys.
+def warn_of_unread_quality(
+    others: Columns, config: TableConfig, used: Iterable[str] = ()
+) -> list[str]:
+    """Warn of the columns of quality among `others` that are not `used`. Return all their keys.
 
     After ``input.mask=none``, none needs a word. Nor does the column ``mask``, which is either
     used or stands beside the result of its own line.
@@ -103,7 +112,7 @@ def warn_of_unread_quality(others: Columns, config: TableConfig) -> list[str]:
     keys = quality_keys(others)
     mask = key_of(config.mask or "mask")
     if mask != "none":
-        warn_of_unused_quality(others, keys, used={mask, "mask"})
+        warn_of_unused_quality(others, keys, used={mask, "mask", *used})
     return keys
 
 
