@@ -15,7 +15,7 @@ from landlight import for_strips, task
 from landlight.lanes import WIDTH
 from landlight_starfm.config import FitFcConfig
 from landlight_starfm.methods._cells import at_pixels_cubic, cells_at, cells_of
-from landlight_starfm.methods._fit_fc_kernel import filter_rows
+from landlight_starfm.methods._fit_fc_kernel import RUN, filter_rows
 from landlight_starfm.statistics import mean_of_valid, window_means
 from landlight_starfm.tiles import Array, Tile, check_window, fuse, pixel_size_of
 
@@ -93,8 +93,9 @@ def _window(half: int) -> tuple[Array, Array]:
     offsets = np.arange(-half, half + 1)
     distances = np.hypot(offsets[:, None], offsets)
     size = len(offsets)
-    penalties = np.full((size, math.ceil(size / WIDTH) * WIDTH), np.inf, np.float32)
-    penalties[:, :size] = _TIE_BREAK * distances
+    padded_shape = (math.ceil(size / RUN) * RUN, math.ceil(size / WIDTH) * WIDTH)
+    penalties = np.full(padded_shape, np.inf, np.float32)
+    penalties[:size, :size] = _TIE_BREAK * distances
     weights = 1 / (1 + distances / (size / 2))
     return penalties, weights.astype(np.float32)
 
@@ -112,7 +113,7 @@ def _predict_tile(
             R = at_pixels_cubic(regression.R[pair, band], side, rows, columns)
             unfiltered[band] = a * L[band] + b + R
         usable = np.isfinite(unfiltered).all(axis=0)
-        guide = np.pad(np.where(usable, L, np.nan), [(0, 0), (0, 0), (0, WIDTH)])
+        guide = np.pad(np.where(usable, L, np.nan), [(0, 0), (0, RUN), (0, WIDTH)])
         result = np.empty_like(L[tile.inner], order="C")
         work = partial(_filter, guide, unfiltered, window, neighbours, result)
         for_strips(result.shape[1], work, 4)
