@@ -148,15 +148,13 @@ def test_on_salton_adaptive_is_no_worse_than_interpolation(left_out, dates):
     assert summary(left_out["adaptive"][dates])["rmse_over_interpolation"] <= 1
 
 
-ANOTHER_SEASON = pytest.mark.xfail(strict=True, reason="53 %: winter's errors are larger")
-
-
 @pytest.mark.parametrize(
     ("fitted", "scored"),
     [
         (slice(0, None, 2), slice(1, None, 2)),
         (slice(1, None, 2), slice(0, None, 2)),
-        pytest.param(slice(10), slice(10, None), marks=ANOTHER_SEASON),
+        (slice(10), slice(10, None)),
+        (slice(10, None), slice(10)),
     ],
 )
 def test_the_sigma_scaled_on_other_dates(left_out, fitted, scored):

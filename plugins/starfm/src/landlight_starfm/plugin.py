@@ -81,7 +81,7 @@ def landlight_algorithms() -> Iterable[Algorithm]:
         run="landlight_starfm.methods.adaptive:predict",
         config=AdaptiveConfig,
         flags=FLAGS | ADAPTIVE_FLAGS,
-        version=3,
+        version=4,
     )
     yield method(
         name="difference",

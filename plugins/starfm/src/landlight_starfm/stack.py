@@ -7,7 +7,8 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
-from landlight import Field, LandlightError, band_coordinates, lazy_images
+from landlight import Field, LandlightError, band_coordinates
+from landlight_starfm.lazy_pairs import lazy_image, lazy_pairs
 
 __all__ = ["from_arrays"]
 
@@ -142,13 +143,10 @@ def make_stack(
     variables = {}
 
     def add(name: str, readers: Sequence[Read], dims: tuple[str, ...]) -> xr.Variable:
-        def read(rows: slice, columns: slice) -> dict[str, NDArray[Any]]:
-            images = np.array([reader(rows, columns) for reader in readers], np.float32)
-            return {name: images if "pair" in dims else images[0]}
-
-        leading_sizes = tuple(sizes[dim] for dim in dims)
-        arrays = lazy_images(shape, {name: (leading_sizes, "float32")}, read)
-        variables[name] = Field(name).on((*dims, "y", "x"), arrays[name])
+        leading_sizes = tuple(sizes[dim] for dim in dims if dim != "pair")
+        images = [lazy_image(reader, leading_sizes, shape) for reader in readers]
+        data = lazy_pairs(images) if "pair" in dims else images[0]
+        variables[name] = Field(name).on((*dims, "y", "x"), data)
         variables[name].encoding[_SHAPE] = tuple(shape)
         return variables[name]
 

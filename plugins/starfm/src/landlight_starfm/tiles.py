@@ -1,5 +1,6 @@
 """Working through a stack tile by tile, so that a scene of any size fits in memory."""
 
+import math
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
@@ -14,6 +15,7 @@ from landlight_starfm.finishing import Images, finish_window, make_product
 Array = NDArray[np.float32]
 
 TILE_WIDTH = 2048
+_USUAL_PAIRS = 3  # with more, the tiles are narrower and so take no more memory
 MAX_WINDOW = 601  # pixels; a wider one would take days on a scene, and gigabytes for a tile
 
 
@@ -132,15 +134,19 @@ def tiled_images(
     """
     quality_type = Quality({}, flags).values.dtype
     layout = {**layout, "quality": ((), quality_type)}
+    tile_width = math.ceil(TILE_WIDTH * min(_USUAL_PAIRS / stack.sizes["pair"], 1))
 
     def read_strip(rows: slice, columns: slice) -> Images:
-        tiles = []
-        for left in range(columns.start, columns.stop, TILE_WIDTH):
-            right = min(left + TILE_WIDTH, columns.stop)
-            tiles.append(read_tile(rows, slice(left, right)))
+        height = rows.stop - rows.start
+        width = columns.stop - columns.start
         strip = {}
-        for name in layout:
-            strip[name] = np.concatenate([tile[name] for tile in tiles], axis=-1)
+        for name, (leading_sizes, dtype) in layout.items():
+            strip[name] = np.empty((*leading_sizes, height, width), dtype)
+        for left in range(0, width, tile_width):
+            right = min(left + tile_width, width)
+            tile = read_tile(rows, slice(columns.start + left, columns.start + right))
+            for name, image in strip.items():
+                image[..., left:right] = tile.pop(name)
         return strip
 
     shape = (stack.sizes["y"], stack.sizes["x"])

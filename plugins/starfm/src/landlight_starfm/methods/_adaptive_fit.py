@@ -21,7 +21,7 @@ from landlight_starfm.methods._adaptive_regression import (
     sensor_gain,
     wiener_gains,
 )
-from landlight_starfm.methods._large_scales import large_scales, lasting_offset, sameness
+from landlight_starfm.methods._large_scales import large_scales, sameness
 from landlight_starfm.methods._octaves import Array, Octaves
 
 _MIN_SUPPORT = 0.05  # the least share of valid cells around a gap, to predict into it
@@ -85,7 +85,7 @@ def fit(
     valid = np.asarray(present[bands_with_data].all(axis=0))
     if not bands_with_data.size or not valid.any():
         return None
-    scales = Octaves(valid)
+    scales = Octaves(valid, len(fine))
     shares = _split_covers(scales, covers)
     nothing = np.full(valid.shape, np.nan, np.float32)
     empty_model = Model(
@@ -148,8 +148,7 @@ def _fit_band(
 
     sampled_rest = rest[:, scales.valid][:, scales.sample]
     gain, large_scale_error = sensor_gain(scales, parts[..., scales.sample], sampled_rest, pairs)
-    offset = lasting_offset(priors.offsets)
-    field, offset_error = large_scales(scales, cells, rest, octaves[-1].r2, gain, offset)
+    field, offset_error = large_scales(scales, cells, rest, octaves[-1].r2, gain, priors.offsets)
     # The weighted fine images and the covers bring large scales of their own, which must go.
     field = field - contrast * (np.tensordot(weights, rest[:pairs], 1) + cover_rest)
     new_pattern = wiener_gains(octaves, residual_variances) @ residuals

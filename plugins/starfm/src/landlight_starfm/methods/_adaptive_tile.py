@@ -7,7 +7,7 @@ from landlight_starfm.methods._adaptive_fit import Model
 from landlight_starfm.methods._cells import at_pixels, blur, cells_at
 from landlight_starfm.methods._day import Day, Group
 from landlight_starfm.methods._spoilt import Mask
-from landlight_starfm.methods._time import Line
+from landlight_starfm.methods._time import Line, line_variance
 from landlight_starfm.statistics import mean_of_valid
 from landlight_starfm.tiles import Array, Tile, read_around
 
@@ -17,7 +17,6 @@ _NEW_DETAIL = 0.4  # for each unit of novelty
 _WRONG_DETAIL = 0.1  # of the detail that is kept
 
 _STRAY = 4  # standard deviations from its coarse value spoil a pixel next to a spoilt cell
-_LINE_ERROR_LEFT = 0.8  # of the line's variance, once the coarse image has corrected it
 
 
 class _TileImages:
@@ -179,16 +178,18 @@ def _blend_in(
     for weight, image in zip(line.weights, fine, strict=True):
         on_line = on_line + weight * image
     share = images.at_pixels(line.share)
-    value += share * (on_line - value)
-    if line.variance is None:
+    disagreement = on_line - value
+    value += share * disagreement
+    if line.error is None:
         return
-    line_variance = images.at_pixels(line.variance)
+    guided, unguided = line_variance(line.error, line.weights, fine, images.at_pixels)
     # A coarse image that was itself interpolated takes nothing from the line's uncertainty.
-    line_share = 1 if is_filled else _LINE_ERROR_LEFT * share
-    variance[:] = (1 - share) * variance + line_share * line_variance
+    from_line = unguided if is_filled else share * guided
+    # This is the variance of a mixture of the two predictions.
+    variance[:] = (1 - share) * (variance + share * np.square(disagreement)) + from_line
     gaps = np.isnan(value)
     np.copyto(value, on_line, where=gaps)
-    np.copyto(variance, line_variance, where=gaps)
+    np.copyto(variance, unguided, where=gaps)
 
 
 def _roughness(image: Array) -> Array:

@@ -47,8 +47,8 @@ class Day:
                 near.append(index)
         self.near = tuple(near)
         pairs = [judgement.pairs[index] for index in near]
-        coarse = [pair.study.coarse for pair in pairs]
-        self.target = register_target(target, coarse, [pair.shift for pair in pairs])
+        spectra = [pair.study.spectrum for pair in pairs]
+        self.target = register_target(target, spectra, [pair.shift for pair in pairs])
         self._models: dict[Group, list[BandModels]] = {}
 
     def _on_one_side(self, first: int, second: int) -> bool:
@@ -90,6 +90,7 @@ class Day:
             line = None
             if is_dated:
                 images = np.concatenate([fine[:, band], coarse[:, band], target[None]])
-                line = fit_line(days, images, judgement.pace, band, judgement.sigma)
+                offsets = judgement.offsets[:, band]
+                line = fit_line(days, images, judgement.pace, band, judgement.sigma, offsets)
             models.append(BandModels(regressions[band] if regressions else None, line))
         return models

@@ -9,7 +9,7 @@ from scipy import ndimage
 from landlight_starfm import faults
 from landlight_starfm.methods import _study
 from landlight_starfm.methods._cells import Array
-from landlight_starfm.methods._registration import pair_shift, shifted
+from landlight_starfm.methods._registration import pair_shift, shifted, spectrum_of
 from landlight_starfm.methods._spoilt import Mask, find_spoilt
 from landlight_starfm.methods._study import Memory, Study, study_of
 from landlight_starfm.methods._time import Pace, learn_pace
@@ -74,13 +74,13 @@ def judge(views: list[PairView], side: int, pixel_size: float) -> Judgement:
     """Judge some pairs, in cells of `side` pixels of `pixel_size` metres."""
     keys = tuple(view.key for view in views)
     is_dated = all(np.isfinite(view.days) for view in views)
-    key = None if None in keys else (keys, is_dated, pixel_size)
+    key = None if None in keys else (keys, is_dated, side, pixel_size)
     return _judgements.get(key, lambda: _judge(views, side, pixel_size))
 
 
 def _judge(views: list[PairView], side: int, pixel_size: float) -> Judgement:
     studies = [study_of(view, side) for view in views]
-    faulty = _find_faulty(studies, side)
+    faulty = _find_faulty(studies)
     kept = [index for index in range(len(views)) if index not in faulty] or faulty
     sigma = max(_COMMON_BLUR / (side * pixel_size), _LEAST_BLUR)
     pairs = _screen([studies[index] for index in kept], sigma)
@@ -103,25 +103,23 @@ def _judge(views: list[PairView], side: int, pixel_size: float) -> Judgement:
     )
 
 
-def _find_faulty(studies: list[Study], side: int) -> list[int]:
-    run = max(faults.RUN // side, 1)
-    matches = [faults.match_of(study.fine, study.coarse, run) for study in studies]
+def _find_faulty(studies: list[Study]) -> list[int]:
+    matches = [study.match for study in studies]
     witnesses = [match for match in matches if not faults.is_faulty(match)]
     return [index for index, match in enumerate(matches) if faults.is_faulty(match, witnesses)]
 
 
 def _screen(studies: list[Study], sigma: float) -> list[JudgedPair]:
     """Register each pair, and take its spoilt cells out."""
-    shifts = [pair_shift(study.fine, study.coarse) for study in studies]
-    moved = [shifted(study.coarse, shift) for study, shift in zip(studies, shifts, strict=True)]
+    moved = [shifted(study.coarse, study.shift) for study in studies]
     masks = find_spoilt([study.fine for study in studies], moved, sigma)
     pairs = []
-    for study, coarse, shift, spoilt in zip(studies, moved, shifts, masks, strict=True):
+    for study, coarse, spoilt in zip(studies, moved, masks, strict=True):
         fine = np.where(spoilt, np.nan, study.fine) if spoilt.any() else study.fine
         rim = ndimage.binary_dilation(spoilt, np.ones((3, 3), bool)) & ~spoilt
-        pair = JudgedPair(study, fine, coarse, shift, spoilt, rim)
+        pair = JudgedPair(study, fine, coarse, study.shift, spoilt, rim)
         if spoilt.mean() > _MUCH_SPOILT:
-            better = pair_shift(fine, np.where(spoilt, np.nan, study.coarse))
+            better = pair_shift(fine, spectrum_of(np.where(spoilt, np.nan, study.coarse)))
             pair = pair._replace(coarse=shifted(study.coarse, better), shift=better)
         pairs.append(pair)
     return pairs

@@ -27,19 +27,22 @@ def sameness(cells: Array) -> Array:
     return np.asarray(contrast / (contrast + change))
 
 
-def lasting_offset(offsets: Array) -> float:
-    """Return the mean of the pairs' offsets, as far as they agree on it. One pair cannot tell."""
+def _lasting_offset(offsets: Array) -> tuple[float, float]:
+    """Return the mean of the pairs' offsets as far as they agree on it, and its variance.
+
+    One pair cannot tell what lasts.
+    """
     known = offsets[np.isfinite(offsets)]
     if len(known) < 2:
-        return 0.0
+        return 0.0, 0.0
     mean = known.mean()
     variance_of_mean = known.var(ddof=1) / len(known)
     trust = mean**2 / (mean**2 + variance_of_mean + TINY)
-    return float(trust * mean)
+    return float(trust * mean), float(trust * variance_of_mean)
 
 
 def large_scales(
-    scales: Octaves, cells: Array, rest: Array, r2: float, gain: float, offset: float
+    scales: Octaves, cells: Array, rest: Array, r2: float, gain: float, offsets: Array
 ) -> tuple[Array, float]:
     """Predict from each fine image plus its coarse change, less the offset that has passed.
 
@@ -51,7 +54,7 @@ def large_scales(
         rest: (image, y, x): what lies beyond the last octave of the same images.
         r2: How much of the coarse pattern is real, in the last octave.
         gain: The coarse sensor's contrast over the fine one's.
-        offset: The offset that lasts.
+        offsets: (any pair,): each fine image's mean less that of its coarse one.
 
     Returns:
         The (y, x) prediction, and the variance of its mean.
@@ -66,6 +69,7 @@ def large_scales(
     # Blur and haze lower the contrast but not the mean, so only a gain above 1 is the sensor's.
     trusted_change = mean_change / max(gain, 1) + r2 * (change - mean_change) / gain
 
+    offset, offset_variance = _lasting_offset(offsets)
     misfit = rest[:pairs] - rest[pairs:-1] / gain
     own_offsets = (cells[:pairs] - cells[pairs:-1]).mean(axis=1) - offset
     passing = own_offsets[:, None, None] + r2 * (misfit - mean_of(misfit))
@@ -74,6 +78,6 @@ def large_scales(
 
     steadiness = 1 / (np.var(cells[-1] - cells[pairs:-1], axis=1) + TINY)
     weights = steadiness / steadiness.sum()
-    of_the_day = passed * _NEW_OFFSET**2 * cells[-1].var()
+    of_the_day = passed * (_NEW_OFFSET**2 * cells[-1].var() + offset_variance)
     variances = of_the_day + (_DROPPED_OFFSET * own_offsets) ** 2
     return np.tensordot(weights, by_pair, 1), float(weights @ (passed * variances))

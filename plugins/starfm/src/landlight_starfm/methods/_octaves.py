@@ -9,7 +9,7 @@ from scipy import ndimage
 Array = NDArray[np.floating[Any]]
 
 _SIGMAS = (1, 2, 4, 8, 16)  # cells
-_MAX_SAMPLE = 60_000  # cells
+_MAX_SAMPLE = 120_000  # cells of all pairs together, and half as many of a single one
 
 
 def odd_stride(count: int, wanted: int) -> int:
@@ -33,10 +33,10 @@ class Octaves:
         count: The number of those cells.
         sigmas: The widths in cells, as far as the valid area has room for them.
         support: (y, x): the share of valid cells under the widest blur.
-        sample: The index that thins the valid cells to enough for statistics.
+        sample: The index that thins the valid cells to enough for statistics on so many `pairs`.
     """
 
-    def __init__(self, valid: NDArray[np.bool_]) -> None:
+    def __init__(self, valid: NDArray[np.bool_], pairs: int) -> None:
         self.valid = valid
         self.count = int(valid.sum())
         widest = max(np.sqrt(self.count) / 5, 1)
@@ -44,7 +44,7 @@ class Octaves:
         presence = valid.astype(np.float32)
         self._weights = [ndimage.gaussian_filter(presence, sigma) for sigma in self.sigmas]
         self.support = self._weights[-1]
-        self.sample = slice(None, None, odd_stride(self.count, _MAX_SAMPLE))
+        self.sample = slice(None, None, odd_stride(self.count, _MAX_SAMPLE // max(pairs, 2)))
 
     def blur(self, image: Array, level: int) -> Array:
         """Return the weighted mean of the valid cells around each cell of a (..., y, x) image."""

@@ -3,9 +3,12 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import fft, ndimage
 
 from landlight_starfm.methods._octaves import Array
+
+Spectrum = NDArray[np.complex64]
 
 _REACH = 8  # cells; a greater shift is not looked for
 _MIN_CORRELATION = 0.5  # below it, the best shift may be chance
@@ -18,27 +21,27 @@ class _Match(NamedTuple):
     shift: Array
 
 
-def pair_shift(fine: Array, coarse: Array) -> Array:
-    """Return the (y, x) shift that lays (band, y, x) coarse cells on the fine ones."""
+def pair_shift(fine: Array, coarse: Spectrum) -> Array:
+    """Return the (y, x) shift that lays a coarse image on the (band, y, x) fine cells."""
     shape = fine.shape[1:]
     if min(shape) < 4 * _REACH:
         return np.zeros(2)
-    return _best_match(_spectrum(coarse), _spectrum(fine), shape).shift
+    return _best_match(coarse, spectrum_of(fine), shape).shift
 
 
-def register_target(target: Array, coarse: list[Array], shifts: list[Array]) -> Array:
+def register_target(target: Array, coarse: list[Spectrum], shifts: list[Array]) -> Array:
     """Move the image of the day with the coarse image that it is most like.
 
     Args:
         target: (band, y, x): the coarse cells of the day.
-        coarse: The coarse cells of each pair, not yet moved.
+        coarse: The spectrum of each pair's coarse cells, not yet moved.
         shifts: The `pair_shift` of each pair.
     """
     shape = target.shape[1:]
     if min(shape) < 4 * _REACH:
         return target
-    target_spectrum = _spectrum(target)
-    matches = [_best_match(target_spectrum, _spectrum(image), shape) for image in coarse]
+    target_spectrum = spectrum_of(target)
+    matches = [_best_match(target_spectrum, spectrum, shape) for spectrum in coarse]
     best = int(np.argmax([match.correlation for match in matches]))
     shift = shifts[best]
     further = matches[best].shift
@@ -61,7 +64,7 @@ def shifted(image: Array, shift: Array) -> Array:
     return total / np.where(weight > 0.5, weight, np.nan)
 
 
-def _spectrum(image: Array) -> Array:
+def spectrum_of(image: Array) -> Spectrum:
     """Return the Fourier transform of the middle scales, which both sensors see.
 
     Each band is scaled to unit energy, so that products of two spectra give correlations.
@@ -86,7 +89,7 @@ def _padded(shape: tuple[int, ...]) -> list[int]:
     return [size + _REACH for size in shape]
 
 
-def _best_match(moving: Array, fixed: Array, shape: tuple[int, ...]) -> _Match:
+def _best_match(moving: Spectrum, fixed: Spectrum, shape: tuple[int, ...]) -> _Match:
     """Find the peak of the correlation of two spectra. An unclear peak gives no shift."""
     cross_spectrum = (fixed * moving.conj()).mean(axis=0)
     correlation = fft.irfft2(cross_spectrum, _padded(shape))

@@ -9,8 +9,10 @@ from typing import Generic, NamedTuple, TypeVar
 import numpy as np
 
 from landlight import for_strips
+from landlight_starfm import faults
 from landlight_starfm.methods._cells import Array, cell_means, cells_of
 from landlight_starfm.methods._covers import COVER_COUNT, Covers, find_covers
+from landlight_starfm.methods._registration import Spectrum, pair_shift, spectrum_of
 from landlight_starfm.stack import PairView
 from landlight_starfm.statistics import strips
 
@@ -30,6 +32,9 @@ class Study(NamedTuple):
         shares: (cover, y, x): each cover's share of each cell.
         sample: (band, y, x): the fine pixels of every `sample_step`-th row and column.
         sample_step: That distance in pixels.
+        match: How well the two images agree.
+        spectrum: The Fourier transform of the coarse cells, by which they are registered.
+        shift: The (y, x) move in cells that lays them on the fine ones.
     """
 
     fine: Array
@@ -38,6 +43,9 @@ class Study(NamedTuple):
     shares: Array
     sample: Array
     sample_step: int
+    match: faults.Match
+    spectrum: Spectrum
+    shift: Array
 
 
 class Memory(Generic[Value]):
@@ -71,7 +79,8 @@ studies: Memory[Study] = Memory(_REMEMBERED_PAIRS)
 
 def study_of(pair: PairView, side: int) -> Study:
     """Return the study of a pair, in cells of `side` pixels. It must not be changed."""
-    return studies.get(pair.key, lambda: _study(pair, side))
+    key = None if pair.key is None else (pair.key, side)
+    return studies.get(key, lambda: _study(pair, side))
 
 
 def _study(pair: PairView, side: int) -> Study:
@@ -86,13 +95,19 @@ def _study(pair: PairView, side: int) -> Study:
     for strip in strips(pair.fine, side):
         means.append(cell_means(strip, side))
         shares.append(_cover_shares(strip, covers, side))
+    fine = np.concatenate(means, axis=1)
+    coarse = cells_of(pair.coarse, side)
+    spectrum = spectrum_of(coarse)
     return Study(
-        fine=np.concatenate(means, axis=1),
-        coarse=cells_of(pair.coarse, side),
+        fine=fine,
+        coarse=coarse,
         covers=covers,
         shares=np.concatenate(shares, axis=1),
         sample=sample,
         sample_step=step,
+        match=faults.match_of(fine, coarse, max(faults.RUN // side, 1)),
+        spectrum=spectrum,
+        shift=pair_shift(fine, spectrum),
     )
 
 

@@ -21,7 +21,8 @@ from landlight_starfm.tiles import fuse
 
 _MIN_CELL = 4  # pixels on a side
 _USUAL_PIXEL = 30.0  # metres, for a stack made by hand that does not say
-_MAX_CELLS = 250_000  # which bounds the memory for a whole scene
+_MAX_CELLS = 500_000  # of all the pairs that are fitted together, which bounds the memory
+_USUAL_PAIRS = 2
 
 
 def predict(stack: xr.Dataset, config: AdaptiveConfig) -> xr.Dataset:
@@ -42,8 +43,8 @@ def predict(stack: xr.Dataset, config: AdaptiveConfig) -> xr.Dataset:
             f"{bands} bands."
         )
     sigma_scale = np.array(config.sigma_scale or [1], np.float32)[:, None, None]
-    side = max(_MIN_CELL, math.ceil(math.sqrt(height * width / _MAX_CELLS)))
     views = pairs_of(stack)
+    side = cell_side(height * width, views)
     with task("judge the pairs"):
         judgement = judge(views, side, stack.attrs.get("pixel_size", _USUAL_PIXEL))
     _warn_of_faulty(views, judgement.faulty)
@@ -56,6 +57,17 @@ def predict(stack: xr.Dataset, config: AdaptiveConfig) -> xr.Dataset:
     predict_day = partial(predict_tile, day, side, sigma_scale, "target_sigma" in stack)
     stack = stack.assign_coords(same_day=("pair", to_copy))
     return fuse(stack, MARGIN, predict_day, with_sigma=True, own_flags=ADAPTIVE_FLAGS)
+
+
+def cell_side(pixels: int, views: list[PairView]) -> int:
+    """Return the side of a cell in pixels, for a scene of so many `pixels`.
+
+    All that is learnt is kept in cells, whose number is bounded. So the memory grows neither with
+    the scene nor with the number of pairs. All the days of a series have the same cells.
+    """
+    fitted = [view for view in views if view.place is not None and not view.same_day]
+    cells = _MAX_CELLS / max(len(fitted), _USUAL_PAIRS)
+    return max(_MIN_CELL, math.ceil(math.sqrt(pixels / cells)))
 
 
 def _warn_of_faulty(views: list[PairView], faulty: list[int]) -> None:
