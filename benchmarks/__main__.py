@@ -38,6 +38,11 @@ def main() -> None:
     parser.add_argument("--toolkit", type=Path, help="the shared library of NASA's MISR Toolkit")
     parser.add_argument("--starfm", type=Path, help="the STARFM C program, version 1.2")
     parser.add_argument("--boreas", type=Path, help="the folder of the BOREAS sample: tm0524, ...")
+    parser.add_argument(
+        "--series-rows",
+        type=int,
+        help="add to fusion a simulated series 7800 pixels wide; 7800 rows are a whole scene",
+    )
     parser.add_argument("--fine-image", type=Path, help="at least 3200 x 1300 pixels, for shifts")
     parser.add_argument(
         "--earlier-python",

@@ -5,14 +5,15 @@ import resource
 import subprocess
 import tempfile
 from argparse import Namespace
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 import landlight
-from benchmarks.timing import Row, cpu_seconds, duration, faster, wall_seconds
+from benchmarks.fusion_series import measure_series
+from benchmarks.timing import Row, cpu_seconds, duration, faster, in_turns, wall_seconds
 from landlight_starfm.methods._judging import forget
 from landlight_starfm.stack import from_arrays
 
@@ -49,22 +50,34 @@ STARFM_PARAMETER_END"""
 
 
 def measure(options: Namespace) -> Iterator[Row]:
-    """Time each method from files to a result in memory, for one pixel and band."""
-    boreas = options.boreas
-    if boreas is None:
+    """Time the methods on the sample, and with ``--series-rows`` on a simulated series."""
+    c_time = None
+    if options.boreas is None:
         yield Row("STARFM", "not run: give --starfm and --boreas")
-        return
+    else:
+        c_time = yield from _measure_sample(options.boreas, options.starfm)
+    if options.series_rows:
+        yield from measure_series(options.series_rows, c_time)
+
+
+def _measure_sample(boreas: Path, program: Path | None) -> Generator[Row, None, float | None]:
+    """Time each method from files to a result in memory, for one pixel and band.
+
+    Returns:
+        The same time of the C `program`, if there is one.
+    """
     seconds = {method: _seconds(boreas, method) for method in _METHODS}
     for method, baseline in (("adaptive", "starfm"), ("fit-fc", "estarfm")):
         label = f"`{method}`, two pairs, a pixel and band, one core"
         yield faster(label, seconds[method], f"our `{baseline}`", seconds[baseline])
+    yield _on_one_band(boreas)
     first = seconds["adaptive"]
     later = cpu_seconds(partial(_fuse, boreas, "adaptive", anew=False)) / _VALUES
     yield faster("`adaptive`, a further day from the same pairs", later, "the first day", first)
-    if options.starfm is None:
+    if program is None:
         yield Row("The C program", "not run: give --starfm")
-        return
-    c_seconds, expected = _run_c_program(options.starfm, boreas)
+        return None
+    c_seconds, expected = _run_c_program(program, boreas)
     counts_apart = np.abs(_fuse(boreas, "starfm") * 1e4 - expected)
     assert np.mean(counts_apart < 1.01) > 0.999  # or else the two did different work
 
@@ -78,6 +91,25 @@ def measure(options: Namespace) -> Iterator[Row]:
         label = f"`{method}`, two pairs, a pixel and band, one core"
         yield faster(label, seconds[method], baseline, baseline_time)
     yield _two_cores(boreas)
+    return c_time
+
+
+def _on_one_band(boreas: Path) -> Row:
+    """Time Fit-FC where it gains least: its search for neighbours is shared among the bands."""
+
+    def last_band(name: str) -> np.ndarray:
+        return landlight.open(boreas / name).reflectance.values[-1:]
+
+    fine = [last_band(name) for name in _FINE]
+    coarse = [last_band(name) for name in _COARSE]
+    stack = from_arrays(fine, coarse, last_band(_TARGET))
+
+    def seconds(method: str) -> float:
+        work = partial(landlight.run, "fusion", stack, use={"fuse": method})
+        return cpu_seconds(work, repeats=1) / _SIDE**2
+
+    ours, theirs = in_turns(partial(seconds, "fit-fc"), partial(seconds, "estarfm"))
+    return faster("`fit-fc`, the same on one band", ours, "our `estarfm`", theirs)
 
 
 def _seconds(boreas: Path, method: str) -> float:

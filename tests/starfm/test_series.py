@@ -94,6 +94,48 @@ def test_a_missed_cloud_is_flagged_and_not_predicted_from(days, fault):
     assert np.isfinite(result.reflectance_sigma).all()
 
 
+def test_a_missed_cloud_of_the_day_itself_is_predicted_and_not_copied():
+    fine_days = [8, 16, 24]
+    fine = np.array([ground(day) for day in fine_days], "f4")
+    y, x = np.indices((SIDE, SIDE))
+    cloud = np.hypot(y - 40, x - 50) < 11
+    fine[1][:, cloud] += 0.3
+    result = adaptive(fine, fine_days, 16, days=[-8, 0, 8])
+    suspect = flagged(result, "suspect_pair").values
+    assert suspect[cloud].all()
+    assert rmse(result, ground(16), cloud) < 0.01
+    assert (result.reflectance_sigma.values[:, cloud] > 0).all()
+    np.testing.assert_array_equal(flagged(result, "observed"), ~suspect)
+    np.testing.assert_array_equal(result.reflectance.values[:, ~suspect], fine[1][:, ~suspect])
+
+
+def test_the_sigma_grows_where_the_pairs_offsets_scatter():
+    """The land is still, so the fine sensor's offset of the day is the only error."""
+    land = ground(16)
+    seen = landlight.block_mean(land, 8).repeat(8, 1).repeat(8, 2)
+    rng = np.random.default_rng(0)
+    squared_errors = []
+    variances = []
+    for *offsets, own_offset in rng.normal(0, 0.005, (12, 4)):
+        fine = [land + offset for offset in offsets]
+        stack = from_arrays(fine, [seen] * 3, seen, days=[-6, -2, 2])
+        result = landlight.run("fusion", stack, use={"fuse": "adaptive"})[0]["fuse"]
+        squared_errors.append(rmse(result, land + own_offset) ** 2)
+        variances.append(float(np.square(result.reflectance_sigma).mean()))
+    assert 0.6 < np.sqrt(np.mean(variances) / np.mean(squared_errors)) < 1.6
+
+
+def test_the_sigma_does_not_count_a_change_that_the_coarse_sensor_shows():
+    def mean_sigma(daily_change):
+        fine = [ground(day) + daily_change * day for day in (14, 18)]
+        before, target, after = (coarse_image(day) + daily_change * day for day in (14, 16, 18))
+        stack = from_arrays(fine, [before, after], target, days=[-2, 2])
+        (result,) = landlight.run("fusion", stack, use={"fuse": "adaptive"})
+        return float(result["fuse"].reflectance_sigma.mean())
+
+    assert mean_sigma(0.005) < 1.5 * mean_sigma(0)
+
+
 def test_a_flood_that_both_sensors_see_is_no_cloud_and_wipes_out_the_detail(aggregate, fuse):
     before = ground(8)
     flooded = before.copy()
@@ -226,7 +268,8 @@ def test_validation_scores_every_method_and_scales_the_sigma(site, cli):
     assert all(method in out for method in methods)
     assert (methods["adaptive"]["images"], methods["estarfm"]["images"]) == (5, 3)
     assert list(methods["starfm"]["gaps"]) == ["5-8"]
-    assert Path("check/validation.html").read_text().count("<img") == 4
+    assert Path("check/validation.html").read_text().count("<img") == 5
+    assert err.count("\n") == 1  # the many small runs are not announced
 
     def band_mean_rmse(image):
         return np.sqrt(np.mean((image - ground(8)) ** 2, axis=(1, 2))).mean()
@@ -245,6 +288,16 @@ def test_validation_scores_every_method_and_scales_the_sigma(site, cli):
     again = json.loads(cli(*SERIES, "--validate", "-o", "again", *scaled, "--json").out)
     assert again["methods"]["adaptive"]["within_sigma"] == pytest.approx(0.683, abs=0.005)
     assert again["sigma_scale"] == pytest.approx(facts["sigma_scale"], abs=0.002)
+
+
+def test_validation_goes_on_without_a_method_that_refuses_the_site(site, cli, refused, monkeypatch):
+    monkeypatch.setattr("landlight_starfm.tiles.MAX_WINDOW", 45)
+    words = [*SERIES, "--validate", "--start", name(8), "--end", name(8), "-o"]
+    status, out, err = cli(*words, "check", "--json")
+    assert status == 0, err
+    assert "'estarfm' is left out from here on. The window is" in err
+    assert {"adaptive", "fit-fc"} <= json.loads(out)["methods"].keys()
+    assert "past the limit" in refused(*words, "again", "--set", "window=1500")
 
 
 def test_validation_refuses_what_it_cannot_do(site, refused):

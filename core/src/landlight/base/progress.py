@@ -26,17 +26,22 @@ _current: ContextVar[Update] = ContextVar("current", default=lambda fraction: No
 
 
 @contextmanager
-def task(label: str) -> Iterator[Update]:
+def task(label: str, *, alone: bool = False) -> Iterator[Update]:
     """Announce some work, and yield a function to call with the fraction done, from 0 to 1.
 
-    `for_strips` reports to the innermost task by itself.
+    `for_strips` reports to the innermost task by itself. With `alone`, nothing that runs within
+    is announced or moves the bar, which suits work that is made of many small runs.
     """
     listener = _listener.get()
     if listener is None:
         yield _current.get()
         return
     with listener.task(label) as update, setting(_current, update):
-        yield update
+        if alone:
+            with setting(_listener, None), unreported():
+                yield update
+        else:
+            yield update
 
 
 @contextmanager

@@ -83,6 +83,7 @@ def predict_tile(
             np.copyto(variance, new_variance, where=take_new)
 
     suspect = _suspect(images)
+    _mask_own_clouds(images, value)
     _fill_from_coarse(images, suspect, value, variance)
     return value, sigma_scale * np.sqrt(variance), suspect
 
@@ -98,6 +99,16 @@ def _suspect(images: _TileImages) -> Mask:
         else:
             suspect |= has_value & images.spoilt(index, image)
     return suspect[tile.inner]
+
+
+def _mask_own_clouds(images: _TileImages, value: Array) -> None:
+    """Keep the spoilt pixels of the day itself from being copied over a predicted `value`."""
+    day = images.day
+    tile = images.tile
+    for index, image in enumerate(tile.fine):
+        if day.views[index].same_day and index in day.judgement.pairs:
+            spoilt = images.spoilt(index, image)[tile.inner]
+            np.copyto(image[tile.inner], np.nan, where=spoilt & np.isfinite(value))
 
 
 def _fill_from_coarse(images: _TileImages, suspect: Mask, value: Array, variance: Array) -> None:

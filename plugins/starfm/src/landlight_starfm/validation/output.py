@@ -63,7 +63,7 @@ def _run_trials(site: Site) -> tuple[list[Score], Trial]:
     """Return all the scores, and a trial to show. It has the most methods and the longest gap."""
     scores = []
     shown: list[Trial] = []
-    with task("leave out each fine image") as update:
+    with task("leave out each fine image", alone=True) as update:
         for done, trial in enumerate(site.trials(), 1):
             if its_scores := score(trial):
                 scores += its_scores

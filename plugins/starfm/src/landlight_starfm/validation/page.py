@@ -8,15 +8,21 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
+from matplotlib.image import AxesImage
 from scipy.special import erf
 
 from landlight import pages
-from landlight_starfm.validation.scores import Score, grouped, ratios_of
+from landlight_starfm.validation.scores import ONE_SIGMA, Score, grouped, ratios_of
 from landlight_starfm.validation.trials import INTERPOLATION, NO_CHANGE, Trial
 
 Results = Mapping[str, Mapping[str, Any]]
 Table = list[list[str]]
 
+_METHOD_NOTE = (
+    "Each clear fine image was left out in turn, and its day was predicted from the others. "
+    "'Over interpolation' is the RMSE over that of interpolation in time, on the same pixels. "
+    "'Predicted' is the share of the pixels to which the method gave a value."
+)
 _BASELINE_STYLES = {
     INTERPOLATION: {"color": "black", "linestyle": "--"},
     NO_CHANGE: {"color": "grey", "linestyle": ":"},
@@ -61,53 +67,74 @@ def table_by(results: Results, part: str, title: str) -> Table:
 
 def parts(results: Results, scores: Sequence[Score], example: Trial, advice: str) -> Iterator[str]:
     """Yield the parts of the page. The `example` is shown as maps."""
-    yield pages.heading(1, "Validation of fusion", "Each clear fine image was left out in turn.")
-    yield pages.heading(
-        2, "By method", "The ratio to interpolation in time is taken on the method's own pixels."
-    )
+    yield pages.heading(1, "landlight")
+    yield pages.heading(2, "Validation of fusion")
+    yield pages.heading(3, "By method", _METHOD_NOTE)
     yield pages.table(overall_table(results))
-    yield pages.banner("Sigma", advice)
+    yield pages.banner("Sigma:", advice)
+    yield pages.heading(3, "Errors and their sigma")
+    by_gap_note = "The gap is the time to the nearest fine image that was used."
+    coverage_note = "Where the curve lies above the dashes, the sigma is too large."
+    by_day_note = "A day far below the dashes often has an offset between the sensors of its own."
     yield pages.gallery(
         [
-            pages.Panel("By day", "The RMSE of each image.", _by_day(results)),
-            pages.Panel("By gap", "The gap is to the nearest image used.", _by_gap(results)),
-            pages.Panel("Sigma", "Above the dashes, the sigma is too large.", _coverage(scores)),
+            pages.Panel("Error by day", "Each dot is a fine image.", _by_day(results)),
+            pages.Panel("Error by gap", by_gap_note, _by_gap(results)),
+            pages.Panel("Sigma by day", by_day_note, _coverage_by_day(results)),
+            pages.Panel("Sigma on all days", coverage_note, _coverage(scores, list(results))),
         ]
     )
-    yield pages.heading(2, "By band")
+    yield pages.heading(3, "By band")
     yield pages.table(table_by(results, "bands", "RMSE"))
-    yield pages.heading(2, "By the gap in days")
+    yield pages.heading(3, "By the gap in days")
     yield pages.table(table_by(results, "gaps", "RMSE"))
     band = example.truth["band"].values[-1]
-    yield pages.heading(2, f"Errors on {example.day}", f"Band {band}; a gap of {example.gap} days.")
-    note = "Each error is the prediction less the fine image."
+    choice = f"This is band {band}, with a gap of {example.gap} days."
+    yield pages.heading(3, f"Errors on {example.day}", choice)
+    note = "Each error is the prediction less the fine image. Grey pixels have no value."
     yield pages.gallery([pages.Panel("Maps", note, _maps(example, list(results)), wide=True)])
 
 
 def _plot(xlabel: str, ylabel: str) -> tuple[Figure, Axes]:
-    figure = Figure(figsize=(5.2, 4), layout="constrained")
+    figure = Figure(figsize=(6.2, 4.2), layout="constrained")
     axes = figure.add_subplot(xlabel=xlabel, ylabel=ylabel)
     axes.grid(alpha=0.3)
     return figure, axes
+
+
+def _style(method: str, methods: list[str]) -> Mapping[str, Any]:
+    """Return how a method's line looks, which is the same in every plot."""
+    if method in _BASELINE_STYLES:
+        return _BASELINE_STYLES[method]
+    others = [name for name in methods if name not in _BASELINE_STYLES]
+    return {"color": f"C{others.index(method)}"}
 
 
 def _draw_methods(axes: Axes, results: Results, part: str, positions: Mapping[str, Any]) -> None:
     for method, result in results.items():
         x = [positions[name] for name in result[part]]
         rmse = [cell["rmse"] for cell in result[part].values()]
-        style: Mapping[str, Any] = _BASELINE_STYLES.get(method, {})
-        axes.plot(x, rmse, marker=".", label=method, **style)
+        axes.plot(x, rmse, marker=".", label=method, **_style(method, list(results)))
     axes.set_ylim(bottom=0)
-    axes.legend(fontsize="small", ncols=2, loc="lower right")
+    _add_legend(axes)
+
+
+def _add_legend(axes: Axes) -> None:
+    """Put the legend above the plot, where it hides no line."""
+    axes.legend(fontsize="small", ncols=4, loc="lower left", bbox_to_anchor=(0, 1), frameon=False)
+
+
+def _label_dates(axes: Axes) -> None:
+    locator = AutoDateLocator(minticks=2, maxticks=7)  # type: ignore[no-untyped-call]
+    axes.xaxis.set_major_locator(locator)
+    axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
 
 
 def _by_day(results: Results) -> Figure:
     figure, axes = _plot("", "RMSE")
     days = {day: date.fromisoformat(day) for day in results[INTERPOLATION]["days"]}
     _draw_methods(axes, results, "days", days)
-    locator = AutoDateLocator(minticks=2, maxticks=7)  # type: ignore[no-untyped-call]
-    axes.xaxis.set_major_locator(locator)
-    axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
+    _label_dates(axes)
     return figure
 
 
@@ -119,16 +146,30 @@ def _by_gap(results: Results) -> Figure:
     return figure
 
 
-def _coverage(scores: Sequence[Score]) -> Figure:
+def _coverage_by_day(results: Results) -> Figure:
+    figure, axes = _plot("", "Errors within the sigma, in per cent")
+    for method, result in results.items():
+        if result["within_sigma"] is not None:
+            days: Any = [date.fromisoformat(day) for day in result["days"]]
+            shares = [100 * cell["within_sigma"] for cell in result["days"].values()]
+            axes.plot(days, shares, marker=".", label=method, **_style(method, list(results)))
+    axes.axhline(ONE_SIGMA, color="black", linestyle="--", label="normal errors")
+    axes.set_ylim(0, 102)
+    _label_dates(axes)
+    _add_legend(axes)
+    return figure
+
+
+def _coverage(scores: Sequence[Score], methods: list[str]) -> Figure:
     figure, axes = _plot("Multiple of the sigma", "Errors within it, in per cent")
     multiples = np.linspace(0, 4, 81)
     for method, own in grouped(scores, lambda score: score.method).items():
         ratios = ratios_of(own)
         if ratios is not None:
             within = np.searchsorted(np.sort(ratios), multiples) / len(ratios)
-            axes.plot(multiples, 100 * within, label=method)
+            axes.plot(multiples, 100 * within, label=method, **_style(method, methods))
     axes.plot(multiples, 100 * erf(multiples / np.sqrt(2)), "k--", label="normal errors")
-    axes.legend(fontsize="small", loc="lower right")
+    _add_legend(axes)
     return figure
 
 
@@ -141,24 +182,24 @@ def _maps(trial: Trial, methods: list[str]) -> Figure:
             errors[method] = trial.predictions[method].value[-1] - truth
     columns = 4
     rows = len(errors) // columns + 1
-    figure = Figure(figsize=(12, 3.1 * rows), layout="constrained")
-    panels = figure.subplots(rows, columns).ravel()
-    for axes in panels:
-        axes.set_axis_off()
-    panels[0].set_title("the fine image")
+    figure = Figure(figsize=(12, 3.1 * rows + 0.8), layout="constrained")
+    heights = [1.0] * rows + [0.05]  # the last row is for the colour bars
+    grid = figure.add_gridspec(rows + 1, columns, height_ratios=heights)
+
+    def draw(place: int, title: str, image: Any, **colours: Any) -> AxesImage:
+        axes = figure.add_subplot(grid[place], title=title, xticks=[], yticks=[], facecolor="0.6")
+        return axes.imshow(image, **colours)
+
+    def add_bar(picture: AxesImage, span: slice, label: str) -> None:
+        axes = figure.add_subplot(grid[rows, span])
+        figure.colorbar(picture, cax=axes, orientation="horizontal", label=label)
+
     low, high = _percentiles(truth, (1, 99))
-    figure.colorbar(
-        panels[0].imshow(truth, vmin=low, vmax=high),
-        ax=list(panels),
-        location="left",
-        shrink=0.6,
-        label="The fine image",
-    )
+    add_bar(draw(0, "the fine image", truth, vmin=low, vmax=high), slice(0, 1), "The fine image")
     (limit,) = _percentiles(np.abs(errors[INTERPOLATION]), (99,))
-    for axes, (method, error) in zip(panels[1:], errors.items(), strict=False):
-        axes.set_title(method)
-        picture = axes.imshow(error, cmap="RdBu_r", vmin=-limit, vmax=limit)
-    figure.colorbar(picture, ax=list(panels), shrink=0.6, label="Error")
+    for place, (method, error) in enumerate(errors.items(), 1):
+        picture = draw(place, method, error, cmap="RdBu_r", vmin=-limit, vmax=limit)
+    add_bar(picture, slice(1, columns), "Error")
     return figure
 
 

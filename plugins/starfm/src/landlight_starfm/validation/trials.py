@@ -73,6 +73,9 @@ class Site:
         self._pipelines = {name: Pipeline.load("fusion", use={"fuse": name}) for name in _methods()}
         chosen = Pipeline.load("fusion", use={"fuse": method}, settings=settings)
         self._pipelines[method] = replace(chosen, input={}, changed=frozenset())
+        self._needed = {"adaptive"}  # for the scale of its sigma
+        if any(key.startswith("fuse.") for key in settings):
+            self._needed.add(method)
         reader_settings = dict(chosen.input)
         del reader_settings["reader"]
         self._config = config = StackConfig.checked(reader_settings, "input")
@@ -99,13 +102,25 @@ class Site:
             stack = reader.load_stack(plan, self._frame, self._config).isel(y=rows, x=columns)
             observed = self._frame.reader(pair.fine, is_coarse=False)(rows, columns)
             truth = stack["target"].copy(data=observed)
-            predictions = _baselines(stack)
-            for name, pipeline in self._pipelines.items():
-                needs_two = "two_pairs" in pipeline.steps[0].algorithm.needs
-                if len(plan.pairs) > 1 or not needs_two:
-                    predictions[name] = _predict(pipeline, stack)
+            predictions = _baselines(stack) | self._predictions(stack)
             gap = int(np.abs(stack["days"]).min())
             yield Trial(pairing.dates_of(pair.fine)[0], gap, truth, predictions)
+
+    def _predictions(self, stack: xr.Dataset) -> dict[str, Prediction]:
+        """Run every method that can. One that refuses the site is dropped, unless it is needed."""
+        predictions = {}
+        for name, pipeline in list(self._pipelines.items()):
+            needs_two = "two_pairs" in pipeline.steps[0].algorithm.needs
+            if needs_two and stack.sizes["pair"] < 2:
+                continue
+            try:
+                predictions[name] = _predict(pipeline, stack)
+            except LandlightError as error:
+                if name in self._needed:
+                    raise
+                warn(f"The method '{name}' is left out from here on. {error}")
+                del self._pipelines[name]
+        return predictions
 
 
 def _methods() -> Iterator[str]:
