@@ -109,7 +109,9 @@ def _ground(shape: tuple[int, int], day: int, band: int) -> np.ndarray:
     noise = np.random.default_rng(0).standard_normal((2, _PATCH, _PATCH), np.float32)
     lasting, passing = ndimage.gaussian_filter(noise, (0, 6, 6), mode="wrap")
     season = np.sin(day / 20)
-    patch = (500 + 300 * band) * (1 + 0.1 * season + 4 * lasting + 2 * season * passing)
+    change = season * (0.1 + 2 * passing)
+    level = 500 + 300 * band
+    patch = level * (1 + 4 * lasting + change)
     height, width = shape
     repeats = (height // _PATCH + 1, width // _PATCH + 1)
     image = np.tile(patch.astype(np.int16), repeats)[:height, :width]
