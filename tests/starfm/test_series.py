@@ -109,6 +109,7 @@ def test_a_missed_cloud_of_the_day_itself_is_predicted_and_not_copied():
     np.testing.assert_array_equal(result.reflectance.values[:, ~suspect], fine[1][:, ~suspect])
 
 
+@pytest.mark.slow
 def test_the_sigma_grows_where_the_pairs_offsets_scatter():
     """The land is still, so the fine sensor's offset of the day is the only error."""
     land = ground(16)

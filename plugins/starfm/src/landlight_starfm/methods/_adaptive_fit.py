@@ -144,7 +144,9 @@ def _fit_band(
     residuals = _residuals(octaves, weights, cover_parts)
     residual_variances = np.square(residuals).mean(axis=1, dtype=float)
     smoothing, novelty = _smoothing_and_novelty(octaves, residual_variances)
-    contrast = _contrast(scales, octaves, residuals, novelty)
+    # It is kept in half precision to save memory, and `field` must fit the rounded values.
+    stored_contrast = _contrast(scales, octaves, residuals, novelty).astype(np.float16)
+    contrast = stored_contrast.astype(float)
 
     sampled_rest = rest[:, scales.valid][:, scales.sample]
     gain, large_scale_error = sensor_gain(scales, parts[..., scales.sample], sampled_rest, pairs)
@@ -165,7 +167,7 @@ def _fit_band(
         weights=weights,
         changes=changes,
         smoothing=smoothing,
-        contrast=contrast.astype(np.float32),
+        contrast=stored_contrast,
         field=field.astype(np.float32),
         novelty=novelty,
         variance=variance.astype(np.float32),

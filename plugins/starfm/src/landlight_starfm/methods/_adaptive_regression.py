@@ -29,8 +29,8 @@ class OctaveFit(NamedTuple):
     Attributes:
         F: (pair, cell): the fine images at the valid cells.
         y: (cell,): the coarse image of the day, without the errors that persist.
-        X: (term, sampled cell): what y is regressed on. The terms are the fine images and then
-            the shares of their covers, all dimmed by h.
+        dimmed: (pair, sampled cell): h F.
+        shares: (pair and cover, sampled cell): the shares of the covers, which all bands have.
         h: (pair,): how much of the fine pattern each coarse image shows.
         mean_h: The mean of h, and at least 0.
         r2: The share of the coarse pattern that the fine one explains.
@@ -41,13 +41,21 @@ class OctaveFit(NamedTuple):
 
     F: Array
     y: Array
-    X: Array
+    dimmed: Array
+    shares: Array
     h: Array
     mean_h: float
     r2: float
     error: float
     new_error: float
     unexplained: float
+
+    def terms(self) -> Array:
+        """Return what y is regressed on: the fine images and then the covers, all dimmed by h.
+
+        This (term, sampled cell) matrix is large, and so it is made only for as long as it is used.
+        """
+        return np.concatenate([self.dimmed, self.mean_h * self.shares])
 
 
 def fit_octave(
@@ -87,7 +95,8 @@ def fit_octave(
     return OctaveFit(
         F=fine,
         y=corrected.astype(np.float32),
-        X=np.concatenate([dimmed, mean_h * shares]),
+        dimmed=dimmed,
+        shares=shares,
         h=h.astype(np.float32),
         mean_h=mean_h,
         r2=float(np.mean(r2)),
@@ -98,26 +107,26 @@ def fit_octave(
 
 
 def regress(octaves: list[OctaveFit], scales: Octaves, expected: Array) -> Array:
-    """Return the coefficient of each term of X, by Bayesian least squares over all octaves.
+    """Return the coefficient of each term, by Bayesian least squares over all octaves.
 
     The sensor's blur drops out, since it is in h. How much the covers may differ is chosen by the
     evidence (MacKay 1992), so that they count only where they explain the coarse change. The
     (pair,) weights that are `expected` hold where the images say little.
     """
     pairs = len(octaves[0].F)
-    terms = len(octaves[0].X)
+    terms = pairs + len(octaves[0].shares)
     prior_mean = np.zeros(terms)
     prior_mean[:pairs] = expected
 
     precision = np.zeros((terms, terms))
     moment = np.zeros(terms)
     for level, octave in enumerate(octaves):
-        y = octave.y[scales.sample] - prior_mean @ octave.X
+        X = octave.terms()
+        y = octave.y[scales.sample] - prior_mean @ X
         noise = max(octave.unexplained, _LEAST_NEW_ERROR * octave.error)
         weight = scales.independent(level) / y.size / (noise + TINY)
-        weighted_X = weight * octave.X
-        precision += weighted_X @ octave.X.T
-        moment += weighted_X @ y
+        precision += weight * (X @ X.T)
+        moment += weight * (X @ y)
 
     # The prior's root: the sum of the weights is near 1, but how the pairs share it is open.
     along_sum = np.full((pairs, pairs), 1 / pairs)

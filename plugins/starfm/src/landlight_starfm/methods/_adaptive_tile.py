@@ -1,6 +1,9 @@
 """Applying the adaptive method's models, which are in cells, to the pixels of a tile."""
 
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 
 from landlight import for_strips
 from landlight_starfm.methods._adaptive_fit import Model
@@ -54,7 +57,7 @@ class _TileImages:
             self._images[index] = np.where(spoilt, np.nan, image) if spoilt.any() else image
         return self._images[index]
 
-    def at_pixels(self, cells: Array) -> Array:
+    def at_pixels(self, cells: NDArray[Any]) -> Array:
         """Interpolate (y, x) cells at the pixels of the tile, without the margin."""
         return at_pixels(cells, self.side, self.tile.rows, self.tile.columns)
 
@@ -81,6 +84,7 @@ def predict_tile(
             take_new = fillable & np.isfinite(new_value + new_variance) & ~has_better
             np.copyto(value, new_value, where=take_new)
             np.copyto(variance, new_variance, where=take_new)
+            del new_value, new_variance  # the next group may need the room to be fitted
 
     suspect = _suspect(images)
     _mask_own_clouds(images, value)

@@ -52,6 +52,7 @@ def at_pixels(cells: NDArray[Any], side: int, rows: slice, columns: slice) -> Ar
         pixel_centres = np.arange(span.start, span.stop) + 0.5
         position = np.clip(pixel_centres / side - 0.5, 0, cells.shape[axis] - 1)
         before = cells.take(np.floor(position).astype(int), axis)
+        before = before.astype(np.result_type(before, np.float32), copy=False)
         after = cells.take(np.ceil(position).astype(int), axis)
         fraction = (position % 1).astype(np.float32)
         if axis == 0:

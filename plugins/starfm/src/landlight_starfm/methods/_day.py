@@ -79,7 +79,7 @@ class Day:
         pairs = [judgement.pairs[index] for index in group]
         fine = np.array([pair.fine for pair in pairs])
         coarse = np.array([pair.coarse for pair in pairs])
-        shares = np.array([pair.study.shares for pair in pairs])
+        shares = np.array([pair.study.shares for pair in pairs], np.float32)
         days = [self.views[index].days for index in group]
         is_dated = bool(np.isfinite(days).all())
         expected = interpolation(days)[0] if is_dated else np.full(len(group), 1 / len(group))

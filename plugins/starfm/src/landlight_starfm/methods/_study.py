@@ -7,6 +7,7 @@ from collections.abc import Callable, Hashable
 from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from landlight import for_strips
 from landlight_starfm import faults
@@ -40,7 +41,7 @@ class Study(NamedTuple):
     fine: Array
     coarse: Array
     covers: Covers
-    shares: Array
+    shares: NDArray[np.float16]
     sample: Array
     sample_step: int
     match: faults.Match
@@ -94,7 +95,7 @@ def _study(pair: PairView, side: int) -> Study:
     shares = []
     for strip in strips(pair.fine, side):
         means.append(cell_means(strip, side))
-        shares.append(_cover_shares(strip, covers, side))
+        shares.append(_cover_shares(strip, covers, side).astype(np.float16))
     fine = np.concatenate(means, axis=1)
     coarse = cells_of(pair.coarse, side)
     spectrum = spectrum_of(coarse)

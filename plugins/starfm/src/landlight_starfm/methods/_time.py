@@ -15,6 +15,7 @@ from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from landlight_starfm.methods._cells import Array, blur
 
@@ -73,7 +74,7 @@ class Line(NamedTuple):
 
     weights: Array
     field: Array
-    share: Array
+    share: NDArray[np.float16]
     error: LineError | None
 
 
@@ -201,7 +202,7 @@ def fit_line(
     local_departure = blur(np.square(at_scale_of_noise), sigma)
     share_by_noise = _SURPRISE * noise / (local_departure + _TINY)
     share = np.fmin(share_by_time, share_by_noise)
-    line = Line(weights, field.astype(np.float32), share.astype(np.float32), None)
+    line = Line(weights, field.astype(np.float32), share.astype(np.float16), None)
     if pace is None:
         return line
 

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from scipy.special import erf
 
 from landlight import pages
@@ -182,7 +183,8 @@ def _maps(trial: Trial, methods: list[str]) -> Figure:
             errors[method] = trial.predictions[method].value[-1] - truth
     columns = 4
     rows = len(errors) // columns + 1
-    figure = Figure(figsize=(12, 3.1 * rows + 0.8), layout="constrained")
+    layout = ConstrainedLayoutEngine(h_pad=0.1, w_pad=0.1)
+    figure = Figure(figsize=(12, 3.3 * rows + 0.9), layout=layout)
     heights = [1.0] * rows + [0.05]  # the last row is for the colour bars
     grid = figure.add_gridspec(rows + 1, columns, height_ratios=heights)
 
