@@ -80,7 +80,7 @@ def errors_and_sigmas(brf, clear, algorithm):
 
 
 # For green and near infrared, in per cent: the 90th percentile of the error, and the shares of
-# the errors within one sigma and within two. These are the figures in docs/sharpening.md.
+# the errors within one sigma and within two. These are the figures in docs/validation.md.
 FIGURES = [
     ("aligned", "ratio", (2.3, 7.3), (55, 60), (82, 88)),
     ("aligned", "local-regression", (1.1, 4.9), (35, 36), (59, 61)),

@@ -1,6 +1,6 @@
 """The error of an albedo that remains when the model fits the views as well as it can.
 
-Its form and constants were chosen on two sets of simulated canopies; docs/rpv.md has the figures.
+Its form and constants were chosen on two sets of simulated canopies; see docs/validation.md.
 """
 
 import numpy as np
