@@ -24,9 +24,9 @@ def draw() -> None:
 
 
 def _clumping() -> None:
-    """Run the canopy study for one sun and one soil."""
-    config = CanopyConfig(suns=(30,), soils=(0.127,), lai=(0.5, 1, 2, 3, 4, 5))
-    results = study.run(config).squeeze()
+    """Run the canopy study for one sun, and show the middle soil."""
+    config = CanopyConfig(suns=(30,), lai=(0.5, 1, 2, 3, 4, 5))
+    results = study.run(config).sel(sza=30, soil=0.127)
     is_across = (results["raa"] == 90) | (results["vza"] == 0)
     figure = new_figure(3.2)
     shapes, by_lai = figure.subplots(1, 2)

@@ -24,8 +24,8 @@ def draw() -> None:
     _azimuths(top)
     save(figure, "azimuths.png")
 
-    figure = new_figure(6.4)
-    panels = figure.subplot_mosaic("cc\npb", height_ratios=(1, 1.45))
+    figure = new_figure(5.4)
+    panels = figure.subplot_mosaic("cc\npb", height_ratios=(1, 1.2))
     _cameras(panels["c"])
     _paths(panels["p"])
     _blocks(panels["b"])
