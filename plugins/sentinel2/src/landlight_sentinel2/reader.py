@@ -140,7 +140,7 @@ def _scene(selection: Selection) -> Scene:
     product = selection.product
     lacks = {}
     if not selection.bands:
-        lacks["bands"] = selection.no_bands
+        lacks["band_files"] = selection.no_bands
     elif selection.offset.by_band is None:
         lacks["offset"] = f"The offset of {product.label} is not known: {selection.offset.reason}."
     return Scene(

@@ -61,7 +61,7 @@ class Image:
     @property
     def has_bands(self) -> bool:
         """Whether it has pixels to read. A product without its band files can only be planned."""
-        return not any("bands" in tile.lacks for tile in self.tiles)
+        return not any("band_files" in tile.lacks for tile in self.tiles)
 
     def stands_for(self, day: date) -> bool:
         """Return whether a day is among the days of the image."""
