@@ -296,3 +296,10 @@ def test_fuse_pairs_the_real_product_with_sentinel_2(senegal_on_the_tile, tile, 
     assert "day.tif" in out
     assert "is of 2023-09-11, but its partner" in err
     assert "no band for swir1, swir2" in err
+
+    series = "fuse", "--fine", tile, "--coarse", senegal_on_the_tile, "-o", tmp_path / "days"
+    # The sample has values for about a third of the tile.
+    assert "the clearest has 3" in cli(*series, "--dry-run").err
+    status, out, err = cli(*series, "--dry-run", "--set", "input.min_clear=0.2")
+    assert status == 0, err
+    assert "2023-09-11 with 2023-09-12" in err

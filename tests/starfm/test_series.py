@@ -353,3 +353,22 @@ def test_the_example_carries_the_sigma_into_fapar(site):
     assert usual.fapar.notnull().all()
     assert flagged(usual, "filled").all()
     assert canopy(5).fapar_sigma.mean() > 1.1 * usual.fapar_sigma.mean()
+
+
+def test_a_fine_image_without_a_coarse_one_of_its_day(site):
+    Path(f"coarse/{name(8)}.tif").unlink()
+    with pytest.warns(LandlightWarning, match=f"fine images of {name(8)} are left out"):
+        (without,) = run(10, 10, "difference")
+    with pytest.warns(LandlightWarning, match=f"another day: {name(8)} with {name(7)}"):
+        (nearby,) = run(10, 10, "difference", pair_days=1)
+    assert not np.allclose(without.reflectance, nearby.reflectance)
+
+
+def test_sensors_that_never_pass_on_one_day(site):
+    for day in FINE_DAYS:
+        Path(f"coarse/{name(day)}.tif").unlink()
+    with pytest.warns(LandlightWarning, match=f"{name(0)} with {name(1)}"):
+        (result,) = run(12, 12)
+    assert rmse(result, ground(12)) < 0.02
+    with pytest.raises(LandlightError, match="no clear pair"):
+        run(12, 12, pair_days=0)

@@ -51,6 +51,13 @@ class StackConfig(Config):
         ge=0,
         description="A pair is picked only if it lies within this many days of the day to predict.",
     )
+    pair_days: int | None = Field(
+        None,
+        ge=0,
+        le=16,
+        description="A fine image without a coarse one of its own day takes the nearest within "
+        "this many days. If unset, this is 0, or 1 if there would be no pair at all.",
+    )
     fill: bool = Field(
         False,
         description="If true, a day of a series without a usable coarse image is predicted too, "
@@ -122,6 +129,8 @@ class StackConfig(Config):
             raise ValueError("give one class map, or one for each pair")
         if self.fill and not self.fine:
             raise ValueError("only a series (--fine) has days to fill")
+        if self.pair_days is not None and not self.fine:
+            raise ValueError("only a series (--fine) picks its pairs by pair_days")
         if self.start and self.end and self.start > self.end:
             raise ValueError("start is after end")
         return self

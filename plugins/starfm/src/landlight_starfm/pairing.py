@@ -68,22 +68,62 @@ def check_clear(pairs: list[Pair], screen: Screen) -> None:
 
 
 def dated_pairs(coarse: Sequence[Image], days: Sequence[date], config: StackConfig) -> list[Pair]:
-    """Pair each fine image within reach of one of `days` with the coarse image of its day."""
-    pairs = []
+    """Pair each fine image within reach of one of `days` with the coarse image of its day.
+
+    A fine image without one may take that of a day nearby, as `StackConfig.pair_days` says.
+    """
+    in_reach = []
     for fine in find_images(config.fine, config.fine_reader, config):
         day, _ = dates_of(fine)
         days_away = min(abs(target_day - day).days for target_day in days)
-        if days_away > config.max_days:
-            continue
-        if partner := _of_day(coarse, day):
+        if days_away <= config.max_days:
+            in_reach.append(fine)
+    tolerance = config.pair_days
+    if tolerance is None:
+        has_exact_pair = any(_of_day(coarse, fine.day) for fine in in_reach)
+        tolerance = 0 if has_exact_pair else 1
+
+    pairs = []
+    unpaired = []
+    for fine in in_reach:
+        if partner := _near_day(coarse, dates_of(fine)[0], tolerance):
             pairs.append(Pair(fine, partner))
+        else:
+            unpaired.append(fine)
     if not pairs:
         raise LandlightError(
             f"There is no clear pair: no fine image in {config.fine[0]} within {config.max_days} "
             "days has a coarse one of its own day. If the coarse images are composites, give "
-            "their days, as in --set input.coarse_reader.period=16."
+            "their days, as in --set input.coarse_reader.period=16; to pair images of different "
+            "days, set input.pair_days."
         )
+    _warn_of_inexact(pairs, unpaired)
     return pairs
+
+
+def _near_day(coarse: Sequence[Image], day: date, tolerance: int) -> Image | None:
+    """Return the image of a day, or else the nearest within so many days, the earlier first."""
+    for offset in sorted(range(-tolerance, tolerance + 1), key=abs):
+        if image := _of_day(coarse, day + timedelta(days=offset)):
+            return image
+    return None
+
+
+def _warn_of_inexact(pairs: Sequence[Pair], unpaired: Sequence[Image]) -> None:
+    """Name the fine images that have no coarse image of their own day."""
+    inexact = [pair for pair in pairs if not pair.coarse.stands_for(dates_of(pair.fine)[0])]
+    if inexact:
+        couples = [f"{pair.fine.day} with {pair.coarse.day}" for pair in inexact]
+        warn(
+            "For lack of a coarse image of its own day, a fine image is paired with one of "
+            f"another day: {', '.join(couples)}. Any change between the two becomes an error."
+        )
+    if unpaired:
+        unpaired_days = ", ".join(str(fine.day) for fine in unpaired)
+        warn(
+            f"The fine images of {unpaired_days} are left out, since no coarse image is of their "
+            "day; input.pair_days allows one of a day nearby."
+        )
 
 
 def find_coarse(paths: Sequence[Path], config: StackConfig) -> list[Image]:

@@ -73,6 +73,11 @@ class Chooser:
         clear = (self._pairs[index] for index in wanted if self.is_clear(index, min_clear))
         return list(islice(clear, 2))
 
+    @property
+    def best_share(self) -> float:
+        """The greatest valid share, 0 to 1, among the pairs that came into question."""
+        return max((verdict.clear_share for verdict in self._verdicts.values()), default=0.0)
+
     def report_faulty(self, *, has_good_pair: bool) -> None:
         """Name the pairs that were passed over as bad. With no good one, that is an error."""
         labels = []
@@ -134,7 +139,10 @@ def plan_days(
         f"{config.max_days} days of {_spans(without_pair)}"
     )
     if not plans:
-        raise LandlightError(f"There is {problem}; lower input.min_clear or raise input.max_days.")
+        raise LandlightError(
+            f"There is {problem}; the clearest has {chooser.best_share:.0%}, so lower "
+            "input.min_clear or raise input.max_days."
+        )
     if not config.fill and (config.start or config.end):
         _report_days_without_image(targets, config)
     if without_pair:
