@@ -98,7 +98,8 @@ def test_the_catalogue_matches_the_plugins():
     assert not installed.problems
     assert {root / entry["folder"] for entry in catalogue.values()} == set(root.glob("plugins/*"))
     for name, entry in catalogue.items():
-        for shelf in (installed.algorithms, installed.pipelines, installed.commands):
+        shelves = (installed.algorithms, installed.pipelines, installed.commands, installed.sources)
+        for shelf in shelves:
             offered = {item for item, owner in shelf.plugins.items() if owner == name}
             assert offered == set(entry.get(f"{shelf.noun}s", ()))
 

@@ -66,12 +66,15 @@ from .spec.brdf_models import brdf_model_of as brdf_model_of
 from .spec.config import Config as Config
 from .spec.hooks import hookimpl as hookimpl
 from .spec.pipeline import Pipeline as Pipeline
+from .spec.registry import find_source as find_source
 from .spec.specs import Algorithm as Algorithm
 from .spec.specs import BrdfModel as BrdfModel
+from .spec.specs import Collection as Collection
 from .spec.specs import Command as Command
 from .spec.specs import Kind as Kind
 from .spec.specs import Reader as Reader
 from .spec.specs import Request as Request
 from .spec.specs import Scene as Scene
+from .spec.specs import Source as Source
 from .spec.specs import Variable as Variable
 from .spec.specs import Writer as Writer

@@ -11,7 +11,7 @@ from pydantic.fields import FieldInfo
 from landlight.spec import pipeline, registry
 from landlight.spec.band_tables import BandTable
 from landlight.spec.config import Config, nested_config
-from landlight.spec.specs import Algorithm, Command, Kind, Reader, Variable
+from landlight.spec.specs import Algorithm, Command, Kind, Reader, Source, Variable
 
 _BOUNDS = {"gt": ">", "ge": ">=", "lt": "<", "le": "<="}
 
@@ -53,6 +53,8 @@ def _facts(item: Any) -> dict[str, Any]:
             bands = {band.name: ", ".join(band.spellings) for band in item.bands}
             masks = dict.fromkeys(name for rule in item.quality for name in rule.spellings)
             return {"summary": item.summary, "bands": bands, "quality layers": list(masks)}
+        case Source():
+            return {"summary": item.summary, "assets": _assets_of(item)}
         case Kind():
             variables = {variable.name: _layout(variable) for variable in item.variables}
             advice = {"advice": item.advice} if item.advice else {}
@@ -63,6 +65,15 @@ def _facts(item: Any) -> dict[str, Any]:
                 "settings": settings_of(item.config),
             }
     return {"summary": item.summary, "suffixes": item.suffixes}
+
+
+def _assets_of(source: Source) -> dict[str, list[str]]:
+    """Return the keys of the assets that a source prefers, by collection and catalogue."""
+    assets: dict[str, list[str]] = {}
+    for collection in source.collections:
+        keys = [*collection.bands, *collection.required, *collection.optional]
+        assets.setdefault(f"{collection.id} at {collection.catalogue}", keys)
+    return assets
 
 
 def _layout(variable: Variable) -> str:

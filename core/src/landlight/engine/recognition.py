@@ -159,9 +159,15 @@ def _without_side_files(strays: list[Path], known: Iterable[Path]) -> list[Path]
     """Leave out the metadata and checksums of known files, which a pattern like ``*`` names too."""
     if not strays:
         return []
+    known = list(known)
     owners = {name for file in known for name in (file.name, file.stem)}
+    # A scene's catalogue entry lies among its files, and is named after their folder.
+    folders = {file.absolute().parent for file in known}
+    catalogue_entries = {folder / f"{folder.name}.json" for folder in folders}
     others = []
     for stray in strays:
+        if stray.absolute() in catalogue_entries:
+            continue
         owner = stray
         while owner.suffix.lower() in _SIDE_SUFFIXES:
             owner = owner.with_suffix("")

@@ -20,7 +20,7 @@ import pluggy
 
 if TYPE_CHECKING:
     from landlight.spec.band_tables import BandTable
-    from landlight.spec.specs import Algorithm, Command, Kind, Reader, Writer
+    from landlight.spec.specs import Algorithm, Command, Kind, Reader, Source, Writer
 
 hookspec = pluggy.HookspecMarker("landlight")
 hookimpl = pluggy.HookimplMarker("landlight")
@@ -42,6 +42,12 @@ def landlight_readers() -> Iterable[Reader]:
 @hookspec
 def landlight_band_tables() -> Iterable[BandTable]:
     """Yield tables that tell the raster reader how a sensor's bands are named and stored."""
+    return ()
+
+
+@hookspec
+def landlight_sources() -> Iterable[Source]:
+    """Yield the products that ``landlight fetch`` can download for the plugin's readers."""
     return ()
 
 

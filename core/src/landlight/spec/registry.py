@@ -14,7 +14,7 @@ import pluggy
 from landlight.base.errors import LandlightError, reason, suggestion, warn
 from landlight.spec import hooks
 from landlight.spec.band_tables import BandTable
-from landlight.spec.specs import Algorithm, BrdfModel, Command, Kind, Reader, Writer
+from landlight.spec.specs import Algorithm, BrdfModel, Command, Kind, Reader, Source, Writer
 
 CORE = "landlight-core"
 ENTRY_POINT_GROUP = "landlight"
@@ -95,6 +95,7 @@ class Registry:
         self.kinds = Section("kind", Kind, self.problems)
         self.readers = Section("reader", Reader, self.problems)
         self.band_tables = Section("band table", BandTable, self.problems)
+        self.sources = Section("source", Source, self.problems)
         self.algorithms = Section("algorithm", Algorithm, self.problems)
         self.pipelines = Section("pipeline", Path, self.problems)
         self.writers = Section("writer", Writer, self.problems)
@@ -115,6 +116,7 @@ class Registry:
             self.algorithms,
             self.readers,
             self.band_tables,
+            self.sources,
             self.writers,
             self.kinds,
             self.commands,
@@ -185,6 +187,19 @@ def installed() -> Registry:
         if entry_point.dist:
             registry.add(entry_point, entry_point.dist.name, entry_point.dist.version)
     return registry
+
+
+def find_source(name: str) -> Source:
+    """Return the `Source` that an installed plugin offers under a name.
+
+    Raises:
+        LandlightError: If there is none. The message lists the sources, or says what to install.
+
+    Examples:
+        >>> find_source("landsat").collections[0].id
+        'landsat-c2-l2'
+    """
+    return installed().sources.get(name)
 
 
 def _loading_order(entry_point: metadata.EntryPoint) -> tuple[bool, str]:

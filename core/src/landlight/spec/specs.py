@@ -9,7 +9,7 @@ Wherever a `Function` is asked for, its name in the form ``"module:function"`` w
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
@@ -293,6 +293,68 @@ class Reader:
     searches_folders: bool = True
     generic: bool = False
     explains: Function | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Collection:
+    """A collection of a STAC catalogue, with the keys of the assets that a reader uses.
+
+    Attributes:
+        catalogue: ``"planetary-computer"``, ``"earth-search"``, or the address of a STAC API.
+        id: The collection's id in that catalogue.
+        bands: The assets that hold the measurements. An item must have at least one of them, and
+            the user is warned of those that it lacks.
+        required: The masks and metadata without which a scene cannot be read.
+        optional: Further assets, which are fetched if the item has them.
+    """
+
+    catalogue: str
+    id: str
+    bands: tuple[str, ...]
+    required: tuple[str, ...] = ()
+    optional: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Source:
+    """A sensor's product that ``landlight fetch`` can find in STAC catalogues.
+
+    Each of its functions takes one STAC item, as the dict that the catalogue sent.
+
+    Attributes:
+        name: What the user types, and the name of the folder that its scenes go to.
+        summary: One line for listings.
+        collections: Where it is found. The first one's catalogue is the default. If several have
+            the same id, an item is fetched by the first whose assets it has.
+        pixel_size: The side of a pixel in metres, to estimate sizes where an item states none.
+        margin: How many metres around the user's box are fetched too. Fusion needs a few pixels of
+            a coarse sensor beyond the edge of the fine image.
+        alignment: A length in metres that is a multiple of every band's pixel. Files are cut at
+            multiples of it from their corner, so that all bands cover the same ground.
+        accepts: A function that says whether an item is of this product, if a collection holds
+            other products too.
+        dates: A function that returns the first and the last day that an item stands for, if the
+            catalogue's own dates are not those.
+        observation: A function whose result is equal for items that are duplicates of each other.
+        rank: A function whose result is greatest for the duplicate to keep.
+
+    Examples:
+        >>> snow = Collection(catalogue="planetary-computer", id="snow-daily", bands=("cover",))
+        >>> source = Source(name="snow", summary="Snow cover", collections=(snow,), pixel_size=500)
+        >>> source.collections[0].bands
+        ('cover',)
+    """
+
+    name: str
+    summary: str
+    collections: tuple[Collection, ...]
+    pixel_size: float
+    margin: float = 0.0
+    alignment: float = 0.0
+    accepts: Callable[[Mapping[str, Any]], bool] | None = None
+    dates: Callable[[Mapping[str, Any]], tuple[date, date]] | None = None
+    observation: Callable[[Mapping[str, Any]], Hashable] | None = None
+    rank: Callable[[Mapping[str, Any]], Any] | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
