@@ -2,7 +2,8 @@
 
 from collections.abc import Iterable
 
-from landlight import BandTable, Reader, hookimpl
+from landlight import BandTable, Reader, Source, hookimpl
+from landlight_landsat import sources
 from landlight_landsat.band_tables import TABLES
 from landlight_landsat.config import FLAGS, LandsatConfig
 
@@ -25,3 +26,9 @@ def landlight_readers() -> Iterable[Reader]:
 def landlight_band_tables() -> Iterable[BandTable]:
     """Register the names that the layers have in exports and cloud copies."""
     return TABLES
+
+
+@hookimpl
+def landlight_sources() -> Iterable[Source]:
+    """Register the scenes that ``landlight fetch`` can download."""
+    yield sources.LANDSAT

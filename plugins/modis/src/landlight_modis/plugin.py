@@ -2,7 +2,8 @@
 
 from collections.abc import Iterable
 
-from landlight import BandTable, Reader, hookimpl
+from landlight import BandTable, Reader, Source, hookimpl
+from landlight_modis import sources
 from landlight_modis.band_tables import TABLES
 from landlight_modis.config import FLAGS, ModisConfig
 
@@ -26,3 +27,10 @@ def landlight_readers() -> Iterable[Reader]:
 def landlight_band_tables() -> Iterable[BandTable]:
     """Register the names that the layers have in exports and cloud copies."""
     return TABLES
+
+
+@hookimpl
+def landlight_sources() -> Iterable[Source]:
+    """Register the granules that ``landlight fetch`` can download."""
+    yield sources.MCD43A4
+    yield sources.MOD09A1
