@@ -11,6 +11,7 @@ import pytest
 
 import landlight
 from landlight.spec import registry
+from tests.stac import guard, scenes, servers
 from tools import generate, reference
 
 ROOT = Path(__file__).parents[2]
@@ -71,7 +72,17 @@ def inputs(samples, simulated, tmp_path_factory):
     return folder
 
 
+@pytest.fixture
+def _simulated_catalogues(monkeypatch):
+    """Answer `fetch` from a local server, with simulated scenes of any place and period."""
+    guard.install(monkeypatch, any_local_port=True)  # the pages start dask workers too
+    with servers.running(scenes.AnywhereServer()) as server:
+        server.stand_in(monkeypatch)
+        yield
+
+
 @pytest.mark.slow
+@pytest.mark.usefixtures("_simulated_catalogues")
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if code_of(page)], ids=lambda page: page.name
 )
