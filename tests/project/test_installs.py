@@ -26,6 +26,7 @@ RUNS = {
     ],
     "tip": ["run tip sites.csv -o canopy.csv", "plugins"],
     "starfm": ["fuse --pair fine_1.tif coarse_1.tif --target coarse_2.tif -o day.tif"],
+    "stac": ["fetch --help", "describe fetch"],
     "meris_ortho": ["ortho meris.N1 -o scene.tif"],
     "obc": [
         "obc simulate -o a.nc --instrument narrow.toml --set lines=300",

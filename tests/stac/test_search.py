@@ -61,6 +61,12 @@ def test_an_empty_page_is_not_the_end(toy, server, fetch):
     assert listed(fetch("--dry-run", "--json")) == ["a", "b"]
 
 
+def test_a_catalogue_that_hands_over_less_than_it_counts(toy, server, fetch):
+    status, body = page([toy()])
+    server.faults["/stac/search"] = [(status, body | {"numberMatched": 7})]
+    assert "counts 7 items for a search, but has handed over only 1" in fetch("--dry-run").err
+
+
 def test_pages_that_go_round_in_a_circle(toy, server, refusal):
     server.faults["/stac/search"] = [page([toy()], f"{server.address}/stac/search")] * 999
     assert "never end" in refusal()

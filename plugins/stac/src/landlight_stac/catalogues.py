@@ -13,7 +13,7 @@ from pystac import Link
 from pystac_client import Client
 from pystac_client.stac_api_io import StacApiIO
 
-from landlight import Collection, LandlightError, Source, suggestion
+from landlight import Collection, LandlightError, Source, suggestion, warn
 from landlight_stac.addresses import is_web_address, shown
 from landlight_stac.box import Box
 from landlight_stac.config import FetchConfig
@@ -191,6 +191,7 @@ class _Requests(StacApiIO):
                 yield page
             link = _next_link(page, url)
             if link is None:
+                _warn_if_cut_short(page, len(seen_ids))
                 return
             page = self.read_json(link, parameters=parameters)
 
@@ -200,6 +201,15 @@ def _ids_of(page: dict[str, Any]) -> set[str]:
         return {str(item["id"]) for item in page["features"]}
     except (KeyError, TypeError):
         raise RemoteError("its reply to a search is not a list of STAC items") from None
+
+
+def _warn_if_cut_short(last_page: dict[str, Any], received: int) -> None:
+    matched = last_page.get("numberMatched")
+    if isinstance(matched, int) and matched > received:
+        warn(
+            f"The catalogue counts {matched} items for a search, but has handed over only "
+            f"{received}; fetch shorter periods to get them all."
+        )
 
 
 def _next_link(page: dict[str, Any], base: str) -> Link | None:

@@ -3,7 +3,7 @@
 import hashlib
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import PurePosixPath
 from xml.etree import ElementTree
 
@@ -27,6 +27,10 @@ _PAGE = re.compile(
     re.IGNORECASE | re.DOTALL,
 )
 _MULTIHASHES = {"1220": "sha256", "1340": "sha512", "1114": "sha1", "d50110": "md5"}
+_PARSERS: dict[str, Callable[[bytes], object]] = {
+    ".xml": ElementTree.fromstring,
+    ".json": json.loads,
+}
 _MAX_PARSED = 50 << 20  # bytes of XML or JSON
 
 
@@ -62,7 +66,7 @@ def check_whole(asset: Asset, remote: RemoteFile) -> None:
             if prefix + digest.hexdigest() != checksum:
                 raise RemoteError("its checksum is not the one that its item states")
     suffix = _suffix(asset)
-    parse = {".xml": ElementTree.fromstring, ".json": json.loads}.get(suffix)
+    parse = _PARSERS.get(suffix)
     if parse and remote.size <= _MAX_PARSED:
         try:
             parse(remote.read(0, remote.size))

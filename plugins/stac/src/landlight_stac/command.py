@@ -29,7 +29,7 @@ _SETTINGS_HELP = "Change a setting. 'landlight describe fetch' lists them."
 
 
 def fetch(
-    sources: Annotated[list[str], Argument(metavar="SOURCE...", help=_SOURCES_HELP)],
+    sources: Annotated[list[str], Argument(metavar="SOURCE", help=_SOURCES_HELP)],
     bbox: Annotated[str, Option(metavar="W,S,E,N", help="Fetch this box, in degrees.")],
     start: Annotated[
         str, Option("--start", "--from", metavar="DATE", help="Start with this day, month or year.")
