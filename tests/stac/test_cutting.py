@@ -52,7 +52,7 @@ def room_around(file, box):
         {"driver": "GTiff", "tiled": True, "interleave": "band"},
     ],
 )
-@pytest.mark.parametrize("has_mask", [False, True])
+@pytest.mark.parametrize("has_mask", [False, pytest.param(True, marks=pytest.mark.slow)])
 def test_the_box_of_any_layout(toy, fetch, out, tmp_path, layout, has_mask):
     nodata = None if has_mask else 7
     plain = write_raster(tmp_path / "plain.tif", [NOISE, NOISE.T], nodata=nodata, **PLACE)

@@ -46,6 +46,7 @@ def test_a_passing_fault_anywhere_is_outlasted(toy, server, fetch, out, fault):
     assert (out / "toy/a/notes.xml").read_bytes() == server.files[NOTES_PATH]
 
 
+@pytest.mark.slow
 def test_the_waits_double_and_heed_the_server(toy, server, fetch):
     toy()
     server.faults[NOTES_PATH] = [503, 503, 503]

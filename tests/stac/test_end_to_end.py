@@ -54,6 +54,7 @@ def error_from_truth(product, role, day):
     return np.abs(product["reflectance"].values[band] - scenes.truth(role, day, *places))
 
 
+@pytest.mark.slow
 def test_simulated_scenes_from_fetch_to_fusion_and_fapar(server, catalogue, run, out, tmp_path):
     for day in DAYS:
         scenes.mcd43a4(server, day)
