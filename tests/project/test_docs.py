@@ -12,7 +12,7 @@ import pytest
 import landlight
 from landlight.spec import registry
 from tests.stac import guard, scenes, servers
-from tools import generate, reference
+from tools import generate, reference, tutorials
 
 ROOT = Path(__file__).parents[2]
 PAGES = [
@@ -84,7 +84,9 @@ def _simulated_catalogues(monkeypatch):
 @pytest.mark.slow
 @pytest.mark.usefixtures("_simulated_catalogues")
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if code_of(page)], ids=lambda page: page.name
+    "page",
+    [page for page in PAGES if code_of(page) and page not in tutorials.PAGES],
+    ids=lambda page: page.name,
 )
 def test_the_docs_run(page, inputs, cli, monkeypatch, tmp_path):
     monkeypatch.chdir(shutil.copytree(inputs, tmp_path / "work"))
