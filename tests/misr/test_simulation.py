@@ -3,6 +3,7 @@ import pytest
 
 import landlight
 from landlight import flagged
+from landlight_misr.simulation import simulate
 from landlight_misr.simulation.landscape import COVERS, Landscape
 from landlight_misr.simulation.surface import Surface
 
@@ -36,3 +37,18 @@ def test_the_files_hold_what_was_simulated(simulated):
     middle = toa.isel(x=256, y=1024)
     assert 25 < middle.sza < 35
     assert middle.raa.sel(camera="Df") < 60 < 120 < middle.raa.sel(camera="Da")
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"orbit": 68152}, "not on path 168"),
+        ({"orbit": 68050 - 233 * 300}, "not on path 168"),
+        ({"growth": -1}, "0 or more"),
+        ({"growth": float("nan")}, "0 or more"),
+    ],
+)
+def test_what_cannot_be_simulated_is_refused(tmp_path, options, words):
+    with pytest.raises(landlight.LandlightError, match=words):
+        simulate(tmp_path / "archive", **options)
+    assert not (tmp_path / "archive").exists()

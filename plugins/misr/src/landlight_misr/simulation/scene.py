@@ -2,7 +2,7 @@
 
 import os
 import threading
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Any
 
@@ -10,14 +10,14 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from landlight import Field, for_strips
+from landlight import Field, LandlightError, for_strips
 from landlight_misr import som
 from landlight_misr.blocks import CUBE, coordinates
 from landlight_misr.instrument import BANDS, CAMERAS, NADIR
 from landlight_misr.radiance import CODES
 from landlight_misr.simulation import sky
 from landlight_misr.simulation.archive import NOTE, Archive
-from landlight_misr.simulation.landscape import SHAPE, WATER, make_landscape
+from landlight_misr.simulation.landscape import MAX_LAI, SHAPE, WATER, make_landscape
 from landlight_misr.simulation.surface import Surface
 from landlight_misr.simulation.viewing import Viewing
 
@@ -26,6 +26,10 @@ Array = NDArray[Any]
 # The place of the paper's study: Skukuza, South Africa.
 PATH, ORBIT, BLOCK = 168, 68050, 110
 TIME = datetime(2012, 10, 3, 8, 5, tzinfo=UTC)
+
+# Terra repeats each path after this many orbits and days.
+_CYCLE_ORBITS = 233
+_CYCLE = timedelta(days=16)
 
 _N = som.COARSE // som.FINE
 _RELATIVE_NOISE = 0.006  # of a 275 m BRF
@@ -39,27 +43,38 @@ def simulate(
     seed: int = 0,
     cloud_cover: float = 0.04,
     local_mode: bool = False,
+    orbit: int = ORBIT,
+    growth: float = 1.0,
 ) -> xr.Dataset:
     """Write the L1B2, GP_GMP and AS_LAND files of one full block into a folder.
 
     Args:
-        folder: Made if need be. Earlier simulated files in it are replaced.
+        folder: Made if need be. Earlier simulated files of the same orbit are replaced.
         seed: Chooses the landscape, the weather and the noise.
         cloud_cover: The cloudy fraction, 0..1.
         local_mode: Also write Local Mode files, which hold the same measurements at 275 m.
+        orbit: An orbit of path 168, which sets the date. All orbits of one seed show the same
+            landscape, and each has its own weather and noise.
+        growth: The leaf area index of every pixel is multiplied by this, up to a limit of 6.
 
     Returns:
         The truth on the products' grid: ``surface_brf``, ``bhr``, ``lai`` and ``fapar``, and
         ``toa_brf`` as measured before the averaging on board.
     """
-    archive = Archive(Path(folder), PATH, ORBIT, BLOCK, TIME)
+    if not growth >= 0:
+        raise LandlightError(f"The growth must be 0 or more, not {growth}.")
+    time = _time_of(orbit)
+    archive = Archive(Path(folder), PATH, orbit, BLOCK, time)
     archive.folder.mkdir(parents=True, exist_ok=True)
     rng, *noises = np.random.default_rng(seed).spawn(1 + len(CAMERAS))
     land = make_landscape(rng)
+    land = land._replace(lai=np.minimum(land.lai * np.float32(growth), MAX_LAI))
+    if orbit != ORBIT:
+        rng, *noises = np.random.default_rng([seed, orbit]).spawn(1 + len(CAMERAS))
     surface = Surface(land)
     weather = sky.Sky(rng, cloud_cover)
-    pixels = Viewing(PATH, BLOCK, TIME, som.FINE)
-    regions = Viewing(PATH, BLOCK, TIME, som.REGION)
+    pixels = Viewing(PATH, BLOCK, time, som.FINE)
+    regions = Viewing(PATH, BLOCK, time, som.REGION)
     shadows = weather.clouds_along(_middle(pixels.sun))
     toa, brf = np.empty((2, len(CAMERAS), len(BANDS), *SHAPE), np.float32)
     # The land product has no value in a cell that any of these masks touches.
@@ -107,6 +122,17 @@ def simulate(
     return xr.Dataset(
         variables, coordinates(PATH, BLOCK), {"landlight_kind": "canopy", "simulated": NOTE}
     )
+
+
+def _time_of(orbit: int) -> datetime:
+    """Return when an orbit of the simulated path passes the block."""
+    cycles, remainder = divmod(orbit - ORBIT, _CYCLE_ORBITS)
+    if remainder or orbit < 1:
+        raise LandlightError(
+            f"Orbit {orbit} is not on path {PATH}, the only one that is simulated. Take orbit "
+            f"{ORBIT}, or one that differs from it by a multiple of {_CYCLE_ORBITS}."
+        )
+    return TIME + cycles * _CYCLE
 
 
 def _middle(direction: Array) -> Array:
