@@ -162,7 +162,7 @@ def _as_if_installed(project: Path) -> Iterator[None]:
     with mock.patch.object(sys, "path", [str(project / "src"), *sys.path]):
         for module in description["entry-points"]["landlight"].values():
             extended.add(import_module(module), description["name"], description["version"])
-        with mock.patch.object(registry, "installed", lambda: extended):
+        with mock.patch.object(registry, "installed", return_value=extended):
             yield
 
 
