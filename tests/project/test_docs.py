@@ -11,7 +11,6 @@ import pytest
 
 import landlight
 from landlight.spec import registry
-from tests.stac import guard, scenes, servers
 from tools import generate, reference, tutorials
 
 ROOT = Path(__file__).parents[2]
@@ -70,15 +69,6 @@ def inputs(samples, simulated, tmp_path_factory):
     landlight.run("misr-hr", folder / "archive", folder / "out")
     landlight.save(simulated[1][["bhr", "lai", "fapar"]], folder / "truth.nc")
     return folder
-
-
-@pytest.fixture
-def _simulated_catalogues(monkeypatch):
-    """Answer `fetch` from a local server, with simulated scenes of any place and period."""
-    guard.install(monkeypatch, any_local_port=True)  # the pages start dask workers too
-    with servers.running(scenes.AnywhereServer()) as server:
-        server.stand_in(monkeypatch)
-        yield
 
 
 @pytest.mark.slow

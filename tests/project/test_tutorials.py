@@ -6,6 +6,7 @@ from tools import tutorials
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("_simulated_catalogues")
 @pytest.mark.parametrize("page", tutorials.PAGES, ids=lambda page: page.name)
 def test_a_tutorial_prints_what_it_shows(page, tmp_path):
     done = tutorials.follow(page, tmp_path)
