@@ -185,6 +185,34 @@ def test_an_image_that_does_not_match_keeps_several_from_meeting(cli, tmp_path):
     assert (found["passed"], found["pairs_passed"]) == (None, 1)
 
 
+def test_good_images_do_not_hide_a_bad_one(cli, tmp_path):
+    good = [saved(tmp_path / f"{name}.tif", view(0, 1)) for name in "ab"]
+    bad = saved(tmp_path / "c.tif", view(0, 30))
+    options = "--reference", saved(tmp_path / "r.tif", view()), "--strict", "--set", "step=25"
+    status, out, _ = cli("geocheck", *good, bad, *options)
+    assert status == 1
+    assert "Misses the requirement of 150 m: 2 of 3 pairs meet it, and the worst has 300.0 m" in out
+    assert "mean total RMSE 106.7 m" in out
+    assert cli("geocheck", *good, *options).status == 0
+
+
+def test_an_image_that_is_off_by_more_than_its_width_does_not_pass_unchecked(cli, tmp_path):
+    good = saved(tmp_path / "a.tif", view(0, 1))
+    far = saved(tmp_path / "far.tif", view(), west=430_000)
+    options = "--reference", saved(tmp_path / "r.tif", view()), "--strict", "--set", "step=25"
+    status, out, _ = cli("geocheck", good, far, *options, "--json")
+    found = json.loads(out)
+    assert (status, found["passed"], found["unchecked"]) == (1, None, [str(far)])
+
+
+def test_a_verdict_says_how_much_a_small_reference_leaves_unchecked(cli, tmp_path):
+    image = saved(tmp_path / "a.tif", view(0, 1))
+    corner = saved(tmp_path / "r.tif", view()[:120, :120])
+    out = cli("geocheck", image, corner).out
+    assert "of the windows were not checked" in out
+    assert "not checked" not in cli("geocheck", image, saved(tmp_path / "s.tif", view())).out
+
+
 def test_coregister_aligns_the_real_pair_of_integers(cli, pairs, tmp_path):
     output = tmp_path / "c.tif"
     assert cli("coregister", pairs / "t_east160.tif", pairs / "r.tif", "-o", output).status == 0

@@ -291,9 +291,10 @@ def geocheck(
     if len(images) == 2 and not reference:
         reference = images[1:]
         images = images[:1]
+    images = _scenes_in(images)
     with landlight.threads(threads):
-        pairs = assessment.assess_all(_scenes_in(images), _scenes_in(reference or []), config, dem)
-    summary = summaries.summary(pairs, requirement)
+        pairs = assessment.assess_all(images, _scenes_in(reference or []), config, dem)
+    summary = summaries.summary(pairs, requirement, images)
     if output is not None:
         pages.write_page(page.parts(pairs, summary), output, overwrite=overwrite)
     if points is not None:

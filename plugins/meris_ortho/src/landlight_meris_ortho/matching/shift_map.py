@@ -95,8 +95,11 @@ def _draw_arrows(axes: Axes, overview: Overview, assessment: Assessment) -> None
     row, column, down, across = (values[kept][chosen] for values in survey.shifts[:4])
     metres = np.hypot(assessment.points["east"].values, assessment.points["north"].values)[chosen]
     usual_pixels = max(float(np.percentile(np.hypot(down, across), 95)), 0.05)
+    places = _on_map(overview, row, column)
+    # The dots show the points whose arrows are too short to be seen beside the longest.
+    axes.plot(*places, "o", color="white", markersize=2.5, markeredgewidth=0, zorder=1)
     arrows = axes.quiver(
-        *_on_map(overview, row, column),
+        *places,
         across * overview.x_axis[1],
         down * overview.y_axis[1],
         metres,

@@ -1,5 +1,6 @@
 """The assessments of several pairs as one set of figures, as tables and as a sentence."""
 
+import math
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -22,13 +23,25 @@ CRITERIA = {
 
 Table = list[list[str]]
 
+_NOTABLE_SHARE = 0.05  # of the windows
 
-def summary(assessments: Sequence[Assessment], requirement: float = REQUIREMENT) -> dict[str, Any]:
-    """Return the mean of each criterion over the pairs, and whether that passes.
+
+def summary(
+    assessments: Sequence[Assessment],
+    requirement: float = REQUIREMENT,
+    images: Sequence[str | Path] = (),
+) -> dict[str, Any]:
+    """Return the mean of each criterion over the pairs, and the verdict on them all.
 
     The key ``summary`` holds the spread of each criterion, and ``pairs`` each pair's statistics.
-    Pairs without a verdict count in the means only if no pair has one. While there is such a
-    pair, the whole can miss the requirement, but cannot meet it.
+    Pairs without a verdict count in the means only if no pair has one. The whole misses the
+    requirement if any pair does, and meets it only if every pair does.
+
+    Args:
+        assessments: The pairs.
+        requirement: The total RMSE of each pair must be below this, in metres.
+        images: The files that were to be checked. Any that is in no pair is listed under
+            ``unchecked``, and keeps the whole from meeting the requirement.
     """
     pairs = [assessment.statistics(requirement) for assessment in assessments]
     judged = [pair for pair in pairs if pair["passed"] is not None]
@@ -40,15 +53,27 @@ def summary(assessments: Sequence[Assessment], requirement: float = REQUIREMENT)
     overall["cover"] = min(pair["cover"] for pair in pairs)
     overall["failed_regions"] = [region for pair in pairs for region in pair["failed_regions"]]
 
-    doubt = None
-    misses = bool(judged) and overall["rmse_total_m"] >= requirement
-    if len(pairs) == 1:
-        doubt = pairs[0]["reason"]
-    elif len(judged) < len(pairs) and not misses:
-        doubt = f"there is no verdict for {len(pairs) - len(judged)} of the {len(pairs)} pairs"
-    overall |= judgement(overall["rmse_total_m"], requirement, doubt)
+    paired = {pair[key] for pair in pairs for key in ("image", "reference")}
+    unchecked = [str(image) for image in images if str(image) not in paired]
+    worst_rmse = spread["rmse_total_m"]["max"]
+    overall |= judgement(worst_rmse, requirement, _doubt(pairs, unchecked))
     overall["pairs_passed"] = sum(pair["passed"] for pair in judged)
-    return overall | {"summary": spread, "pairs": pairs}
+    return overall | {"unchecked": unchecked, "summary": spread, "pairs": pairs}
+
+
+def _doubt(pairs: list[dict[str, Any]], unchecked: list[str]) -> str | None:
+    """Say why the statistics of some pairs allow no verdict on them all, if they allow none."""
+    if any(pair["passed"] is False for pair in pairs):
+        return None
+    reasons: list[str] = [pair["reason"] for pair in pairs if pair["reason"]]
+    if reasons and len(pairs) == 1:
+        return reasons[0]
+    if reasons:
+        return f"there is no verdict for {len(reasons)} of the {len(pairs)} pairs"
+    if unchecked:
+        names = ", ".join(Path(image).name for image in unchecked)
+        return f"no other image shares usable ground with {names}"
+    return None
 
 
 def _spread(values: list[float]) -> dict[str, Any]:
@@ -110,6 +135,13 @@ def remarks(figures: dict[str, Any]) -> list[str]:
         f"Windows left out: {figures['blunders']:,} as blunders, and {figures['failed']:,} "
         "without a match."
     ]
+    tried = figures["points"] + figures["blunders"] + figures["failed"]
+    untried_share = 1 - tried / max(figures["windows"], 1)
+    if untried_share >= _NOTABLE_SHARE:
+        sentences.append(
+            f"Another {untried_share:.0%} of the windows were not checked, because they are "
+            "masked, missing or outside the reference."
+        )
     for pair in figures["pairs"]:
         title = pair_title(pair["image"], pair["reference"])
         if pair["reason"] and len(figures["pairs"]) > 1:
@@ -135,5 +167,10 @@ def verdict(figures: dict[str, Any]) -> str:
     basis = f"from {figures['points']:,} of {figures['windows']:,} windows"
     count = len(figures["pairs"])
     if count == 1:
-        return f"{opening}: {rmse}, {basis}."
-    return f"{opening}: mean {rmse}, {basis}; {figures['pairs_passed']} of {count} pairs meet it."
+        cover = f"which cover {math.floor(100 * figures['cover'])}% of the usable area"
+        return f"{opening}: {rmse}, {basis}, {cover}."
+    worst = f"the worst has {figures['summary']['rmse_total_m']['max']:.1f} m"
+    return (
+        f"{opening}: {figures['pairs_passed']} of {count} pairs meet it, and {worst}; "
+        f"mean {rmse}, {basis}."
+    )
