@@ -94,6 +94,42 @@ def test_overlapping_cuts_of_a_real_scene_give_it_back(shared, cli, tmp_path):
             np.testing.assert_array_equal(np.nan_to_num(result.read()), whole)
 
 
+@pytest.fixture
+def winds(tmp_path):
+    """Two scenes of a wind from the north, whose direction changes between 359 and 1 degrees."""
+    coords = landlight.grid_coordinates(32631, 500_015 + 30 * np.arange(8), 5e6 - 30 * np.arange(8))
+    for day in (1, 2):
+        direction = np.where((np.indices((8, 8))[1] + day) % 2, 359, 1).astype("f4")
+        images = {
+            "speed": (("y", "x"), np.full((8, 8), day, "f4")),
+            "wind_dir": (("y", "x"), direction, {"units": "degree"}),
+            "vaa": (("y", "x"), direction, {"units": "degree"}),
+            "vza": (("y", "x"), np.full((8, 8), 10 * day, "f4"), {"units": "degree"}),
+        }
+        attrs = {"landlight_kind": "orthoimage", "time_coverage_start": f"2020-06-0{day}"}
+        landlight.save(xr.Dataset(images, coords, attrs), tmp_path / f"in/{day}.nc")
+    return tmp_path / "in"
+
+
+def test_directions_are_not_averaged_over_scenes(winds, cli, tmp_path):
+    status, _, err = cli("composite", winds, "-o", tmp_path / "c.nc")
+    assert status == 0
+    assert "leaves out wind_dir, because" in err
+    result = landlight.open(tmp_path / "c.nc")
+    assert not {"wind_dir", "vaa"} & set(result)
+    assert (result.speed.max(), result.vza.max()) == (1.5, 15)
+
+
+@pytest.mark.parametrize("resampling", ["bilinear", "average"])
+def test_directions_are_not_mixed_by_resampling(winds, tmp_path, resampling):
+    options = {"rule": "latest", "resolution": 60, "resampling": resampling}
+    (file,) = landlight.composite(winds, tmp_path / "c.nc", **options)
+    result = landlight.open(file)
+    for name in ("wind_dir", "vaa"):
+        values = result[name].values
+        assert set(values[np.isfinite(values)]) in ({1}, {359}, {1, 359})
+
+
 def test_periods_share_a_grid_and_an_empty_one_is_named(stack, cli, tmp_path):
     options = "--days", 10, "--start", "2020-06", "--end", "2020-07-05", "--format", "netcdf"
     status, out, err = cli("composite", tmp_path / "in", "-o", tmp_path / "out", *options)

@@ -14,6 +14,7 @@ from landlight.analysis.mosaic import fill_of
 from landlight.base.errors import LandlightError
 from landlight.base.strips import map_in_order
 from landlight.product.blocks import block_mean
+from landlight.product.directions import is_direction
 from landlight.product.grid import (
     Box,
     axis_of,
@@ -105,7 +106,7 @@ def clipped(extent: Any, crs: pyproj.CRS, bbox: Box | None) -> NDArray[np.float6
 
 
 def warped(product: xr.Dataset, grid: xr.Dataset, resampling: str) -> xr.Dataset:
-    """Resample a product lazily to a grid. Flags and counts always take the nearest pixel."""
+    """Resample a product lazily to a grid. Flags, counts and directions take the nearest pixel."""
     images = {
         str(name): variable
         for name, variable in product.data_vars.variables.items()
@@ -162,11 +163,11 @@ def _window(
             spread = Sampler(source_shape, *pixels.places(down, across, parts))
         for name in names:
             image = product.variables[name]
-            is_float = image.dtype.kind == "f"
-            if spread and is_float:
+            can_mix = image.dtype.kind == "f" and not is_direction(name, image.attrs)
+            if spread and can_mix:
                 arrays[name][..., y, x] = block_mean(spread(image), parts, min_valid=0.5)
             else:
-                bilinear = is_float and resampling == "bilinear"
+                bilinear = can_mix and resampling == "bilinear"
                 arrays[name][..., y, x] = centres(image, bilinear, fill_of(product, name))
 
     corners = list(itertools.product(range(0, height, side), range(0, width, side)))

@@ -8,9 +8,10 @@ import numpy as np
 import xarray as xr
 
 from landlight.analysis.sources import Source, chosen_variables
-from landlight.base.errors import LandlightError, suggestion
+from landlight.base.errors import LandlightError, suggestion, warn
 from landlight.formats.raster.parts import Storage
 from landlight.product import provenance
+from landlight.product.directions import is_direction
 from landlight.product.lazy import image_names
 from landlight.product.products import GEOMETRY
 from landlight.product.quality import Quality, masks_of, meanings
@@ -22,7 +23,6 @@ RULE = "composite_rule"
 AVERAGES = ("mean", "median")
 
 _OWN_VARIABLES = ("count", "date")
-_AZIMUTHS = ("saa", "vaa")  # the mean of 359 and 1 degrees is not 180
 _PLACE_SETTINGS = ("bbox",)  # scenes may be cut differently
 _SAME_WAVELENGTH = 5.0  # nm
 _SAME_SHARE = 0.01  # of a long wavelength, by which two copies of one instrument can differ
@@ -86,9 +86,23 @@ def layout_of(sources: Sequence[Source], config: CompositeConfig) -> Layout:
     names = [name for name in wanted or image_names(template) if template[name].dtype.kind == "f"]
     if not names:
         raise LandlightError(f"{first.found.label} has no image of measurements to composite.")
+    if config.rule in AVERAGES and not wanted:
+        _warn_of_left_out(first, template, config.rule)
     main = next((name for name in names if name not in GEOMETRY), names[0])
     ndvi = _ndvi_bands(template, first) if config.rule == "max-ndvi" else None
     return Layout(config, template, main, _excluded(template, config.exclude), ndvi)
+
+
+def _warn_of_left_out(source: Source, template: xr.Dataset, rule: str) -> None:
+    """Name the images of a scene that cannot be averaged, other than its own geometry."""
+    with source.open() as product:
+        names = image_names(product)
+    expected = (*template.data_vars, *GEOMETRY, *_OWN_VARIABLES)
+    if left_out := [name for name in names if name not in expected]:
+        warn(
+            f"The rule '{rule}' leaves out {', '.join(left_out)}, because directions, times and "
+            "whole numbers are not averaged; a rule such as 'latest' keeps them."
+        )
 
 
 def _template(source: Source, wanted: Sequence[str], config: CompositeConfig) -> xr.Dataset:
@@ -130,7 +144,7 @@ def _image_names(
         )
     if config.rule in AVERAGES:
         names = [name for name in names if product[name].dtype.kind == "f"]
-        names = [name for name in names if name not in _AZIMUTHS]
+        names = [name for name in names if not is_direction(name, product[name].attrs)]
     if lacking := [name for name in wanted if name not in names]:
         raise LandlightError(
             f"{label} has no image '{lacking[0]}' that the rule '{config.rule}' can take; "
