@@ -115,6 +115,27 @@ def test_shifts_up_to_a_quarter_of_the_image_are_found(shift):
     assert figures(view(*shift), view(), max_shift=0)["passed"] is None
 
 
+def test_a_region_that_moved_beyond_the_coarse_search_is_found():
+    image = view()
+    image[:, 190:] = view(0, 110)[:, 190:]
+    found = figures(image, view(), window=24, step=8)
+    assert found["passed"] is not True
+    assert found["rmse_total_m"] == pytest.approx(1100 * np.sqrt(50 / SIDE), rel=0.15)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("region", "shift"), [(np.s_[:, 720:], (0, 150)), (np.s_[400:750, 400:750], (300, 300))]
+)
+def test_a_narrow_or_far_region_of_a_real_image_does_not_meet(pairs, region, shift):
+    reference = read_raster(pairs / "r.tif")[0][0].astype("f4")
+    image = reference.copy()
+    image[region] = np.roll(reference, shift, axis=(0, 1))[region]
+    found = figures(image, reference)
+    assert found["passed"] is not True
+    assert found["rmse_total_m"] > 300
+
+
 shifts = st.tuples(st.integers(-110, 110), st.integers(-110, 110))
 small_shifts = st.tuples(st.integers(-12, 12), st.integers(-12, 12))
 boxes = st.tuples(*[st.integers(0, 160)] * 2, *[st.integers(0, 160)] * 2)

@@ -255,7 +255,7 @@ class MatchConfig(Config):
         ge=0,
         le=0.35,
         description="The coarse search finds shifts up to this share of the image's side. With 0 "
-        "there is no coarse search, and every guess is 0.",
+        "there is no search for large shifts, and every guess is 0.",
     )
     min_correlation: float = Field(
         0.7, ge=0, lt=1, description="A window that correlates less than this is left out."

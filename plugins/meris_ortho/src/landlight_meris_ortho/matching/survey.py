@@ -12,6 +12,7 @@ from landlight_meris_ortho.config import MatchConfig
 from landlight_meris_ortho.ellipsoid import Array
 from landlight_meris_ortho.matching.blunders import find_blunders
 from landlight_meris_ortho.matching.coarse import guess_shifts
+from landlight_meris_ortho.matching.far_search import far_shifts
 from landlight_meris_ortho.matching.shifts import (
     NoPointError,
     Shifts,
@@ -146,8 +147,50 @@ def take_survey(image: Array, reference: Array, config: MatchConfig) -> Survey:
             tried.append(others)
     if len(tried) > 1:
         blunders = find_blunders(shifts, config)
-        kept = shifts.kept(config) & ~blunders
 
+    survey = _sorted_windows(image, reference, corners, shifts, blunders, config)
+    if config.max_shift and _retry_far_regions(image, reference, corners, survey):
+        blunders = find_blunders(shifts, config)
+        survey = _sorted_windows(image, reference, corners, shifts, blunders, config)
+    return survey
+
+
+def _retry_far_regions(
+    image: Array, reference: Array, corners: NDArray[np.intp], survey: Survey
+) -> bool:
+    """Match the uncovered regions wherever the reference shows them, and tell if any was found.
+
+    The new matches go into the survey's shifts.
+    """
+    if not 0 < survey.cover <= 1 - _LEAST_REGION:
+        return False
+    config = survey.config
+    regions, _ = label(survey.uncovered)
+    tried: dict[int, list[NDArray[np.intp]]] = {}
+    for window, shift in far_shifts(image, reference, corners, survey.uncovered, config):
+        number = regions[window]
+        earlier = tried.setdefault(number, [])
+        if any(np.abs(shift - old).max() <= config.search // 2 for old in earlier):
+            continue
+        earlier.append(shift)
+        with_rim = maximum_filter(regions == number, 2 * (config.window // config.step) + 1)
+        again = with_rim & ~survey.kept
+        guesses = np.broadcast_to(shift, corners[again].shape)
+        retried = measure(image, reference, config, corners[again], guesses)
+        _take_better(survey.shifts, again, retried, config)
+    return bool(tried)
+
+
+def _sorted_windows(
+    image: Array,
+    reference: Array,
+    corners: NDArray[np.intp],
+    shifts: Shifts,
+    blunders: Mask,
+    config: MatchConfig,
+) -> Survey:
+    """Return the survey of some measured windows, whose blunders are known."""
+    kept = shifts.kept(config) & ~blunders
     is_vouched_for = bool(kept.any())
     if not is_vouched_for:
         kept, blunders = blunders, kept
