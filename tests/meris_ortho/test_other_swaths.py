@@ -38,6 +38,7 @@ def nearest_pixels(swath, image, where):
 
 def test_the_real_ascat_orbit_keeps_its_gap_directions_and_times(swaths):
     swath = landlight.open(swaths / "ascat_orbit.nc")
+    assert swath.attrs["time_coverage_start"] == "2015-07-02"
     image = projected(swath, resolution=0.25)
     covered = ~flagged(image, "outside_swath").values
     assert nearest_pixels(swath, image, covered)[0].max() < 25e3

@@ -282,6 +282,8 @@ def _add_times(source: Level1, file: File) -> None:
     start = str(attrs.get("start_date", ""))
     stop = str(attrs.get("stop_date", ""))
     source.times = beam.line_times(source.shape[0], start, stop, _parent_header(file))
+    with suppress(ValueError):  # EUMETSAT's files give an ISO date here, and BEAM's do not.
+        source.attrs["time_coverage_start"] = date.fromisoformat(start).isoformat()
     with suppress(KeyError, ValueError):
         date.fromisoformat(str(attrs["time_coverage_start"])[:10])  # Only a real date is kept.
         source.attrs["time_coverage_start"] = attrs["time_coverage_start"]
