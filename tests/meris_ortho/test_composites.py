@@ -26,3 +26,7 @@ def test_a_reference_makes_a_composite_of_mispointed_passes_sharper(cli, tmp_pat
         found[name] = sharpness(values) / sharpness(truth)
     assert found["plain"] < 0.9
     assert found["moved"] > 0.97
+
+
+def test_a_swath_is_refused_with_the_remedy(refused, hills, tmp_path):
+    assert "'landlight ortho' first" in refused("composite", hills.n1, "-o", tmp_path / "c.tif")

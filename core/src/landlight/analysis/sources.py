@@ -73,7 +73,11 @@ def find_sources(
     images = _sound_images(inputs, request, settings or {})
     sources = [source for source in images if "crs" in source.header.coords]
     if not sources:
-        raise LandlightError(f"There is no image on a map grid in {some_of(as_paths(inputs))}.")
+        has_swath = any("latitude" in source.variables for source in images)
+        advice = " Put a swath on a map with 'landlight ortho' first." if has_swath else ""
+        raise LandlightError(
+            f"There is no image on a map grid in {some_of(as_paths(inputs))}.{advice}"
+        )
 
     # An export that lies beside its products would count twice.
     originals = [one for one in sources if one.found.named or EXPORTED not in one.header.attrs]
