@@ -14,7 +14,7 @@ GAIN_FLAGS = {
     "dead": "the pixel hardly responds to light; no gains",
     "low_range": "its usable lines span too little radiance for the fit; no gains",
     "outside_brf": "it views the panel at an angle outside the BRF table; no gains",
-    "poor_fit": "eq. 3 does not fit its array: the gains are kept, but are not to be trusted",
+    "poor_fit": "the gain equation does not fit its array; the gains are kept, but are doubtful",
     "noisy": "it scatters much more than its array",
     "many_outliers": "more than 2 % of its lines were left out as outliers",
 }

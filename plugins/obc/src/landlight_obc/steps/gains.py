@@ -174,8 +174,8 @@ def _warn_of_poor_fits(sequence: xr.Dataset, quality: Quality) -> None:
             "gains.saturation, or a diode may clip."
         )
     warn(
-        f"In {name_of(sequence)}, eq. 3 does not fit {len(arrays)} arrays, first "
-        f"{_array_name(sequence, *arrays[0])} (flag poor_fit); {cause}"
+        f"In {name_of(sequence)}, the gain model of eq. 3 does not fit {len(arrays)} arrays, "
+        f"first {_array_name(sequence, *arrays[0])} (flag poor_fit); {cause}"
     )
 
 
