@@ -69,7 +69,7 @@ def _true_colour(product: xr.Dataset) -> np.ndarray:
     blue, green, red = product["toa_reflectance"].values
     colours = np.dstack([red, green, blue])
     haze = np.nanpercentile(colours, 0.5, axis=(0, 1))
-    brightness = np.clip((colours - 0.75 * haze) / 0.25, 0, 1) ** 0.75
+    brightness = np.clip((colours - 0.6 * haze) / 0.26, 0, 1) ** 0.75
     return np.dstack([np.nan_to_num(brightness), np.isfinite(red)])
 
 
