@@ -155,3 +155,11 @@ def test_kernel_weights_beside_reflectance_are_not_dropped_in_silence(cli, tmp_p
     outcome = cli("run", "vegetation", tmp_path, "-o", tmp_path / "maps", "--dry-run")
     assert outcome.status == 0
     assert f"Passed over {weights}" in outcome.err
+
+
+def test_snow_without_its_flag_draws_a_warning(tmp_path):
+    weights = np.zeros((7, 1, 2, 3))
+    weights[..., 0] = np.array([0.8, 0.7, 0.85, 0.85, 0.35, 0.08, 0.04])[:, None, None]
+    with pytest.warns(LandlightWarning) as caught:
+        landlight.run("vegetation", write_mcd43a1(tmp_path, weights), use={"tip": "two-stream"})
+    assert any("put the MCD43A2" in str(warning.message) for warning in caught)

@@ -5,7 +5,7 @@ import pytest
 
 import landlight
 from landlight import LandlightError, LandlightWarning
-from landlight_viirs.names import recognises
+from landlight_viirs.names import explain, recognises
 from tests.viirs.granules import write_daily, write_snow
 
 
@@ -63,3 +63,11 @@ def test_the_better_version_of_a_granule_is_taken(tmp_path, worse):
 def test_a_setting_for_another_product(tmp_path):
     with pytest.warns(LandlightWarning, match="mask_backup has no effect on VNP09GA"):
         landlight.open(write_daily(tmp_path), settings={"mask_backup": True})
+
+
+@pytest.mark.parametrize("ending", [".h5", ".nc"])
+def test_a_product_that_is_not_read_is_left_to_other_readers(tmp_path, ending):
+    file = tmp_path / f"VNP13A1.A2020153.h19v04.002.2023122182434{ending}"
+    h5py.File(file, "w").close()
+    assert not recognises(file)
+    assert "vegetation indices" in explain(file)

@@ -133,3 +133,11 @@ def test_albedo_follows_from_the_weights(tmp_path):
     for name in ("bhr_vis", "bhr_nir", "bhr_shortwave"):
         assert float(albedo[name][0, 0]) == pytest.approx(expected, rel=0.01)
     assert albedo.bhr_vis[0, 1].isnull()
+
+
+def test_snow_without_its_flag_draws_a_warning(tmp_path):
+    file = write_albedo(tmp_path)
+    with pytest.warns(LandlightWarning, match="look like snow.*VNP43MA2"):
+        landlight.run("tip", file)
+    landlight.run("tip", file, settings={"tip": {"background": "soil"}})
+    landlight.run("tip", write_albedo(tmp_path / "summer", vis=((40, 40, 40),) * 2))

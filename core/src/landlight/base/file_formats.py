@@ -67,6 +67,12 @@ _ZIP = FileFormat("a zip archive of no known product", _UNPACK, rb"PK\x03\x04|PK
 _GZIP = FileFormat("a gzip file of no known product", _UNPACK, rb"\x1f\x8b")
 READABLE = (_TIFF, _HDF5, _HDF4, _NETCDF3, _JPEG2000, _ZIP, _GZIP)
 
+_ERDAS = FileFormat("an ERDAS Imagine image", _TO_GEOTIFF, rb"EHFA_HEADER_TAG")
+_ENVI_HEADER = FileFormat("the header of an ENVI image", _NAME_THE_DATA, _TEXT_START + rb"ENVI\s")
+_ESRI_RAW = FileFormat("a raw image with Esri's header, which is not ENVI's", _TO_GEOTIFF)
+_RAW_ENDINGS = (".bil", ".bip", ".bsq", ".bin", ".dat", ".img", ".raw", ".flt")
+_TEXT = re.compile(rb"[^\x00-\x08\x0e-\x1f]*")  # no control characters but white space
+
 # The first that fits is taken, so a special case stands before the general one.
 _BY_CONTENT = (
     *FAILED_DOWNLOADS,
@@ -75,7 +81,7 @@ _BY_CONTENT = (
     *READABLE,
     FileFormat("an ENVISAT file of an unknown product", _CONVERT_OR_PLUGIN, rb'PRODUCT="'),
     FileFormat("a GRIB file", _TO_GEOTIFF, rb"GRIB"),
-    FileFormat("an ERDAS Imagine image", _TO_GEOTIFF, rb"EHFA_HEADER_TAG"),
+    _ERDAS,
     FileFormat("a PCI Geomatics image", _TO_GEOTIFF, rb"PCIDSK"),
     FileFormat("a NITF image", _TO_GEOTIFF, rb"NITF0|NSIF0"),
     FileFormat("an Esri ASCII grid", _TO_GEOTIFF, _TEXT_START + rb"(?i:ncols\s+\d)"),
@@ -99,7 +105,7 @@ _BY_CONTENT = (
     FileFormat("a Zstandard file", _UNPACK, rb"\x28\xb5\x2f\xfd"),
     FileFormat("a 7-Zip archive", _UNPACK, rb"7z\xbc\xaf"),
     FileFormat("a RAR archive", _UNPACK, rb"Rar!"),
-    FileFormat("the header of an ENVI image", _NAME_THE_DATA, _TEXT_START + rb"ENVI\s"),
+    _ENVI_HEADER,
     FileFormat("an XML file", _NAME_THE_DATA, _TEXT_START + rb"<\?xml|<PAMDataset"),
 )
 _BY_ENDING = (
@@ -125,28 +131,66 @@ _BY_ENDING = (
     FileFormat(
         "taken for raw pixels without an ENVI header",
         "put its .hdr file beside it, or " + _TO_GEOTIFF,
-        endings=(".bil", ".bip", ".bsq", ".bin", ".dat", ".img", ".raw", ".flt"),
+        endings=_RAW_ENDINGS,
     ),
 )
 
 
 def format_by_content(path: Path) -> FileFormat | None:
     """Return the format that a file's first bytes show, or None if they show none."""
+    return _format_of_head(head_of(path))
+
+
+def head_of(path: Path) -> bytes:
+    """Return the first bytes of a file, or none if it cannot be read."""
     try:
         with path.open("rb") as file:
-            head = file.read(_HEAD_BYTES)
+            return file.read(_HEAD_BYTES)
     except OSError:
-        return None
+        return b""
+
+
+def header_names(name: str) -> list[str]:
+    """Return the names that the header of a raw image may have."""
+    stems = (name, name.removesuffix(Path(name).suffix))
+    return [f"{stem}.{ending}" for stem in stems for ending in ("hdr", "HDR")]
+
+
+def is_envi_image(name: str, head: bytes, header_head: bytes) -> bool:
+    """Tell whether a file holds the pixels that a header of its name describes.
+
+    Args:
+        name: The file's name.
+        head: Its first bytes.
+        header_head: The first bytes of the header.
+    """
+    if not re.match(_ENVI_HEADER.start, header_head):
+        return False
+    found = _format_of_head(head)
+    # Pixels can begin with any bytes, and so can look like text or like a short signature.
+    if Path(name).suffix.lower() in ("", *_RAW_ENDINGS):
+        return found is not _ERDAS
+    return found is None and not _TEXT.fullmatch(head)
+
+
+def _format_of_head(head: bytes) -> FileFormat | None:
     for candidate in _BY_CONTENT:
         if re.match(candidate.start, head):
             return candidate
     return None
 
 
+def _has_esri_header(path: Path) -> bool:
+    heads = [head_of(Path(header)) for header in header_names(str(path))]
+    return any(re.search(rb"(?im)^\s*ncols\s+\d", head) for head in heads)
+
+
 def format_of(path: Path) -> FileFormat | None:
     """Return the format that a file's first bytes show, or else the one that its ending tells."""
     if by_content := format_by_content(path):
         return by_content
+    if path.suffix.lower() in _RAW_ENDINGS and _has_esri_header(path):
+        return _ESRI_RAW
     endings = {path.suffix.lower()}
     if any(folder.suffix.lower() == ".zarr" for folder in path.parents):
         endings = {".zarr"}

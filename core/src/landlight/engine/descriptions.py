@@ -52,7 +52,9 @@ def _facts(item: Any) -> dict[str, Any]:
         case BandTable():
             bands = {band.name: ", ".join(band.spellings) for band in item.bands}
             masks = dict.fromkeys(name for rule in item.quality for name in rule.spellings)
-            return {"summary": item.summary, "bands": bands, "quality layers": list(masks)}
+            facts = {"summary": item.summary, "bands": bands, "quality layers": list(masks)}
+            angles = {angle.name: ", ".join(angle.spellings) for angle in item.angles}
+            return facts | ({"angles": angles} if angles else {})
         case Source():
             return {"summary": item.summary, "assets": _assets_of(item)}
         case Kind():

@@ -13,6 +13,7 @@ from landlight.base.errors import LandlightError
 
 QUANTITY = "quantity"
 REFLECTANCE = "reflectance"
+TOA_REFLECTANCE = "toa_reflectance"
 TEMPERATURE = "temperature"
 UNKNOWN = "unknown"
 """The quantity of plain numbers, and the units of a quantity whose file does not state them."""

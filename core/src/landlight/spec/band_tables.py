@@ -66,7 +66,10 @@ class BandTable:
         summary: One line for listings.
         bands: The layers that hold measurements.
         quality: The rules of the quality layers.
-        unused: The names of other layers, such as angles, which are passed over.
+        unused: The names of other layers, which are passed over.
+        angles: The layers of angles, each named ``sza``, ``saa``, ``vza``, ``vaa`` or ``raa``. All
+            have one `scale`, which gives degrees. Azimuths point from the ground to the sun and
+            the sensor. A product that is adjusted to nadir lists its angles under `unused`.
         sign: A regular expression that shows the sensor by the names of the layers. It is searched
             for in all of them, in lower case, sorted, and joined by spaces.
         file_name: A regular expression that shows the sensor in a file's name, in lower case.
@@ -95,6 +98,7 @@ class BandTable:
     bands: tuple[NamedBand, ...]
     quality: tuple[QualityRule, ...] = ()
     unused: tuple[str, ...] = ()
+    angles: tuple[NamedBand, ...] = ()
     sign: str = ""
     file_name: str = ""
     scale: float = 1e-4
@@ -107,7 +111,7 @@ class BandTable:
     def spellings(self) -> set[str]:
         """The names of all its layers, in lower case."""
         names = list(self.unused)
-        for band in self.bands:
+        for band in (*self.bands, *self.angles):
             names += band.spellings
         for rule in self.quality:
             names += rule.spellings
@@ -115,11 +119,19 @@ class BandTable:
 
     def band(self, layer: str) -> NamedBand | None:
         """Return the band that a layer holds, or None if it holds none."""
-        for band in self.bands:
-            if layer.lower() in map(str.lower, band.spellings):
-                return band
-        return None
+        return _spelt_as(layer, self.bands)
+
+    def angle(self, layer: str) -> NamedBand | None:
+        """Return the angle that a layer holds, or None if it holds none."""
+        return _spelt_as(layer, self.angles)
 
     def rules(self, layer: str) -> list[QualityRule]:
         """Return the rules of a layer, which has none unless it is a quality layer."""
         return [rule for rule in self.quality if layer.lower() in map(str.lower, rule.spellings)]
+
+
+def _spelt_as(layer: str, bands: tuple[NamedBand, ...]) -> NamedBand | None:
+    for band in bands:
+        if layer.lower() in map(str.lower, band.spellings):
+            return band
+    return None

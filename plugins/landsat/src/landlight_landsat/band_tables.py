@@ -20,9 +20,9 @@ _PIXEL_RULES = (
 _HIGH_AEROSOL = QualityRule(
     ("SR_QA_AEROSOL", "qa_aerosol"), "low_quality", bits=0b1100_0000, values=(0b1100_0000,)
 )
-_UNUSED = (
-    *("ST_ATRAN", "ST_CDIST", "ST_DRAD", "ST_EMIS", "ST_EMSD", "ST_QA", "ST_TRAD", "ST_URAD"),
-    *("SAA", "SZA", "VAA", "VZA"),
+_UNUSED = ("ST_ATRAN", "ST_CDIST", "ST_DRAD", "ST_EMIS", "ST_EMSD", "ST_QA", "ST_TRAD", "ST_URAD")
+_ANGLES = tuple(
+    NamedBand(name.lower(), (name,), scale=0.01) for name in ("SZA", "SAA", "VZA", "VAA")
 )
 
 _OLI_IN_NAME = r"(?<![a-z\d])(l[co]?0?[89]|landsat[-_ ]?0?[89]|oli)(?![a-z\d])"
@@ -73,6 +73,7 @@ TABLES = (
         bands=(*_surface_bands(_OLI), _temperature("ST_B10", "lwir11")),
         quality=(*_rules(_OLI), _HIGH_AEROSOL),
         unused=_UNUSED,
+        angles=_ANGLES,
         sign=_SURFACE_SIGN,
         file_name=_UNLESS_LEVEL_1 + _OLI_IN_NAME,
         scale=0.0000275,
@@ -85,6 +86,7 @@ TABLES = (
         bands=(*_surface_bands(TM_BANDS), _temperature("ST_B6", "lwir")),
         quality=_rules(TM_BANDS),
         unused=(*_UNUSED, "SR_ATMOS_OPACITY", "SR_CLOUD_QA", "atmos_opacity", "cloud_qa"),
+        angles=_ANGLES,
         sign=_SURFACE_SIGN,
         file_name=_UNLESS_LEVEL_1 + _TM_IN_NAME,
         scale=0.0000275,
@@ -97,6 +99,7 @@ TABLES = (
         bands=_toa_bands(_OLI),
         quality=_rules(_OLI),
         unused=(*_UNUSED, "B8", "B9", "B10", "B11"),
+        angles=_ANGLES,
         sign=_TOA_SIGN,
         file_name=_UNLESS_LEVEL_2 + _OLI_IN_NAME,
         scale=1.0,
@@ -107,6 +110,7 @@ TABLES = (
         bands=_toa_bands(TM_BANDS),
         quality=_rules(TM_BANDS),
         unused=(*_UNUSED, "B6", "B6_VCID_1", "B6_VCID_2", "B8"),
+        angles=_ANGLES,
         sign=_TOA_SIGN,
         file_name=_UNLESS_LEVEL_2 + _TM_IN_NAME,
         scale=1.0,

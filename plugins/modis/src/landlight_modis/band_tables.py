@@ -14,13 +14,20 @@ _DOUBTFUL = (7, 8)  # a noisy detector, a dead one
 
 _UNUSED_IN_MOD09 = (
     *("num_observations_1km", "num_observations_500m", "num_observations", "obscov_500m"),
-    *("SensorZenith", "SensorAzimuth", "SolarZenith", "SolarAzimuth", "obscov", "iobs_res"),
-    *("Range", "gflags", "orbit_pnt", "granule_pnt", "q_scan"),
+    *("obscov", "iobs_res", "Range", "gflags", "orbit_pnt", "granule_pnt", "q_scan"),
 )
-_UNUSED_IN_COMPOSITES = (
-    *("sur_refl_szen", "sur_refl_vzen", "sur_refl_raz", "sur_refl_day_of_year"),
-    *("SolarZenith", "ViewZenith", "RelativeAzimuth", "DayOfYear"),
-)
+_UNUSED_IN_COMPOSITES = ("sur_refl_day_of_year", "DayOfYear")
+_DAILY_ANGLES = {
+    "sza": ("SolarZenith", "SolarZenith_1"),
+    "saa": ("SolarAzimuth", "SolarAzimuth_1"),
+    "vza": ("SensorZenith", "SensorZenith_1"),
+    "vaa": ("SensorAzimuth", "SensorAzimuth_1"),
+}
+_COMPOSITE_ANGLES = {
+    "sza": ("SolarZenith", "sur_refl_szen"),
+    "vza": ("ViewZenith", "sur_refl_vzen"),
+    "raa": ("RelativeAzimuth", "sur_refl_raz"),
+}
 
 
 def _of_first_layer(*names: str) -> tuple[str, ...]:
@@ -75,12 +82,14 @@ def _mod09(
     period: int,
 ) -> BandTable:
     unused = _UNUSED_IN_COMPOSITES if period > 1 else _of_first_layer(*_UNUSED_IN_MOD09)
+    angles = _COMPOSITE_ANGLES if period > 1 else _DAILY_ANGLES
     return BandTable(
         name=f"mod{product}",
         summary=f"MODIS {summary}",
         bands=_mod09_bands(names),
         quality=quality,
         unused=unused,
+        angles=tuple(NamedBand(name, layers, scale=0.01) for name, layers in angles.items()),
         sign="sur_refl_b0",
         file_name=f"m[oy]d{product}",
         fills=(-28672,),
@@ -122,6 +131,7 @@ def _index_table() -> BandTable:
         spellings = (f"sur_refl_b0{number}", *_in_mod13(f"{word}_reflectance"))
         bands.append(NamedBand(name, spellings, wavelength))
     unused = ["DetailedQA", *_UNUSED_IN_COMPOSITES]
+    unused += ["SolarZenith", "ViewZenith", "RelativeAzimuth"]
     for name in ("VI_Quality", "composite_day_of_the_year"):
         unused += _in_mod13(name)
     for angle in ("view_zenith", "sun_zenith", "relative_azimuth"):

@@ -6,6 +6,8 @@ from functools import partial
 from operator import attrgetter
 from pathlib import Path
 
+import xarray as xr
+
 from landlight import LandlightError, Request, Scene, covers, set_aside, warn
 from landlight_modis.albedo import load_albedo
 from landlight_modis.angles import VIEW_ZENITH_FIELD
@@ -49,9 +51,16 @@ def _scene(granule: Granule, config: ModisConfig) -> Scene:
         name=granule.name,
         kind=kind,
         files=tuple(files),
-        load=partial(_LOADERS[kind], granule, config),
+        load=partial(_load, kind, granule, config),
         dates=granule.dates,
     )
+
+
+def _load(kind: str, granule: Granule, config: ModisConfig) -> xr.Dataset:
+    product = _LOADERS[kind](granule, config)
+    if granule.is_inversion and granule.companion is None:
+        product.attrs["missing_snow_product"] = "MCD43A2"
+    return product
 
 
 def _report_lone_flags(flag_granules: list[Granule], data_granules: list[Granule]) -> None:

@@ -24,6 +24,7 @@ _PER_BAND = {
     "a_gnd": "fraction absorbed by the background",
 }
 _SIGMAS = ("bhr_vis_sigma", "bhr_nir_sigma")
+_BRIGHTEST_WATER = 0.1  # visible albedo
 _INPUTS = ("bhr_vis", "bhr_nir", *_SIGMAS, "sza", "snow", "quality")
 
 
@@ -84,6 +85,21 @@ def _check_sigmas(product: xr.Dataset, config: TipConfig) -> None:
         )
 
 
+def _warn_of_unflagged_snow(product: xr.Dataset) -> None:
+    """Warn if some pixels look like snow, and the reader has not found the file that flags it."""
+    missing = product.attrs.get("missing_snow_product")
+    if not missing or "snow" in product.variables:
+        return
+    # Soils and leaves are brighter in the near infrared than in the visible, and snow is not.
+    visible = product["bhr_vis"].values
+    if np.any((visible > product["bhr_nir"].values) & (visible > _BRIGHTEST_WATER)):
+        scene = product.attrs.get("landlight_scene", "The input")
+        warn(
+            f"Some pixels of {scene} look like snow, but all are retrieved as free of snow; put "
+            f"the {missing} of its day and tile beside it, or set tip.background."
+        )
+
+
 def _retrieve_window(config: TipConfig, product: xr.Dataset) -> xr.Dataset:
     def optional(name: str, default: float) -> Any:
         return product[name].values if name in product.data_vars else np.array(default)
@@ -104,6 +120,7 @@ def _retrieve_window(config: TipConfig, product: xr.Dataset) -> xr.Dataset:
     quality.set("snow", is_solved & over_snow(snow, config))
     if config.background == "auto":
         quality.set("snow_unknown", is_solved & (snow != 0) & (snow != 1))
+        _warn_of_unflagged_snow(product)
     for name, lower, upper in zip(PARAMETERS, LOWER, UPPER, strict=True):
         quality.set("canopy_at_bound", (solution[name] <= lower) | (solution[name] >= upper))
     quality.set("canopy_poor_fit", solution["cost"] > config.max_cost)

@@ -22,9 +22,14 @@ _BANDS = {
 _IN_QF5 = ("M1", "M2", "M3", "M4", "M5", "M7")
 _IN_QF6 = ("M8", "M10", "M11", "I1", "I2", "I3")
 _UNUSED = (
-    *("SensorZenith", "SensorAzimuth", "SolarZenith", "SolarAzimuth", "iobs_res", "orbit_pnt"),
     *("num_observations_1km", "num_observations_500m", "obscov_1km", "obscov_500m"),
-    "land_water_mask",
+    *("land_water_mask", "iobs_res", "orbit_pnt"),
+)
+_ANGLES = (
+    NamedBand("sza", ("SolarZenith", "SolarZenith_1"), scale=0.01),
+    NamedBand("saa", ("SolarAzimuth", "SolarAzimuth_1"), scale=0.01),
+    NamedBand("vza", ("SensorZenith", "SensorZenith_1"), scale=0.01),
+    NamedBand("vaa", ("SensorAzimuth", "SensorAzimuth_1"), scale=0.01),
 )
 
 
@@ -56,6 +61,7 @@ def _daily_table() -> BandTable:
         bands=tuple(bands),
         quality=tuple(rules),
         unused=unused,
+        angles=_ANGLES,
         sign=r"surfreflect_|\bqf1\b|\bi1 i2\b|\bm5 m7\b",
         file_name="(vnp|vj1|vj2)09ga",
         fills=(-28672,),

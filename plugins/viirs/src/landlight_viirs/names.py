@@ -103,16 +103,30 @@ class Granule:
 
 
 def recognises(path: Path) -> bool:
-    """Return whether a file is any VIIRS product, so that one which is not read can be named."""
+    """Return whether a file is a tile of a VIIRS product that the reader reads."""
+    if path.suffix.lower() not in _HDF5_SUFFIXES or _is_from_noaa(path):
+        return False
+    match = _archive_name(path)
+    return match is not None and _is_read(match)
+
+
+def explain(path: Path) -> str | None:
+    """Say what a VIIRS file that is not read is, or return None if it is no such file."""
     suffix = path.suffix.lower()
-    if suffix in _OTHER_SUFFIXES:
-        # landlight's own NetCDF files are named after the granules that it reads.
-        match = _ARCHIVE_NAME.match(path.name)
-        is_unread_product = match is not None and match["product"].upper() not in KINDS
-        return is_unread_product or _is_from_noaa(path)
-    if suffix in _HDF5_SUFFIXES:
-        return _is_from_noaa(path) or _archive_name(path) is not None
-    return False
+    if suffix not in (*_HDF5_SUFFIXES, *_OTHER_SUFFIXES):
+        return None
+    if _is_from_noaa(path):
+        return f"It is one of NOAA's files of a VIIRS swath. {_WAY_FORWARD}"
+    match = _archive_name(path) if suffix in _HDF5_SUFFIXES else _ARCHIVE_NAME.match(path.name)
+    if match is None or _is_read(match):
+        return None
+    product = match["product"].upper()
+    short_name = match["satellite"].upper() + product
+    return f"It is VIIRS's {short_name}, {_what_it_is(product)}. {_WAY_FORWARD}"
+
+
+def _is_read(name: re.Match[str]) -> bool:
+    return name["product"].upper() in (*KINDS, *SNOW_PRODUCTS) and name["tile"] is not None
 
 
 def _is_from_noaa(path: Path) -> bool:
@@ -135,12 +149,12 @@ def named_as_tile(path: Path) -> bool:
 
 def identify(path: Path) -> Granule:
     """Return the granule of a file that the reader reads, or say what else the file is."""
-    if _is_from_noaa(path):
-        raise LandlightError(f"{path} is one of NOAA's files of a VIIRS swath. {_WAY_FORWARD}")
+    if explanation := explain(path):
+        raise LandlightError(f"{path} is not read. {explanation}")
     match = _archive_name(path)
     if match is None:
         raise LandlightError(f"{path} is not named as a VIIRS granule. {_WAY_FORWARD}")
-    granule = Granule(
+    return Granule(
         file=path,
         satellite=match["satellite"].upper(),
         product=match["product"].upper(),
@@ -149,10 +163,6 @@ def identify(path: Path) -> Granule:
         tile=(match["tile"] or "").lower(),
         version=match["version"],
     )
-    if granule.product not in (*KINDS, *SNOW_PRODUCTS) or not granule.tile:
-        what = _what_it_is(granule.product)
-        raise LandlightError(f"{path} is VIIRS's {granule.short_name}, {what}. {_WAY_FORWARD}")
-    return granule
 
 
 def _day(text: str, path: Path) -> date:

@@ -17,6 +17,7 @@ def landlight_readers() -> Iterable[Reader]:
         recognises="landlight_viirs.names:recognises",
         scenes="landlight_viirs.reader:scenes",
         describe="landlight_viirs.reader:describe",
+        explains="landlight_viirs.names:explain",
         config=ViirsConfig,
         flags=FLAGS,
     )

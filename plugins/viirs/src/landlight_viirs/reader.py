@@ -72,6 +72,8 @@ def _load(granule: Granule, snow_file: Path | None, config: ViirsConfig) -> xr.D
         inversion = inversions.prepare(granule, snow_file, config)
         load = _INVERSION_LOADERS[KINDS[granule.product]]
         product = load(inversion).assign(inversion.snow_variables())
+        if snow_file is None:
+            product.attrs["missing_snow_product"] = granule.satellite + granule.snow_product
     source = f"VIIRS {granule.short_name}"
     return product.assign_attrs(source=source, time_coverage_start=str(granule.day))
 

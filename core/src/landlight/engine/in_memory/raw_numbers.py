@@ -4,7 +4,7 @@ Such a dataset has a variable for each band and quality layer, and says only whi
 fill. It is understood by the rules of the raster reader.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import date
 from functools import partial
@@ -19,7 +19,9 @@ from landlight.base.errors import LandlightError
 from landlight.engine.in_memory.spelling import SOURCE
 from landlight.formats.plugin import RasterConfig
 from landlight.formats.raster import cubes, sensors
+from landlight.formats.raster.angles import Angles
 from landlight.formats.raster.grouping import groups_of
+from landlight.formats.raster.layers import Layer
 from landlight.formats.raster.pixels import Decoder, band_coordinates_of, warn_of_doubts
 from landlight.formats.raster.reading import chosen_layers, understand
 from landlight.product.products import GEOMETRY, KIND, Field
@@ -67,6 +69,7 @@ def _as_product(data: xr.Dataset, settings: Mapping[str, Any]) -> xr.Dataset:
     product = parts[0]
     if len(parts) > 1:
         product = xr.concat(parts, "time", coords="minimal", compat="override")
+    product = product.assign(_decode_angles(reading.angles, group.layers, images))
     return product.assign({name: data[name] for name in angles}).assign_attrs(data.attrs)
 
 
@@ -100,6 +103,26 @@ def _decode(decoder: Decoder, data: xr.Dataset) -> xr.Dataset:
     reflectance.attrs.update(decoder.reading.quantity.attrs)
     variables = {REFLECTANCE: reflectance, "quality": quality.variable(flags.data)}
     return xr.Dataset(variables, data.coords).assign_coords(band_coordinates_of(decoder.reading))
+
+
+def _decode_angles(
+    angles: Angles, layers: Sequence[Layer], data: xr.Dataset
+) -> dict[str, xr.DataArray]:
+    def decode(name: str, *blocks: NDArray[Any]) -> NDArray[Any]:
+        return angles.decode(layers, blocks)[name]
+
+    arrays = [data[layers[position].index.variable] for position in angles.positions.values()]
+    variables = {}
+    for name in angles.names:
+        degrees = xr.apply_ufunc(
+            partial(decode, name),
+            *arrays,
+            dask="parallelized",
+            output_dtypes=[np.float32],
+            keep_attrs=False,
+        )
+        variables[name] = degrees.assign_attrs(units="degree")
+    return variables
 
 
 def _decode_block(decoder: Decoder, *blocks: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:

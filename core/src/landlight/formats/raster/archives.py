@@ -50,14 +50,19 @@ def read_zip_member(path: Path, member: str, limit: int) -> bytes:
         member: A name that `zip_members` gave.
         limit: The greatest size in bytes that such a file can have.
     """
-    try:
-        with zipfile.ZipFile(path) as archive, archive.open(member) as file:
-            content = file.read(limit + 1)
-    except (zipfile.BadZipFile, zlib.error, EOFError) as error:
-        raise damaged(f"{member} in {path}", error) from error
+    content = zipped_head(path, member, limit + 1)
     if len(content) > limit:
         raise LandlightError(f"{member} in {path} is past the limit of {limit:,} bytes.")
     return content
+
+
+def zipped_head(path: Path, member: str, size: int = 1024) -> bytes:
+    """Return the first bytes of a file in a zip file."""
+    try:
+        with zipfile.ZipFile(path) as archive, archive.open(member) as file:
+            return file.read(size)
+    except (zipfile.BadZipFile, zlib.error, EOFError) as error:
+        raise damaged(f"{member} in {path}", error) from error
 
 
 def _check_entry(path: Path, entry: zipfile.ZipInfo) -> None:

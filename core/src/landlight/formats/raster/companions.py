@@ -35,12 +35,6 @@ def with_companions(image: xr.Dataset, path: Path) -> xr.Dataset:
             image = image.assign_coords({name: saved[name].variable})
         elif name in saved and saved[name].dims == ("y", "x"):
             image = image.assign({name: saved[name].variable})
-    # A wavelength does not always tell the role: a coastal band lies in the range of blue.
-    has_same_bands = all(
-        np.array_equal(saved.variables.get(key, ()), image[key]) for key in ("band", "wavelength")
-    )
-    if has_same_bands and "role" in saved.coords:
-        image = image.assign_coords(role=saved["role"].variable)
     # GIS programs copy the tags when they pick bands, and the sigma then belongs to others.
     sigma = saved.variables.get("reflectance_sigma")
     if sigma is not None and sigma.sizes == image["reflectance"].sizes:

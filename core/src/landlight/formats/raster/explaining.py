@@ -52,6 +52,8 @@ def explain(group: Group) -> dict[str, Any]:
         "missing": _missing(group, reading),
         "time": _time(periods),
     }
+    if reading.angles.doubt:
+        decisions["angles"] = reading.angles.doubt
     if reading.offset_doubt:
         decisions["offset"] = reading.offset_doubt
     return facts | {"decisions": decisions}
@@ -68,6 +70,8 @@ def _layers(group: Group, reading: Reading) -> dict[str, str]:
     for position, rules in layout.masks.items():
         flags = dict.fromkeys(rule.flag for rule in rules)
         uses[position] = f"a quality layer, for {', '.join(flags)}"
+    for name, position in reading.angles.positions.items():
+        uses[position] = f"the angle {name}, in degrees as number x {reading.angles.scale:g}"
     described = {}
     for position, layer in enumerate(group.layers):
         if layer.name in layout.other_quantities:

@@ -1,8 +1,9 @@
 """The layers of GeoTIFF, JPEG 2000 and ENVI files, also inside zip and gzip files."""
 
 import gzip
+import os
 import zlib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Container, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path, PurePosixPath
@@ -12,8 +13,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from landlight.base.errors import LandlightError, damaged
+from landlight.base.file_formats import head_of, header_names, is_envi_image
 from landlight.formats.geotiff_reader import LAYOUT, TIFF_MARKS
-from landlight.formats.raster.archives import MAX_UNPACKED_BYTES, zip_members
+from landlight.formats.raster.archives import MAX_UNPACKED_BYTES, zip_members, zipped_head
 from landlight.formats.raster.companions import companion_files
 from landlight.formats.raster.layers import Axis, Grid, Layer, Read
 from landlight.formats.raster.parts import is_located, open_raster
@@ -85,8 +87,8 @@ def rasters_in(path: Path) -> list[GdalFile]:
         return [GdalFile((path,), "GTiff")]
     if head.startswith(_JPEG_2000_MARKS):
         return [GdalFile((path,), "JP2OpenJPEG")]
-    for header in _header_names(str(path)):
-        if Path(header).is_file():
+    for header in filter(os.path.isfile, _header_names(str(path))):
+        if is_envi_image(path.name, head_of(path), head_of(Path(header))):
             return [GdalFile((path, Path(header)), "ENVI")]
     return []
 
@@ -101,11 +103,14 @@ def _unpacked_head(path: Path) -> bytes:
 
 def _header_names(name: str) -> list[str]:
     """Return the names that the ENVI header of a file may have."""
-    suffix = PurePosixPath(name).suffix
-    if suffix.lower() in _NOT_PIXELS:
-        return []
-    stems = (name, name.removesuffix(suffix))
-    return [f"{stem}.{ending}" for stem in stems for ending in ("hdr", "HDR")]
+    return [] if PurePosixPath(name).suffix.lower() in _NOT_PIXELS else header_names(name)
+
+
+def _is_zipped_envi_image(path: Path, member: str, members: Container[str]) -> bool:
+    for header in _header_names(member):
+        if header in members:
+            return is_envi_image(member, zipped_head(path, member), zipped_head(path, header))
+    return False
 
 
 def _zipped_rasters(path: Path) -> list[GdalFile]:
@@ -113,7 +118,7 @@ def _zipped_rasters(path: Path) -> list[GdalFile]:
     rasters = []
     for member in sorted(sizes):
         driver = _DRIVERS.get(PurePosixPath(member).suffix.lower())
-        if driver is None and any(header in sizes for header in _header_names(member)):
+        if driver is None and _is_zipped_envi_image(path, member, sizes):
             driver = "ENVI"
         if driver:
             rasters.append(GdalFile((path,), driver, member, sizes[member]))

@@ -17,6 +17,7 @@ Read = Callable[[Sequence[Any], slice, slice], Sequence[NDArray[Any]]]
 """``(indexes, rows, columns)`` gives a window of some layers. It may be a masked array."""
 
 _TOLERANCE = 0.01  # pixels
+_COARSER = 1.5  # times the bands' pixel size, from which a mask or an angle is resampled
 
 
 class Axis(NamedTuple):
@@ -66,6 +67,11 @@ class Grid(NamedTuple):
     def matches(self, other: "Grid") -> bool:
         """Tell whether two grids have the same pixels."""
         return self.y.matches(other.y) and self.x.matches(other.x) and self.has_crs_of(other)
+
+    def can_sample(self, other: "Grid") -> bool:
+        """Tell whether another grid has the same pixels, or larger ones in the same CRS."""
+        is_coarser = abs(other.x.step) > _COARSER * abs(self.x.step)
+        return self.matches(other) or (is_coarser and self.has_crs_of(other))
 
 
 class Source(Protocol):

@@ -3,11 +3,19 @@
 import re
 from collections.abc import Sequence
 
+from landlight.formats.geotiff_reader import LAYOUT
 from landlight.formats.plugin import RasterConfig
 from landlight.formats.raster.bands import Band
 from landlight.formats.raster.layers import Layer
 from landlight.product.products import KIND
-from landlight.product.quantities import INDICES, REFLECTANCE, TEMPERATURE, UNKNOWN, Quantity
+from landlight.product.quantities import (
+    INDICES,
+    REFLECTANCE,
+    TEMPERATURE,
+    TOA_REFLECTANCE,
+    UNKNOWN,
+    Quantity,
+)
 
 ASSUMED = "assumed, since nothing says what it is"
 
@@ -66,6 +74,9 @@ def _name(
     first = layers[0]
     if first.quantity:
         return first.quantity, "from the metadata"
+    kind = first.source.tags.get(KIND, REFLECTANCE)
+    if kind not in (REFLECTANCE, "surface_brf"):  # a GIS has picked bands, and kept the tags
+        return _of_other_kind(first, units), f"from the metadata, which name the kind {kind}"
     if bands[0].entry:
         return bands[0].entry.quantity, "from the sensor's table"
     if units in _TEMPERATURE_UNITS.values():
@@ -81,6 +92,14 @@ def _name(
     if is_telling and (name := _named_in(file_name)):
         return name, "from the file's name"
     return REFLECTANCE, ASSUMED
+
+
+def _of_other_kind(layer: Layer, units: str) -> str:
+    """Return the quantity of a product of ours that is no surface reflectance."""
+    if units:
+        return "other"
+    is_above_atmosphere = '"toa_' in layer.source.tags.get(LAYOUT, "")  # it lists the variables
+    return TOA_REFLECTANCE if is_above_atmosphere else UNKNOWN
 
 
 def _named_in(text: str) -> str | None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,8 +15,10 @@ from landlight.formats.raster.companions import with_companions
 from landlight.formats.raster.dates import Period
 from landlight.formats.raster.gdal_files import is_ours
 from landlight.formats.raster.layers import Axis, Grid, Layer, read_layers
-from landlight.formats.raster.parts import Storage, reflectance_product
+from landlight.formats.raster.parts import Storage, angle_variable, reflectance_product
 from landlight.formats.raster.reading import REFLECTANCE_RANGE, Reading
+from landlight.formats.raster.sensors import rule_holds
+from landlight.product.lazy import lazy_images
 from landlight.product.products import band_coordinates
 from landlight.product.quality import Quality
 from landlight.product.quantities import INDICES, REFLECTANCE, UNKNOWN
@@ -134,22 +137,17 @@ class Decoder:
         names = [band.entry.name for band in self.reading.layout.bands if band.entry]
         for rule in rules:
             if rule.flag == "fill":  # its bits would also read as other flags
-                is_missing |= _holds(rule, codes)
+                is_missing |= rule_holds(rule, codes)
         # Where the layer itself is missing, so are the bands that it vouches for.
         fills = [QualityRule((), "fill", band=band) for band in {rule.band for rule in rules}]
         for rule in fills + [rule for rule in rules if rule.flag != "fill"]:
             if rule.band and rule.band not in names:
                 continue
-            holds = is_missing if rule.flag == "fill" else _holds(rule, codes) & ~is_missing
+            holds = is_missing if rule.flag == "fill" else rule_holds(rule, codes) & ~is_missing
             quality.set(rule.flag, holds)
             if rule.flag in self.reading.config.masked_flags:
                 masked = values[names.index(rule.band)] if rule.band else values
                 masked[..., holds] = np.nan
-
-
-def _holds(rule: QualityRule, codes: NDArray[np.int64]) -> NDArray[np.bool_]:
-    chosen = codes & rule.bits
-    return np.isin(chosen, rule.values) if rule.values else np.not_equal(chosen, 0)
 
 
 def band_coordinates_of(reading: Reading) -> dict[str, xr.Variable]:
@@ -166,6 +164,8 @@ def warn_of_doubts(reading: Reading, label: str) -> None:
         warn(f"{reading.scale_doubt} It is taken as plain numbers.")
     if reading.offset_doubt:
         warn(f"{reading.offset_doubt} It is read without one.")
+    if reading.angles.doubt:
+        warn(reading.angles.doubt)
     layout = reading.layout
     flags = {rule.flag for rules in layout.masks.values() for rule in rules}
     for flag in ("snow", "low_quality"):
@@ -205,21 +205,42 @@ def load(decoder: Decoder, period: Period | None) -> xr.Dataset:
         image.attrs[ANY_VALUES] = "the values need not be reflectance"
     if is_ours(first.source):
         return with_companions(image, first.source.path)
-    return image
+    return image.assign(_lazy_angles(decoder, first.grid))
+
+
+def _lazy_angles(decoder: Decoder, grid: Grid) -> dict[str, xr.Variable]:
+    names = decoder.reading.angles.names
+    layout = dict.fromkeys(names, ((), "float32"))
+    arrays = lazy_images(grid.shape, layout, partial(_read_angles, decoder, grid))
+    return {name: angle_variable(name, arrays[name]) for name in names}
+
+
+def _read_angles(decoder: Decoder, grid: Grid, rows: slice, columns: slice) -> Arrays:
+    angles = decoder.reading.angles
+    layers = [decoder.layers[position] for position in angles.positions.values()]
+    return angles.decode(decoder.layers, _read_on_grid(layers, grid, rows, columns))
 
 
 def _read_window(decoder: Decoder, rows: slice, columns: slice) -> Arrays:
-    layers = decoder.layers
     layout = decoder.reading.layout
-    positions = [band.position for band in layout.bands]
-    grid = layers[positions[0]].grid
-    aligned = [at for at in layout.masks if layers[at].grid.matches(grid)]
-    found = read_layers([layers[at] for at in positions + aligned], [(rows, columns)])
-    numbers = {at: planes[0] for at, planes in zip(positions + aligned, found, strict=True)}
-    for position in layout.masks.keys() - aligned:
-        numbers[position] = _resampled(layers[position], grid, rows, columns)
-    masks = {position: numbers[position] for position in layout.masks}
-    return decoder.decode([numbers[position] for position in positions], masks)
+    bands = [decoder.layers[band.position] for band in layout.bands]
+    masks = [decoder.layers[position] for position in layout.masks]
+    numbers = _read_on_grid(bands + masks, bands[0].grid, rows, columns)
+    by_mask = dict(zip(layout.masks, numbers[len(bands) :], strict=True))
+    return decoder.decode(numbers[: len(bands)], by_mask)
+
+
+def _read_on_grid(
+    layers: Sequence[Layer], grid: Grid, rows: slice, columns: slice
+) -> list[NDArray[Any]]:
+    """Return the numbers of each layer in a window of `grid`. A layer may have larger pixels."""
+    aligned = [at for at, layer in enumerate(layers) if layer.grid.matches(grid)]
+    found = read_layers([layers[at] for at in aligned], [(rows, columns)])
+    numbers = {at: planes[0] for at, planes in zip(aligned, found, strict=True)}
+    for at, layer in enumerate(layers):
+        if at not in numbers:
+            numbers[at] = _resampled(layer, grid, rows, columns)
+    return [numbers[at] for at in range(len(layers))]
 
 
 def _resampled(layer: Layer, grid: Grid, rows: slice, columns: slice) -> NDArray[Any]:

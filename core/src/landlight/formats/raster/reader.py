@@ -111,7 +111,7 @@ def _key_of(path: Path) -> tuple[Path, str] | None:
 
 
 def _masks_beside(paths: Sequence[Path]) -> list[Path]:
-    """Return the quality files of some band files, as far as they were not named with them."""
+    """Return the files of quality and angles of some band files, unless they were named too."""
     keys = set()
     for path in paths:
         parts = grouping.split_name(path)
@@ -124,7 +124,7 @@ def _masks_beside(paths: Sequence[Path]) -> list[Path]:
             parts = grouping.split_name(file)
             if parts is None or (_key_of(file), file.suffix.lower()) not in keys:
                 continue
-            if any(table.rules(parts[1]) for table in sensors.tables()):
+            if any(table.rules(parts[1]) or table.angle(parts[1]) for table in sensors.tables()):
                 masks.append(file)
     return masks
 

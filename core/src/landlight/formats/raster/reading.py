@@ -11,6 +11,7 @@ from landlight.base.errors import LandlightError, suggestion
 from landlight.formats.geotiff_reader import COMPANION
 from landlight.formats.plugin import RasterConfig
 from landlight.formats.raster import dates, sensors
+from landlight.formats.raster.angles import Angles, angles_in
 from landlight.formats.raster.bands import Layout, plain_layout, sensor_layout
 from landlight.formats.raster.dates import Period
 from landlight.formats.raster.gdal_files import is_ours
@@ -29,7 +30,6 @@ _INDEX_RANGE = (-1.7, 1.7)
 _UNNAMED_RANGE = (-0.9998, 1.7)  # it may be an index; -0.9999 and -1 are fills
 _KELVIN_RANGE = (KELVIN[0], 2000)  # a fire is hotter than the ground
 _HOTTEST_IN_OTHER_UNITS = 145  # a typical value above it is neither Celsius nor Fahrenheit
-_COARSER = 1.5  # times the bands' pixel size, from which a mask is resampled
 
 
 @dataclass(frozen=True)
@@ -47,6 +47,7 @@ class Reading:
         reasons: The evidence for the ``sensor`` and the ``quantity``.
         offset_doubt: A sentence for the user, if the numbers may hold an offset.
         config: The reader's settings.
+        angles: The layers of angles.
     """
 
     layout: Layout
@@ -58,6 +59,7 @@ class Reading:
     reasons: dict[str, str]
     offset_doubt: str
     config: RasterConfig
+    angles: Angles
 
     @property
     def scale_doubt(self) -> str:
@@ -170,7 +172,10 @@ def understand(group: Group, config: RasterConfig) -> Reading:
     doubt = offset_doubt(scalings[0], evidence)
     may_be_index = limits in (_INDEX_RANGE, _UNNAMED_RANGE)
     is_low = may_be_index and _has_low_values(evidence.sample, scalings[0])
-    return Reading(layout, table, quantity, scalings, limits, is_low, reasons, doubt, config)
+    angles = angles_in(group.images, table, images[0][0].grid, group.label) if table else Angles()
+    return Reading(
+        layout, table, quantity, scalings, limits, is_low, reasons, doubt, config, angles
+    )
 
 
 def _sensor(group: Group, file_name: str, config: RasterConfig) -> sensors.Choice:
@@ -209,8 +214,7 @@ def _check_grids(layers: Sequence[Layer], layout: Layout) -> None:
         grid = layers[position].grid
         if grid is first.grid or grid.matches(first.grid):
             continue
-        is_coarser = abs(grid.x.step) > _COARSER * abs(first.grid.x.step)
-        if position in layout.masks and is_coarser and grid.has_crs_of(first.grid):
+        if position in layout.masks and first.grid.can_sample(grid):
             continue
         raise LandlightError(
             f"{first.source.path} and {layers[position].source.path} are layers of one image, but "

@@ -6,11 +6,14 @@ from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
 from landlight.base.errors import LandlightError
 from landlight.product.bands import ROLES
 from landlight.product.quantities import INDICES, UNKNOWN
 from landlight.spec import registry
-from landlight.spec.band_tables import BandTable, NamedBand
+from landlight.spec.band_tables import BandTable, NamedBand, QualityRule
 
 NO_SENSOR = "none"
 
@@ -65,6 +68,12 @@ def holds_no_measurements(name: str) -> bool:
     """Tell whether a name is known, but only as that of a quality layer, an angle or the like."""
     knowing = [table for table in tables() if name.lower() in table.spellings]
     return bool(knowing) and not any(table.band(name) for table in knowing)
+
+
+def rule_holds(rule: QualityRule, codes: NDArray[np.int64]) -> NDArray[np.bool_]:
+    """Return where the numbers of a quality layer or column meet a rule."""
+    chosen = codes & rule.bits
+    return np.isin(chosen, rule.values) if rule.values else np.not_equal(chosen, 0)
 
 
 def named_in(file_name: str) -> list[BandTable]:
@@ -162,12 +171,14 @@ def _agreed(candidates: list[BandTable], names: Sequence[str], label: str) -> Ba
             wavelengths = {other.wavelength for other in meanings if other}
             bands.append(band if len(wavelengths) == 1 else replace(band, wavelength=None))
     rules = [rule for table in candidates for rule in table.quality]
+    angles = [angle for table in candidates for angle in table.angles]
     fills = [fill for table in candidates for fill in table.fills]
     return replace(
         first,
         name=" or ".join(table.name for table in candidates),
         bands=tuple(bands),
         quality=tuple(dict.fromkeys(rules)),
+        angles=tuple(dict.fromkeys(angles)),
         possible_offset=min(table.possible_offset for table in candidates),
         fills=tuple(dict.fromkeys(fills)),
         period=min(table.period for table in candidates),

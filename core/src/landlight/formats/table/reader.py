@@ -10,6 +10,7 @@ import xarray as xr
 
 from landlight.base.context import setting
 from landlight.base.errors import LandlightError, held_warnings, set_aside
+from landlight.base.file_formats import header_names
 from landlight.base.text import is_unicode, read_text
 from landlight.formats.plugin import TableConfig
 from landlight.formats.table.brdf_files import split_brdf_file
@@ -56,8 +57,7 @@ def _has_telling_words(text: str) -> bool:
 
 
 def _has_envi_header(path: Path) -> bool:
-    stems = (path, path.with_suffix(""))
-    return any(Path(f"{stem}.{end}").is_file() for stem in stems for end in ("hdr", "HDR"))
+    return any(Path(header).is_file() for header in header_names(str(path)))
 
 
 def describe(path: Path) -> dict[str, Any]:

@@ -13,6 +13,7 @@ from landlight.formats.raster.sensors import (
     AmbiguousBandsError,
     choose_table,
     is_layer_name,
+    rule_holds,
     tables,
 )
 from landlight.formats.table.angles import ANGLE_KEYS
@@ -114,8 +115,7 @@ def flagged_lines(columns: Columns, sensor: SensorColumns) -> tuple[Lines, Colum
         numbers, is_empty = packed_bits(columns[key])
         left_out |= is_empty
         for rule in rules:
-            bits = numbers & rule.bits
-            holds = np.isin(bits, rule.values) if rule.values else bits != 0
+            holds = rule_holds(rule, numbers)
             if rule.flag not in _LEFT_OUT:
                 doubts[rule.flag] = doubts.get(rule.flag, False) | holds
             elif rule.band:
