@@ -91,3 +91,12 @@ def test_vegetation_fits_the_stated_view_from_a_file_and_from_memory(tmp_path):
     assert (oblique < 0.95 * nadir).all()  # the side of backscatter is the brighter one
     in_memory = dataset(["2020-06-01"], [export(DAILY)], "i2").isel(time=0)
     np.testing.assert_allclose(f_iso(in_memory), oblique, rtol=1e-3)
+
+
+def test_the_real_layers_of_mod09ga_have_the_sun_of_terras_morning(shared):
+    image = landlight.open(shared / "sensors/data/modis/2021223.zip")
+    # Terra passes Pamplona at 10:30 local solar time, give or take the width of its swath.
+    times = np.array(["2021-08-11T12:00", "2021-08-11T10:00"], "datetime64[s]")
+    highest, lowest = landlight.sun_position(times, 42.8, -1.6)[0]
+    assert highest < image.sza.min() <= image.sza.max() < lowest
+    assert 0 <= image.vza.min() <= image.vza.max() < 66

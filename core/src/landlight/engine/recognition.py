@@ -69,9 +69,8 @@ def unknown_format(path: Path) -> LandlightError:
 
 def advice(path: Path) -> str:
     """Return a sentence that says what a file is that no reader knows, and what to do with it."""
-    for reader in registry.installed().readers.items.values():
-        if sentence := faults.explanation(reader, path):
-            return sentence
+    if sentence := faults.any_explanation(path):
+        return sentence
     found = format_of(path)
     plugin_advice = registry.plugin_for_file(path.name)
     if plugin_advice and found not in FAILED_DOWNLOADS:

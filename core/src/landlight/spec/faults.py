@@ -96,6 +96,14 @@ def explanation(reader: Reader, path: Path) -> str | None:
     return str(sentence) if sentence else None
 
 
+def any_explanation(path: Path) -> str | None:
+    """Return what the first reader that has something to say says of a file that is not read."""
+    for reader in registry.installed().readers.items.values():
+        if sentence := explanation(reader, path):
+            return sentence
+    return None
+
+
 def describe(reader: Reader, path: Path) -> dict[str, Any]:
     """Return a reader's facts about a file. If the reader fails, warn and return none."""
     if reader.describe is None:

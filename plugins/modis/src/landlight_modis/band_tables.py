@@ -1,5 +1,6 @@
 """How exports and cloud copies of the MODIS land products name and store their layers."""
 
+import itertools
 from dataclasses import replace
 
 from landlight import BandTable, NamedBand, QualityRule
@@ -117,6 +118,40 @@ def _nadir_table() -> BandTable:
     )
 
 
+def _modelled_table(
+    name: str, summary: str, quantity: str, pattern: str, variants: tuple[str, ...]
+) -> BandTable:
+    """Return the table of albedos or of kernel weights, which are stored in thousandths.
+
+    Args:
+        name: The product.
+        summary: What it holds.
+        quantity: What its layers measure.
+        pattern: The name of a layer, with places for its ``band`` and its ``variant``.
+        variants: The skies, or the kernels.
+    """
+    labels = [f"Band{number}" for number in range(1, 8)] + ["vis", "nir", "shortwave"]
+    bands = []
+    rules = []
+    for variant, label in itertools.product(variants, labels):
+        band = f"{variant}_{label}".lower()
+        layer = pattern.format(band=label, variant=variant)
+        bands.append(NamedBand(band, (layer,), quantity=quantity))
+        quality = (f"BRDF_Albedo_Band_Mandatory_Quality_{label}",)
+        rules.append(QualityRule(quality, "fill", values=(255,), band=band))
+        rules.append(QualityRule(quality, "low_quality", values=(1,), band=band))
+    return BandTable(
+        name=name,
+        summary=f"MODIS daily {summary}",
+        bands=tuple(bands),
+        quality=tuple(rules),
+        sign=pattern.lower().format(band=r"\w+", variant=r"\w+"),
+        file_name=name,
+        scale=0.001,
+        fills=(32767,),
+    )
+
+
 def _in_mod13(name: str) -> tuple[str, ...]:
     return tuple(f"{size}_16_days_{name}" for size in ("250m", "500m", "1_km"))
 
@@ -214,6 +249,14 @@ TABLES = (
         period=8,
     ),
     _nadir_table(),
+    _modelled_table("mcd43a3", "albedo", "albedo", "Albedo_{variant}_{band}", ("WSA", "BSA")),
+    _modelled_table(
+        "mcd43a1",
+        "kernel weights",
+        "kernel_weight",
+        "BRDF_Albedo_Parameters_{band}_{variant}",
+        ("iso", "vol", "geo"),
+    ),
     _index_table(),
     _temperature_table(),
     replace(

@@ -92,7 +92,7 @@ def recognises(file: Path) -> bool:
 
 def explain(file: Path) -> str | None:
     """Say what a file is, if it is a MODIS product that the reader does not know."""
-    return unread.explanation(_granule_id(file))
+    return unread.netcdf_explanation(file) or unread.explanation(_granule_id(file))
 
 
 def grid_of(granule: Granule) -> xr.Dataset:

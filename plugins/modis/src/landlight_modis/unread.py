@@ -48,6 +48,16 @@ def explanation(granule_id: str) -> str | None:
     return f"It is MODIS {short_name}, which is not read; {_CONVERT}."
 
 
+def netcdf_explanation(file: Path) -> str | None:
+    """Say what a NetCDF file of MCD43A1 is, or return None for any other file."""
+    if file.suffix.lower() not in (".nc", ".nc4") or "mcd43a1" not in file.name.lower():
+        return None
+    return (
+        "It is named as MODIS MCD43A1 (kernel weights) in NetCDF, as AppEEARS delivers it. That "
+        "product is read only from the archive's HDF4 tiles; order those."
+    )
+
+
 def refuse_level_1_image(file: Path) -> None:
     """Refuse an image made from Level-1B, which as a plain raster would pass for the surface."""
     match = _LEVEL_1B.search(file.name)

@@ -45,6 +45,9 @@ _UNUSED = (
 )
 _UNUSED_IN_LEVEL_2 = ("AOT", "WVP", "TCI_R", "TCI_G", "TCI_B", "MSK_CLDPRB", "MSK_SNWPRB")
 _IN_NAME = r"(?<![a-z\d])(s2[a-d]?|sentinel[-_ ]?2[a-d]?)(?![a-z\d])"
+# ESA names an image by its tile and time. Only Level-2A adds the pixel size to the band.
+_ESA_IMAGE = r"(?<![a-z\d])t\d\d[a-z]{3}_\d{8}t\d{6}_"
+_WITHOUT_PIXEL_SIZE = rf"{_ESA_IMAGE}b\d[\da](?!_[126]0m)"
 
 _SURFACE = BandTable(
     name="sentinel2-l2a",
@@ -53,7 +56,7 @@ _SURFACE = BandTable(
     quality=(*_CLASS_RULES, _EARTH_ENGINE_CLOUD),
     unused=(*_UNUSED, *_UNUSED_IN_LEVEL_2),
     sign=r"\b(b8a|b12|scl|qa60|rededge1)\b",
-    file_name=rf"^(?!.*(l1c|toa)).*{_IN_NAME}",
+    file_name=rf"^(?!.*(l1c|toa)).*({_IN_NAME}|{_ESA_IMAGE})",
     possible_offset=-0.1,
     fills=(0, 65535),
 )
@@ -68,6 +71,6 @@ TABLES = (
         quality=(_EARTH_ENGINE_CLOUD,),
         unused=(*_UNUSED, "B10", "cirrus"),
         sign=r"\bb10 .*\b(b12|b8a|qa60)\b",  # only this level has the band of cirrus
-        file_name=rf"^(?=.*(l1c|toa)).*{_IN_NAME}",
+        file_name=rf"^(?=.*(l1c|toa)).*({_IN_NAME}|{_ESA_IMAGE})|{_WITHOUT_PIXEL_SIZE}",
     ),
 )

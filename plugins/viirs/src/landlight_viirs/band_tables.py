@@ -87,4 +87,26 @@ def _nadir_table() -> BandTable:
     )
 
 
-TABLES = (_daily_table(), _nadir_table())
+def _albedo_table() -> BandTable:
+    bands = []
+    rules = []
+    for label in (*_BANDS, "vis", "nir", "shortwave"):
+        quality = (f"BRDF_Albedo_Band_Mandatory_Quality_{label}",)
+        for sky in ("WSA", "BSA"):
+            name = f"{sky}_{label}".lower()
+            bands.append(NamedBand(name, (f"Albedo_{sky}_{label}",), quantity="albedo"))
+            rules.append(QualityRule(quality, "fill", values=(255,), band=name))
+            rules.append(QualityRule(quality, "low_quality", values=(1,), band=name))
+    return BandTable(
+        name="vnp43a3",
+        summary="VIIRS daily albedo",
+        bands=tuple(bands),
+        quality=tuple(rules),
+        sign="albedo_[wb]sa_",
+        file_name="(vnp|vj1|vj2)43[im]a3",
+        scale=0.001,
+        fills=(32767,),
+    )
+
+
+TABLES = (_daily_table(), _nadir_table(), _albedo_table())

@@ -42,6 +42,7 @@ class Layout:
         masks: The rules of each quality layer, by its position.
         unknown: The names of the layers that are left out for being unknown.
         other_quantities: The names of those that are left out for holding another quantity.
+        spoilt: The names of the quality layers that are left out for holding no whole numbers.
         doubt: A sentence for the user, if the bands are numbered but their sensor is unknown.
     """
 
@@ -49,6 +50,7 @@ class Layout:
     masks: dict[int, list[QualityRule]] = field(default_factory=dict)
     unknown: Sequence[str] = ()
     other_quantities: Sequence[str] = ()
+    spoilt: Sequence[str] = ()
     doubt: str = ""
 
 

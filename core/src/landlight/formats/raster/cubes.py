@@ -17,6 +17,7 @@ from landlight.formats.raster.dates import Period
 from landlight.formats.raster.layers import Axis, Grid, Layer, Read, Source
 from landlight.product.grid import MAX_SIDE
 from landlight.product.quantities import QUANTITY
+from landlight.spec import faults
 
 MAX_LAYERS = 200_000
 
@@ -168,7 +169,7 @@ def dataset_layers(dataset: xr.Dataset, source: Source) -> list[Layer]:
         variable = dataset.variables[name]
         template = _template(name, variable, source, grid)
         outer = [dim for dim in variable.dims if dim not in (y, x)]
-        band = _band_dim(dataset, outer, time, f"'{name}' in {source.path}")
+        band = _band_dim(dataset, outer, time, name, source.path)
         labels = _band_labels(dataset, band)
         for position in np.ndindex(*[dataset.sizes[dim] for dim in outer]):
             at: dict[Any, Any] = dict(zip(outer, position, strict=True)) | {y: "y", x: "x"}
@@ -212,16 +213,18 @@ def _number(attribute: Any) -> float:
 
 
 def _band_dim(
-    dataset: xr.Dataset, outer: list[Hashable], time: Hashable | None, label: str
+    dataset: xr.Dataset, outer: list[Hashable], time: Hashable | None, name: str, path: Path
 ) -> Hashable | None:
     """Return the dimension along which a variable has bands, if it has one."""
     others = [dim for dim in outer if dim != time]
     bands = [dim for dim in others if str(dim).lower() in ("band", "bands")]
     for dim in others:
         if dim not in bands and dataset.sizes[dim] > 1:
+            of_plugin = faults.any_explanation(path) if path.is_file() else None
+            advice = of_plugin or "Select one step of it, or rename it."
             raise LandlightError(
-                f"{label} has the dimension '{dim}', which is neither a time with dates nor "
-                "'band'; select one step of it, or rename it."
+                f"'{name}' in {path} has the dimension '{dim}', which is neither a time with "
+                f"dates nor 'band'. {advice}"
             )
     if bands and (dataset.sizes[bands[0]] > 1 or dataset[bands[0]].dtype.kind in "OSU"):
         return bands[0]

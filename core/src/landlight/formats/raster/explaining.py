@@ -76,6 +76,8 @@ def _layers(group: Group, reading: Reading) -> dict[str, str]:
     for position, layer in enumerate(group.layers):
         if layer.name in layout.other_quantities:
             uses[position] = "not used, since it holds another quantity"
+        if layer.name in layout.spoilt:
+            uses[position] = "not used, since its numbers are not whole and so are no flags"
         described[f"{position + 1} {layer.name}".strip()] = uses[position]
     return described
 

@@ -11,6 +11,8 @@ from landlight.formats.raster.layers import Layer, Source
 from landlight.product.products import KIND
 
 _PIXEL_SIZE = re.compile(r"(?<![a-z\d])\d+k?m(?![a-z\d])", re.IGNORECASE)
+# Earth Engine's reducers add such an ending to the name of each band.
+_REDUCED = re.compile(r"(.+)_(?:mean|median|mode|min|max|first|last|p\d\d?)", re.IGNORECASE)
 _SEPARATORS = "_-. "
 
 
@@ -151,7 +153,7 @@ def _by_date(layers: Sequence[Layer]) -> list[Group]:
     if KIND in source.tags:
         return [Group(stem_of(source.path), [layers])]
     by_period: dict[Period | None, list[Layer]] = {}
-    for layer in _dated_by_descriptions(layers):
+    for layer in _dated_by_descriptions(_without_reducer(layers)):
         by_period.setdefault(layer.period, []).append(layer)
     # Layers without a time, such as a map of land cover, belong to no date of a cube.
     if len(by_period) > 1:
@@ -164,6 +166,17 @@ def _by_date(layers: Sequence[Layer]) -> list[Group]:
             image = [_named_by_file(image[0])]
         by_names.setdefault(tuple(layer.name for layer in image), []).append(image)
     return [Group(stem_of(source.path), images) for images in by_names.values()]
+
+
+def _without_reducer(layers: Sequence[Layer]) -> Sequence[Layer]:
+    """Give layers such as ``SR_B4_median`` the sensor's names, unless two would then share one."""
+    names = []
+    for layer in layers:
+        match = _REDUCED.fullmatch(layer.name)
+        names.append(match[1] if match and sensors.is_layer_name(match[1]) else layer.name)
+    if len(set(names)) < len({layer.name for layer in layers}):
+        return layers
+    return [replace(layer, name=name) for layer, name in zip(layers, names, strict=True)]
 
 
 def _dated_by_descriptions(layers: Sequence[Layer]) -> Sequence[Layer]:

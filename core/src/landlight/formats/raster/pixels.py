@@ -128,16 +128,19 @@ class Decoder:
     def _apply_mask(
         self, position: int, numbers: NDArray[Any], values: NDArray[Any], quality: Quality
     ) -> None:
-        is_missing = np.ma.getmaskarray(numbers) | ~np.isfinite(np.ma.getdata(numbers))
+        stored = np.ma.getdata(numbers)
+        is_missing = np.ma.getmaskarray(numbers)
+        if stored.dtype.kind == "f":  # a fraction is no code, and so vouches for nothing
+            is_missing = is_missing | ~np.isfinite(stored) | (stored != np.rint(stored))
         # A file has one fill for all layers, and among flags a zero means that all is well.
         if nodata := self.layers[position].nodata:
-            is_missing |= np.ma.getdata(numbers) == nodata
-        codes = np.where(is_missing, 0, np.ma.getdata(numbers)).astype(np.int64)
+            is_missing = is_missing | (stored == nodata)
+        codes = np.where(is_missing, 0, stored).astype(np.int64)
         rules = self.reading.layout.masks[position]
         names = [band.entry.name for band in self.reading.layout.bands if band.entry]
         for rule in rules:
             if rule.flag == "fill":  # its bits would also read as other flags
-                is_missing |= rule_holds(rule, codes)
+                is_missing = is_missing | rule_holds(rule, codes)
         # Where the layer itself is missing, so are the bands that it vouches for.
         fills = [QualityRule((), "fill", band=band) for band in {rule.band for rule in rules}]
         for rule in fills + [rule for rule in rules if rule.flag != "fill"]:
@@ -167,6 +170,11 @@ def warn_of_doubts(reading: Reading, label: str) -> None:
     if reading.angles.doubt:
         warn(reading.angles.doubt)
     layout = reading.layout
+    if layout.spoilt:
+        warn(
+            f"{label} is not masked by {', '.join(layout.spoilt)}, whose numbers are not whole "
+            "and so are no flags. Export quality layers without scaling or averaging them."
+        )
     flags = {rule.flag for rules in layout.masks.values() for rule in rules}
     for flag in ("snow", "low_quality"):
         if flag in reading.config.masked_flags and flag not in flags:

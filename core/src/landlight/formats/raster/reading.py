@@ -12,7 +12,7 @@ from landlight.formats.geotiff_reader import COMPANION
 from landlight.formats.plugin import RasterConfig
 from landlight.formats.raster import dates, sensors
 from landlight.formats.raster.angles import Angles, angles_in
-from landlight.formats.raster.bands import Layout, plain_layout, sensor_layout
+from landlight.formats.raster.bands import Band, Layout, plain_layout, sensor_layout
 from landlight.formats.raster.dates import Period
 from landlight.formats.raster.gdal_files import is_ours
 from landlight.formats.raster.grouping import Group
@@ -148,6 +148,7 @@ def understand(group: Group, config: RasterConfig) -> Reading:
         layout = plain_layout(group.layers, config, group.label)
         _check_variables(group, layout, config)
     _check_grids(group.layers, layout)
+    layout = _without_spoilt_masks(group, layout)
 
     images = [[image[band.position] for band in layout.bands] for image in group.images]
     quantity, reason = quantity_in(layout.bands, images[0], group.file_names[0], config)
@@ -160,6 +161,7 @@ def understand(group: Group, config: RasterConfig) -> Reading:
         fills.append(config.nodata)
     evidence = Evidence(group.label, file_name, quantity, table, Sample(images, fills), config)
     scalings = scalings_of(layout.bands, images[0], evidence)
+    _check_units(layout.bands[0], scalings[0], evidence)
 
     is_plain = _takes_any_values(config) or any(scaling.doubt for scaling in scalings)
     is_plain |= group.source.tags.get(KIND, REFLECTANCE) != REFLECTANCE
@@ -219,6 +221,34 @@ def _check_grids(layers: Sequence[Layer], layout: Layout) -> None:
         raise LandlightError(
             f"{first.source.path} and {layers[position].source.path} are layers of one image, but "
             "lie on different grids; resample them to one, or choose with the setting layers."
+        )
+
+
+def _without_spoilt_masks(group: Group, layout: Layout) -> Layout:
+    """Leave out the quality layers that were scaled or averaged together with the bands."""
+    masks = {}
+    spoilt = []
+    for position, rules in layout.masks.items():
+        layer = group.layers[position]
+        sample = Sample([[image[position]] for image in group.images], ())
+        if np.dtype(layer.dtype).kind == "f" and (sample.numbers % 1).any():
+            spoilt.append(layer.name)
+        else:
+            masks[position] = rules
+    return replace(layout, masks=masks, spoilt=spoilt)
+
+
+def _check_units(band: Band, scaling: Scaling, evidence: Evidence) -> None:
+    """Refuse the setting `units` where it would only relabel what a sensor's table decodes."""
+    config = evidence.config
+    if band.entry is None or not config.units or band.entry.units == "1":
+        return
+    is_converted = config.scale is not None or config.offset is not None
+    is_decoded = scaling.scale != 1 and not is_converted
+    if is_decoded and evidence.quantity.units != band.entry.units:
+        raise LandlightError(
+            f"The numbers of {evidence.label} give values in {band.entry.units}, and the setting "
+            "units does not convert them; drop it, or set scale and offset too."
         )
 
 
