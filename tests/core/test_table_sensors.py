@@ -83,3 +83,17 @@ def test_real_modis_values_under_the_names_of_appeears(shared):
     clean = landlight.open(folder / "angola_clean.csv")
     for name in ("surface_brf", "sza", "vza", "raa", "role"):
         np.testing.assert_array_equal(table[name], clean[name])
+
+
+def test_a_fill_that_was_scaled_with_the_values_is_missing(tmp_path):
+    path = tmp_path / "nadir.csv"
+    path.write_text("id,sza,vza,Nadir_Reflectance_Band2\na,30,0,0.4\nb,30,0,3.2767\n")
+    values = landlight.open(path).surface_brf.values.ravel()
+    np.testing.assert_array_equal(values, [0.4, np.nan])
+
+
+def test_the_white_sky_albedos_of_appeears(tmp_path):
+    path = tmp_path / "albedo.csv"
+    path.write_text("MCD43A3_061_Albedo_WSA_nir,MCD43A3_061_Albedo_WSA_vis\n0.3,0.04\n")
+    table = landlight.open(path)
+    assert (table.bhr_vis.item(), table.bhr_nir.item()) == (0.04, 0.3)

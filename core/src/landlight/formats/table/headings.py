@@ -19,8 +19,8 @@ _SPELLINGS = {
     "vaa": rf"vaa|(?:mean)?{_VIEW}{_AZIMUTH}|phiv",
     "raa": rf"raa|rel(?:ative)?{_AZIMUTH}|(?:surrefl)?raz"
     "|angleofrotationfromsolarazimuthtoplatformazimuth",
-    "bhr_vis": "bhrvis",
-    "bhr_nir": "bhrnir",
+    "bhr_vis": "bhrvis|albedowsavis",
+    "bhr_nir": "bhrnir|albedowsanir",
     "bhr_vis_sigma": "bhrvissigma",
     "bhr_nir_sigma": "bhrnirsigma",
     "id": "(?:ï|xufeff)id",  # what R makes of a byte-order mark

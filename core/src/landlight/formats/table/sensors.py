@@ -155,6 +155,9 @@ def decoded(
 
 def _without_fills(column: Column, table: BandTable) -> Column:
     fills = {f"{fill}{ending}" for fill in table.fills for ending in ("", ".0", ",0")}
+    for fill in filter(None, table.fills):  # a program may have scaled the fill with the values
+        scaled = f"{fill * table.scale + table.offset:g}"
+        fills |= {scaled, scaled.replace(".", ",")}
     return replace(column, cells=["" if cell in fills else cell for cell in column.cells])
 
 
