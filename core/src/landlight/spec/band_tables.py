@@ -107,6 +107,10 @@ class BandTable:
     fills: tuple[int, ...] = ()
     period: int = 1
 
+    def __hash__(self) -> int:
+        """Hash the name alone, since tables are looked up several times for every file."""
+        return hash(self.name)
+
     @property
     def spellings(self) -> set[str]:
         """The names of all its layers, in lower case."""
