@@ -326,6 +326,30 @@ def test_a_sigma_scale_that_does_not_fit(site, refused):
     assert "one for each of the 2 bands" in refused(*words, "--set", "sigma_scale=1,2,3")
 
 
+def test_a_sigma_scale_goes_by_the_names_of_the_bands(site, cli, refused):
+    day = [*SERIES, "--start", name(8), "--end", name(8), "--method", "adaptive"]
+    facts = json.loads(cli(*day, "--bands", "red,nir", "--validate", "-o", "check", "--json").out)
+    assert facts["sigma_bands"] == ["red", "nir"]
+
+    day = [*SERIES, "--start", name(3), "--end", name(3), "--method", "adaptive"]
+    other_bands = refused(*day, "--bands", "green,nir", "--sigma-from", "check", "-o", "day.nc")
+    assert "found for the bands red, nir, and not for green" in other_bands
+
+    day += ["--bands", "red,nir"]
+    swapped = {"sigma_bands": ["swir1", "nir", "red"], "sigma_scale": [5, 3, 2]}
+    Path("swapped.json").write_text(json.dumps(swapped))
+    assert cli(*day, "-o", "plain.nc").status == 0
+    assert cli(*day, "--sigma-from", "swapped.json", "-o", "scaled.nc").status == 0
+    scaled = landlight.open("scaled.nc").reflectance_sigma
+    ratio = scaled / landlight.open("plain.nc").reflectance_sigma
+    np.testing.assert_allclose(ratio.sel(band="red"), 2, rtol=0.01)
+    np.testing.assert_allclose(ratio.sel(band="nir"), 3, rtol=0.01)
+
+    assert "for each value of sigma_scale" in refused(
+        *day, "--set", "sigma_bands=red", "-o", "x.nc"
+    )
+
+
 def test_the_example_carries_the_sigma_into_fapar(site):
     example = Path(__file__).parents[2] / "examples" / "daily_fapar.toml"
     for folder, image, days in (("fine", ground, (8, 16)), ("coarse", coarse_image, (8, 11, 16))):

@@ -132,7 +132,7 @@ def fuse(
     all_settings = input_settings | parse_settings(settings, "fuse")
     box = parse_numbers(bbox, "--bbox W,S,E,N")
     if sigma_from is not None:
-        all_settings["fuse.sigma_scale"] = _sigma_scale(sigma_from, method, all_settings)
+        all_settings |= _sigma_settings(sigma_from, method, all_settings)
     if validate:
         if workers or scheduler or dry_run or fill or (pair and inputs):
             raise landlight.LandlightError(
@@ -160,15 +160,17 @@ def fuse(
     )
 
 
-def _sigma_scale(path: Path, method: str, settings: dict[str, Any]) -> list[float]:
-    """Return the scale of each band's sigma that a validation has found."""
+def _sigma_settings(path: Path, method: str, settings: dict[str, Any]) -> dict[str, Any]:
+    """Return the settings that scale each band's sigma as a validation has found."""
     from landlight_starfm.validation.output import read_sigma_scale  # late, to keep the help quick
 
-    if method != "adaptive" or "fuse.sigma_scale" in settings:
+    if method != "adaptive" or settings.keys() & {"fuse.sigma_scale", "fuse.sigma_bands"}:
         raise landlight.LandlightError(
-            "--sigma-from needs --method adaptive, and takes the place of --set sigma_scale."
+            "--sigma-from needs --method adaptive, and takes the place of the settings sigma_scale "
+            "and sigma_bands."
         )
-    return read_sigma_scale(path)
+    scale = read_sigma_scale(path)
+    return {"fuse.sigma_bands": list(scale), "fuse.sigma_scale": list(scale.values())}
 
 
 def _in_twos(words: list[str] | None) -> list[list[str]]:

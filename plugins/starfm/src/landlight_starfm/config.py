@@ -230,6 +230,18 @@ class AdaptiveConfig(Config):
         description="The sigma is multiplied by this. Give one value, or one for each band; "
         "fuse --validate finds them for a site.",
     )
+    sigma_bands: tuple[str, ...] = Field(
+        (),
+        description="The values of sigma_scale belong to the bands of these names. If unset, they "
+        "follow the order of the result's bands.",
+    )
+
+    @model_validator(mode="after")
+    def _a_name_for_each_scale(self) -> Self:
+        names = self.sigma_bands
+        if names and not len(set(names)) == len(names) == len(self.sigma_scale):
+            raise ValueError("sigma_bands must name a different band for each value of sigma_scale")
+        return self
 
 
 class FitFcConfig(Config):

@@ -36,13 +36,9 @@ def predict(stack: xr.Dataset, config: AdaptiveConfig) -> xr.Dataset:
         A lazy product with ``reflectance`` and its standard deviation ``reflectance_sigma``,
         both on (band, y, x) and from 0 to 1, and ``quality``.
     """
-    bands, height, width = stack["target"].shape
-    if len(config.sigma_scale) not in (0, 1, bands):
-        raise LandlightError(
-            f"sigma_scale has {len(config.sigma_scale)} values; give one, or one for each of the "
-            f"{bands} bands."
-        )
-    sigma_scale = np.array(config.sigma_scale or [1], np.float32)[:, None, None]
+    _, height, width = stack["target"].shape
+    bands = [str(band) for band in stack["band"].values]
+    sigma_scale = np.array(sigma_scale_of(bands, config), np.float32)[:, None, None]
     views = pairs_of(stack)
     side = cell_side(height * width, views)
     with task("judge the pairs"):
@@ -57,6 +53,27 @@ def predict(stack: xr.Dataset, config: AdaptiveConfig) -> xr.Dataset:
     predict_day = partial(predict_tile, day, side, sigma_scale, "target_sigma" in stack)
     stack = stack.assign_coords(same_day=("pair", to_copy))
     return fuse(stack, MARGIN, predict_day, with_sigma=True, own_flags=ADAPTIVE_FLAGS)
+
+
+def sigma_scale_of(bands: list[str], config: AdaptiveConfig) -> list[float]:
+    """Return the factor on the sigma for each of some bands, which are given by their names."""
+    if config.sigma_bands:
+        by_name = dict(zip(config.sigma_bands, config.sigma_scale, strict=True))
+        if unknown := [band for band in bands if band not in by_name]:
+            raise LandlightError(
+                f"The scale of the sigma was found for the bands {', '.join(by_name)}, and not for "
+                f"{', '.join(unknown)}; run fuse --validate with the bands that you predict."
+            )
+        return [by_name[band] for band in bands]
+    scale = list(config.sigma_scale or [1.0])
+    if len(scale) == 1:
+        return scale * len(bands)
+    if len(scale) != len(bands):
+        raise LandlightError(
+            f"sigma_scale has {len(scale)} values; give one, or one for each of the "
+            f"{len(bands)} bands."
+        )
+    return scale
 
 
 def cell_side(pixels: int, views: list[PairView]) -> int:

@@ -9,7 +9,9 @@ import typer
 
 from landlight import LandlightError, check_writable, pages, read_text, task, whole_file
 from landlight.cli import show, show_table
+from landlight_starfm.config import AdaptiveConfig
 from landlight_starfm.grids import Box
+from landlight_starfm.methods.adaptive import sigma_scale_of
 from landlight_starfm.validation import page
 from landlight_starfm.validation.scores import Score, results_by_method, score, sigma_factors
 from landlight_starfm.validation.trials import Site, Trial
@@ -38,13 +40,14 @@ def validate_and_show(
     site = Site(coarse, method, settings, bbox)
     scores, example = _run_trials(site)
     results = results_by_method(scores)
-    scale = _sigma_scale(scores, site.sigma_scale, example)
+    bands = [str(band) for band in example.truth["band"].values]
+    scale = _sigma_scale(scores, bands, site.adaptive)
     advice = (
         f"With --sigma-from {folder}, or --set sigma_scale={','.join(map(str, scale))}, the sigma "
         "of adaptive covers 68 % of these errors."
     )
 
-    facts = {"methods": results, "sigma_scale": scale}
+    facts = {"methods": results, "sigma_scale": scale, "sigma_bands": bands}
     pages.write_page(page.parts(results, scores, example, advice), files[1], overwrite=overwrite)
     with whole_file(files[0], overwrite=overwrite) as temporary:
         temporary.write_text(json.dumps(facts, indent=1), "utf-8")
@@ -74,29 +77,32 @@ def _run_trials(site: Site) -> tuple[list[Score], Trial]:
     return scores, shown[0]
 
 
-def _sigma_scale(scores: list[Score], in_use: Sequence[float], example: Trial) -> list[float]:
+def _sigma_scale(scores: list[Score], bands: list[str], in_use: AdaptiveConfig) -> list[float]:
     """Return the adaptive method's `sigma_scale` for this site. The trials had `in_use` already."""
     factors = sigma_factors([score for score in scores if score.method == "adaptive"])
     low, high = _SCALE_LIMITS
     scale = []
-    for index, band in enumerate(example.truth["band"].values):
-        earlier = in_use[index % len(in_use)] if in_use else 1
-        factor = earlier * factors.get(str(band), 1)
+    for band, earlier in zip(bands, sigma_scale_of(bands, in_use), strict=True):
+        factor = earlier * factors.get(band, 1)
         scale.append(round(min(max(factor, low), high), 3))
     return scale
 
 
-def read_sigma_scale(path: Path) -> list[float]:
-    """Return the scale of each band's sigma, from a validation's folder or its results."""
+def read_sigma_scale(path: Path) -> dict[str, float]:
+    """Return the scale of the sigma by band, from a validation's folder or its results."""
     if path.is_dir():
         path = path / _RESULTS
     if not path.is_file():
         raise LandlightError(f"{path} does not exist; make it with fuse --validate.")
     text = read_text(path, limit=_MAX_BYTES)
     try:
-        scale = [float(value) for value in json.loads(text)["sigma_scale"]]
+        facts = json.loads(text)
+        named_values = zip(facts["sigma_bands"], facts["sigma_scale"], strict=True)
+        scale = {str(band): float(value) for band, value in named_values}
     except (ValueError, KeyError, TypeError, RecursionError):
-        scale = []
+        scale = {}
     if not scale:
-        raise LandlightError(f"{path} has no sigma_scale, so it is no result of fuse --validate.")
+        raise LandlightError(
+            f"{path} lacks sigma_scale or sigma_bands, so it is no result of fuse --validate."
+        )
     return scale

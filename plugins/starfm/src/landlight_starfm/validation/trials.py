@@ -12,7 +12,7 @@ import xarray as xr
 import landlight
 from landlight import LandlightError, Pipeline, warn
 from landlight_starfm import pairing, reader
-from landlight_starfm.config import StackConfig
+from landlight_starfm.config import AdaptiveConfig, StackConfig
 from landlight_starfm.frame import Frame
 from landlight_starfm.grids import Box
 from landlight_starfm.methods._time import interpolation
@@ -60,7 +60,7 @@ class Site:
 
     Attributes:
         plans: Each pair to leave out, and the plan of its day.
-        sigma_scale: The setting of that name with which the adaptive method is tried.
+        adaptive: The settings with which the adaptive method is tried.
     """
 
     def __init__(
@@ -80,7 +80,8 @@ class Site:
         del reader_settings["reader"]
         self._config = config = StackConfig.checked(reader_settings, "input")
         adaptive = self._pipelines["adaptive"].steps[0].config
-        self.sigma_scale: tuple[float, ...] = getattr(adaptive, "sigma_scale", ())
+        assert isinstance(adaptive, AdaptiveConfig)
+        self.adaptive = adaptive
         if len(config.classes) > 1:
             raise LandlightError("--validate takes one class map for all pairs, not one for each.")
         if config.pairs:
