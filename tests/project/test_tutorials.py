@@ -2,11 +2,25 @@
 
 import pytest
 
+from tests.stac import scenes, servers
 from tools import tutorials
 
 
+@pytest.fixture
+def _catalogues(_simulated_catalogues, page, request, monkeypatch):
+    """Answer `fetch` from a local server. The page on FAPAR gets the real scene that it shows."""
+    if page.stem != "fapar":
+        yield
+        return
+    scene = request.getfixturevalue("shared") / scenes.REAL_SENTINEL_2
+    with servers.running(servers.Server()) as server:
+        server.stand_in(monkeypatch)
+        scenes.real_sentinel_2(server, scene)
+        yield
+
+
 @pytest.mark.slow
-@pytest.mark.usefixtures("_simulated_catalogues")
+@pytest.mark.usefixtures("_catalogues")
 @pytest.mark.parametrize("page", tutorials.PAGES, ids=lambda page: page.name)
 def test_a_tutorial_prints_what_it_shows(page, tmp_path):
     done = tutorials.follow(page, tmp_path)

@@ -1,5 +1,6 @@
 """Simulated scenes of each source, published on a test server in the catalogues' layouts."""
 
+import json
 import tempfile
 from datetime import date, timedelta
 from pathlib import Path
@@ -19,6 +20,7 @@ SINUSOIDAL = f"+proj=sinu +R={RADIUS} +units=m"
 GEOTIFF = "image/tiff; application=geotiff; profile=cloud-optimized"
 LEVELS = {"blue": 0.03, "green": 0.06, "red": 0.05, "nir": 0.3, "swir1": 0.18, "swir2": 0.09}
 MODIS_ROLES = ("red", "nir", "blue", "green", "nir", "swir1", "swir2")
+REAL_SENTINEL_2 = "sensors/data/sentinel2/S2A_33TWL_20230815_0_L2A"  # in the outside data
 
 
 def truth(role, day, longitude, latitude):
@@ -209,6 +211,20 @@ def sentinel_2(server, day, centre=CENTRE, earth_search=False):
     for key in files.keys() - {"scl", "granule_metadata"}:
         item["assets"][key]["raster:bands"] = [{"nodata": 0, "scale": 0.0001, "offset": -0.1}]
     return item
+
+
+def real_sentinel_2(server, folder):
+    """Publish a real scene with its Earth Search item, which keeps none of its real addresses."""
+    item = json.loads((folder / f"{folder.name}.json").read_text())
+    item["links"] = []
+    del item["stac_extensions"], item["properties"]["earthsearch:s3_path"]
+    assets = item["assets"].items()
+    item["assets"] = {key: asset for key, asset in assets if "://" not in asset["href"]}
+    for asset in item["assets"].values():
+        file = folder / asset["href"]
+        asset["href"] = server.publish(f"/open/{file.name}", file.read_bytes())
+    assert json.dumps(item).count("://") == json.dumps(item).count("http://127.0.0.1:")
+    server.items.append(item)
 
 
 class AnywhereServer(Server):

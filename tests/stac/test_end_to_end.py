@@ -184,18 +184,8 @@ def test_a_real_landsat_scene_to_fapar(real_landsat, server, catalogue, run, out
 
 @pytest.mark.slow
 def test_a_real_sentinel_2_scene_with_its_own_item(shared, server, catalogue, run, out, tmp_path):
-    whole = shared / "sensors/data/sentinel2/S2A_33TWL_20230815_0_L2A"
-    item = json.loads((whole / f"{whole.name}.json").read_text())
-    # The item holds real addresses, of which a client must see none.
-    item["links"] = []
-    del item["stac_extensions"], item["properties"]["earthsearch:s3_path"]
-    assets = item["assets"].items()
-    item["assets"] = {key: asset for key, asset in assets if "://" not in asset["href"]}
-    for asset in item["assets"].values():
-        file = whole / asset["href"]
-        asset["href"] = server.publish(f"/open/{file.name}", file.read_bytes())
-    assert json.dumps(item).count("://") == json.dumps(item).count("http://127.0.0.1:")
-    server.items.append(item)
+    whole = shared / scenes.REAL_SENTINEL_2
+    scenes.real_sentinel_2(server, whole)
     request = ("--bbox", middle_of(whole / "B04.tif"), "--from", "2023-08", "--to", "2023-08")
     with catalogue as address:
         run("fetch", "sentinel-2", *request, "-o", out, "--catalogue", address)
