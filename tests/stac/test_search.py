@@ -104,7 +104,7 @@ def test_a_dry_run_lists_scenes_and_sizes_and_touches_nothing(toy, server, fetch
     toy(**{"eo:cloud_cover": 12})["assets"]["image"]["file:size"] = 320_000
     status, printed, _ = fetch("--dry-run")
     assert status == 0
-    assert " ".join(printed.splitlines()[1].split()) == "a 2023-06-01 12 % 420 kB to fetch"
+    assert " ".join(printed.splitlines()[1].split()) == "a 2023-06-01 12 % 100 % 420 kB to fetch"
     assert not out.exists()
     assert all(seen.path.startswith("/stac") for seen in server.seen)
 
@@ -274,11 +274,41 @@ def test_further_bands_join_a_fetched_scene(toy, server, fetch, out):
     }
     assert fetch().status == 0
     assert "toy/a/edge.tif" not in visible(out)
-    status, _, err = fetch("--bands", "EDGE,other")
-    assert status == 0
-    assert "lack other" in err
+    assert fetch("--bands", "EDGE").status == 0
     assert {"toy/a/edge.tif", "toy/a/image.tif"} < set(visible(out))
-    assert "1 up to date" in fetch().out
+    assert "1 up to date\nNo file had to be downloaded." in fetch().out
+
+
+def test_a_band_that_no_scene_has_is_refused_before_any_download(toy, server, refusal):
+    toy()
+    message = refusal("--bands", "image,imgae")
+    assert "has the asset imgae; in this catalogue, --bands can name 'image', 'notes'" in message
+    assert not server.requests_for(SIGNED)
+
+
+def test_a_band_that_only_some_scenes_have(toy, fetch, out):
+    assets = toy("a")["assets"]
+    assets["edge"] = assets.pop("image")
+    toy("b")
+    status, _, err = fetch("--bands", "edge,image")
+    assert status == 0
+    assert "lack edge" in err
+    assert {"toy/a/image.tif", "toy/b/image.tif"} < set(visible(out))
+
+
+def test_a_dry_run_tells_how_much_of_the_box_a_scene_covers(toy, fetch):
+    west, south, east, north = scenes.BOX
+    toy(bbox=(west - 1, south - 1, west + (east - west) / 4, north + 1))
+    (scene,) = json.loads(fetch("--dry-run", "--json").out)["scenes"]
+    assert scene["covers"] == 25
+
+
+def test_a_search_without_hits_says_nothing_of_earlier_fetches(toy, fetch):
+    toy()
+    assert fetch().status == 0
+    status, _, err = fetch("--bbox", "10,10,11,11")
+    assert status == 2
+    assert "Warning" not in err
 
 
 def test_a_source_is_listed_and_described(toy, cli):

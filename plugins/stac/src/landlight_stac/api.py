@@ -65,8 +65,10 @@ def fetch(
 
     config = configured(settings or {})
     chosen = _find_sources(sources)
+    named_bands: tuple[str, ...] = ()
     if bands is not None:
-        chosen = [_with_bands(chosen, bands)]
+        named_bands = _band_keys(bands, chosen)
+        chosen = [_with_bands(chosen[0], named_bands)]
     catalogues = [choose_catalogue(source, catalogue, config) for source in chosen]
     if max_cloud is not None and not 0 <= max_cloud <= 100:
         raise LandlightError(f"--max-cloud {max_cloud:g} is not a percentage from 0 to 100.")
@@ -75,6 +77,7 @@ def fetch(
         dates=_period(start, end),
         output=Path(output),
         max_cloud=max_cloud,
+        bands=named_bands,
         overwrite=overwrite,
         yes=yes,
     )
@@ -107,8 +110,8 @@ def _find_sources(names: str | Sequence[str]) -> list[landlight.Source]:
     return list({source.name: source for source in found}.values())
 
 
-def _with_bands(sources: list[landlight.Source], bands: str | Sequence[str]) -> landlight.Source:
-    """Return the only source, changed so that it fetches other bands."""
+def _band_keys(bands: str | Sequence[str], sources: list[landlight.Source]) -> tuple[str, ...]:
+    """Return the keys of the assets that the user has named, which must be of one source."""
     source, *others = sources
     if others:
         raise LandlightError("--bands names the assets of one source; fetch each source alone.")
@@ -117,6 +120,11 @@ def _with_bands(sources: list[landlight.Source], bands: str | Sequence[str]) -> 
     keys = tuple(key.strip() for key in bands if key.strip())
     if not keys:
         raise LandlightError(f"--bands is empty; 'landlight describe {source.name}' lists some.")
+    return keys
+
+
+def _with_bands(source: landlight.Source, keys: tuple[str, ...]) -> landlight.Source:
+    """Return a source, changed so that it fetches other bands."""
     # Of a collection's layouts, the first is the one with a file for each band.
     layouts: dict[tuple[str, str], landlight.Collection] = {}
     for one in source.collections:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 from urllib.parse import urljoin
 
-from landlight import Collection, Source, warn
+from landlight import Collection, LandlightError, Source, warn
 from landlight_stac.addresses import file_name, is_plain_name, is_web_address, shown
 from landlight_stac.box import Box
 from landlight_stac.catalogues import Item
@@ -75,6 +75,23 @@ def assets_of(item: Item, collections: Sequence[Collection], catalogue: str) -> 
         taken_names.add(name.lower())
         assets.append(Asset(name, address, entry))
     return assets
+
+
+def check_bands(bands: Sequence[str], items: Sequence[Item], source: Source) -> None:
+    """Refuse a band that the user has named, if none of the chosen items has it.
+
+    A band that only some items lack is no mistake: the two sensors of HLS have different ones.
+    """
+    keys: dict[str, str] = {}
+    for item in items:
+        if isinstance(item.get("assets"), dict):
+            keys |= {key.lower(): key for key in item["assets"]}
+    unknown = [band for band in bands if band.lower() not in keys]
+    if keys and unknown:
+        raise LandlightError(
+            f"No scene of {source.name} that was found has the asset {', '.join(unknown)}; in this "
+            f"catalogue, --bands can name {', '.join(map(repr, sorted(keys.values())))}."
+        )
 
 
 def _wanted_keys(layouts: Sequence[Collection], present: set[str]) -> list[str]:

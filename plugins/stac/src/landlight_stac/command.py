@@ -85,7 +85,7 @@ def _show(result: FetchResult, output: Path, *, dry_run: bool, as_json: bool) ->
         show(asdict(result), as_json)
         return
     if dry_run:
-        header = ["scene", "day", "cloud", "download", "state"]
+        header = ["scene", "day", "cloud", "of the box", "download", "state"]
         show_table([header, *map(_row, result.scenes)])
     for scene in result.failed:
         for problem in scene.problems:
@@ -98,13 +98,20 @@ def _show(result: FetchResult, output: Path, *, dry_run: bool, as_json: bool) ->
     if dry_run:
         size = sum(scene.size for scene in result.scenes)
         typer.echo(f"About {size_text(size)} would be downloaded.")
+    elif all(scene.state == "up to date" for scene in result.scenes):
+        typer.echo("No file had to be downloaded.")
     else:
         typer.echo(f"{size_text(result.received)} were downloaded.")
 
 
 def _row(scene: FetchedScene) -> list[str]:
-    cloud = "" if scene.cloud is None else f"{scene.cloud:.0f} %"
-    return [_printable(scene.id), str(scene.day or ""), cloud, size_text(scene.size), scene.state]
+    day = str(scene.day or "")
+    shares = [_percentage(scene.cloud), _percentage(scene.covers)]
+    return [_printable(scene.id), day, *shares, size_text(scene.size), scene.state]
+
+
+def _percentage(value: float | None) -> str:
+    return "" if value is None else f"{value:.0f} %"
 
 
 def _printable(text: str) -> str:

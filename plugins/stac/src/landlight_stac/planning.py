@@ -7,13 +7,20 @@ from pathlib import Path
 
 from landlight import LandlightError, Source, task, warn
 from landlight_stac.addresses import shown
-from landlight_stac.assets import Asset, assets_of, estimated_size
+from landlight_stac.assets import Asset, assets_of, check_bands, estimated_size
 from landlight_stac.box import Box
 from landlight_stac.catalogues import Catalogue, Item, search
 from landlight_stac.folders import Record, SceneFolder, item_file, read_record
 from landlight_stac.remote_file import RemoteFile
 from landlight_stac.results import FetchedScene, FetchResult
-from landlight_stac.selection import ITEM_FAULTS, Selection, cloud_of, days_of, observation_of
+from landlight_stac.selection import (
+    ITEM_FAULTS,
+    Selection,
+    cloud_of,
+    days_of,
+    observation_of,
+    share_covered,
+)
 from landlight_stac.signing import Signer
 from landlight_stac.web import RemoteError, Web
 
@@ -26,6 +33,7 @@ class Order:
     dates: tuple[date, date]
     output: Path
     max_cloud: float | None
+    bands: tuple[str, ...]
     overwrite: bool
     yes: bool
 
@@ -74,11 +82,13 @@ class Plan:
         self.result.left_out[source.name] = dict(selection.left_out)
         if not selection.items and not selection.unreadable:
             self.result.empty[source.name] = self._why_empty(source, catalogue, selection)
+        check_bands(order.bands, selection.items, source)
         for item in selection.items:
             self._add_scene(source, catalogue, item)
         for name, problem in selection.unreadable.items():
             self.result.scenes.append(FetchedScene(source.name, name, "failed", problems=[problem]))
-        _warn_of_other_scenes(source, selection.items, order)
+        if selection.items:
+            _warn_of_other_scenes(source, selection.items, order)
 
     def _search(self, source: Source, catalogue: Catalogue) -> list[Item]:
         limit = self._web.config.max_items
@@ -113,6 +123,7 @@ class Plan:
         self.result.scenes.append(scene)
         signer = self._signer if catalogue.signs else None
         try:
+            scene.covers = share_covered(item, self._order.box)
             assets = assets_of(item, catalogue.collections, catalogue.address)
             folder = self._folder(source, item, assets)
             missing = [asset for asset in assets if not folder.has(asset.name)]

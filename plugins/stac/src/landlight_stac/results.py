@@ -24,6 +24,7 @@ class FetchedScene:
         size: An estimate of the bytes that had to be downloaded for it, made before the download.
         folder: Where its files are, or would be.
         problems: What could not be had, and why.
+        covers: About how much of the box lies in its footprint, in per cent.
     """
 
     source: str
@@ -34,6 +35,7 @@ class FetchedScene:
     size: int = 0
     folder: Path | None = None
     problems: list[str] = field(default_factory=list)
+    covers: float | None = None
 
 
 @dataclass

@@ -55,6 +55,11 @@ def parts_covered(item: Item, box: Box) -> list[Box]:
     return box.overlaps(Box(*edges))
 
 
+def share_covered(item: Item, box: Box) -> float:
+    """Return about how much of a box lies in an item's footprint, in per cent."""
+    return round(100 * float(_footprint(item, box).mean()), 1)
+
+
 def observation_of(source: Source, item: Item) -> Hashable:
     """Return what is equal for an item and its duplicates."""
     return source.observation(item) if source.observation else item["id"]
