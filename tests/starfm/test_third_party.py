@@ -224,10 +224,9 @@ def test_a_margin_that_nothing_would_use_is_refused(install):
 
 
 def test_the_example_in_the_manual(install, bare_registry, stack):
-    manual = Path(__file__).parents[2].joinpath("docs/fusion.md").read_text("utf-8")
-    section = manual.partition("## A method of your own")[2]
+    manual = Path(__file__).parents[2].joinpath("docs/fusion-plugins.md").read_text("utf-8")
     names = {}
-    exec(re.search(r"```python\n(.*?)```", section, re.DOTALL)[1], names)
+    exec(re.search(r"```python\n(.*?)```", manual, re.DOTALL)[1], names)
     bare_registry.add(SimpleNamespace(**names), "manual", "1")
     result = fused(stack, "coarse-ratio")
     np.testing.assert_allclose(result["reflectance"], stack["target"] / 0.9, rtol=1e-5)
