@@ -95,7 +95,7 @@ def main() -> None:
     """Write both series and the truth."""
     crops = lay_out_fields()
     texture = 1 + ndimage.gaussian_filter(random.normal(0, 0.2, (SIDE, SIDE)), 1.5)
-    lines = ["date,nir"]
+    lines = ["date,reflectance_nir"]
     for day in range(DAYS):
         when = FIRST_DAY + timedelta(day)
         truth = surface(crops, texture, day)
@@ -106,7 +106,8 @@ def main() -> None:
             write("coarse", when, coarse_image(truth), PIXEL * RATIO)
     Path("truth.csv").write_text("\n".join(lines) + "\n")
     for folder in ("fine", "coarse"):
-        print(f"{folder}/ has {len(list(Path(folder).iterdir()))} simulated images.")
+        images = list(Path(folder).iterdir())
+        print(f"{folder}/ has {len(images)} simulated images.")  # noqa: T201
 
 
 if __name__ == "__main__":
