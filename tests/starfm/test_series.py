@@ -350,6 +350,15 @@ def test_a_sigma_scale_goes_by_the_names_of_the_bands(site, cli, refused):
     )
 
 
+@pytest.mark.parametrize(("method", "is_unused"), [("fit-fc", True), ("starfm", False)])
+def test_a_class_map_that_the_method_does_not_use(site, cli, method, is_unused):
+    write_raster("classes.tif", np.ones((1, SIDE, SIDE), "u1"), **UTM)
+    options = ["--classes", "classes.tif", "--method", method, "--dry-run"]
+    status, _, err = cli(*SERIES, "--start", name(3), "--end", name(3), *options, "-o", "day.tif")
+    assert status == 0, err
+    assert ("does not use --classes" in err) == is_unused
+
+
 def test_the_example_carries_the_sigma_into_fapar(site):
     example = Path(__file__).parents[2] / "examples" / "daily_fapar.toml"
     for folder, image, days in (("fine", ground, (8, 16)), ("coarse", coarse_image, (8, 11, 16))):

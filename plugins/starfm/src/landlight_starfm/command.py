@@ -20,6 +20,8 @@ from landlight.cli import (
     show_files,
 )
 
+_WITHOUT_CLASS_MAPS = ("adaptive", "difference", "estarfm", "fit-fc")
+
 
 def fuse(
     pair: Annotated[
@@ -144,6 +146,8 @@ def fuse(
         with landlight.threads(threads):
             validate_and_show(inputs, output, method, all_settings, box, overwrite, as_json)
         return
+    if classes and method in _WITHOUT_CLASS_MAPS:
+        landlight.warn(f"The method '{method}' does not use --classes; 'starfm' does.")
     run_and_show(
         "fusion",
         inputs,
