@@ -9,7 +9,7 @@ from tools import tutorials
 from tools.figures.common import FIGURES
 
 # These pages download nothing.
-_PAGES = ("misr", "meris", "calibration", "own-algorithm", "new-sensor")
+_PAGES = ("misr", "daily", "meris", "calibration", "own-algorithm", "new-sensor")
 
 
 def draw() -> None:
