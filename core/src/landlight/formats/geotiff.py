@@ -204,7 +204,12 @@ def _storage(product: xr.Dataset, names: list[str]) -> Storage | None:
     """Return how a file stores these images, or None for integers that are kept as they are."""
     if product[names[0]].dtype.kind != "f":
         return None
-    return Storage.of(product[names[0]].attrs) if len(names) == 1 else Storage()
+    if len(names) > 1:
+        return Storage()
+    storage = Storage.of(product[names[0]].attrs)
+    # Integers without a fill value have no number left for a missing pixel.
+    has_no_fill = np.dtype(storage.dtype).kind != "f" and np.isnan(storage.fill)
+    return Storage() if has_no_fill else storage
 
 
 def _create(
