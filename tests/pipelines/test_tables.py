@@ -111,7 +111,8 @@ def mead(shared):
 
 def test_mead_against_scipy_s_fits(run, mead, shared):
     fits, err = run("brdf", mead, "--set", "input.azimuths=light-travel")
-    assert "Warning" not in err
+    assert err.count("Warning") == 1
+    assert "flag looks like quality information" in err
     known = pd.read_csv(
         shared / "rpv-tip/data/misr_mead_US_Ne1_rpv_fits.csv", index_col="julian_day"
     )
