@@ -112,8 +112,9 @@ def test_an_export_reads_as_the_archive_does(tmp_path):
 )
 def test_one_name_for_two_bands(tmp_path, prefix, roles):
     layers = {"SR_B3": flat(9000), "SR_B4": flat(9500)}
-    assert landlight.open(write(tmp_path / f"{prefix}.tif", layers)).role.values.tolist() == roles
-    path = write(tmp_path / "a.tif", layers)
+    named_for_its_sensor = write(tmp_path / f"{prefix}.tif", layers, "u2")
+    assert landlight.open(named_for_its_sensor).role.values.tolist() == roles
+    path = write(tmp_path / "a.tif", layers, "u2")
     with pytest.raises(LandlightError, match="sensor=landsat-oli or sensor=landsat-tm"):
         landlight.open(path)
     assert landlight.open(path, settings={"sensor": "landsat-tm"}).role[1] == "nir"

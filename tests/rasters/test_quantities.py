@@ -168,3 +168,21 @@ def test_the_temperature_of_landsat(tmp_path):
     image = landlight.open(write(tmp_path / "a.tif", layers, "u2")).reflectance
     assert image.units == "K"
     np.testing.assert_allclose(image[0], KELVIN, atol=0.01)
+
+
+def test_heights_are_not_rescaled_in_silence(cli, tmp_path):
+    heights = write(tmp_path / "hills.tif", flat(1400))
+    outcome = cli("export", heights, "-o", tmp_path / "a.tif")
+    assert "taken for reflectance and divided by 10000" in outcome.err
+    outcome = cli("export", heights, "-o", tmp_path / "b.tif", "--set", "input.any_values=true")
+    assert "Warning" not in outcome.err
+    assert np.nanmedian(landlight.open(tmp_path / "b.tif").reflectance) == 1400
+
+
+def test_rescaled_snow_under_landsats_names_is_not_decoded_again(refused, tmp_path):
+    snow = {f"SR_B{number}": flat(9000 - 100 * number) for number in (2, 3, 4, 5)}
+    path = write(tmp_path / "LC08_2020-01-10.tif", snow)
+    message = refused("run", "vegetation", path, "-o", tmp_path / "maps")
+    assert "scale=0.0000275 and offset=-0.2" in message
+    image = landlight.open(path, settings={"scale": 0.0001})
+    assert image.reflectance.sel(band="red").mean() == pytest.approx(0.86)

@@ -85,6 +85,7 @@ def find_sources(
     if step:
         sources = _of_step(sources, step)
     _check_one_quantity(sources)
+    _warn_of_assumed_quantity(sources)
     warn_if_mixed({source.found.label: source.header.attrs for source in sources})
     return sources
 
@@ -101,6 +102,14 @@ def _check_one_quantity(sources: list[Source]) -> None:
         examples.setdefault(quantity_of(image), (image, source.found.label))
     for (first, first_label), (second, second_label) in combinations(examples.values(), 2):
         check_same_quantity(first, second, (first_label, second_label))
+
+
+def _warn_of_assumed_quantity(sources: list[Source]) -> None:
+    """Warn once if rasters are rescaled as reflectance, although they may hold anything."""
+    for source in sources:
+        if doubt := source.found.scene.lacks.get("quantity"):
+            warn(doubt)
+            return
 
 
 def _of_step(sources: list[Source], step: str) -> list[Source]:

@@ -182,4 +182,9 @@ def _lacks(reading: Reading, label: str) -> dict[str, str]:
         ]
     if doubts[0]:
         lacks[REFLECTANCE] = doubts[0]
+    if reading.is_scaled_on_trust:
+        lacks["quantity"] = (
+            f"Nothing says what {label} holds, so it is taken for reflectance and divided by "
+            "10000; set scale=0.0001 to confirm that, or any_values=true to keep its numbers."
+        )
     return lacks

@@ -20,7 +20,14 @@ from landlight.formats.raster.layers import Layer
 from landlight.formats.raster.measured import ASSUMED, quantity_in
 from landlight.formats.raster.parts import Storage
 from landlight.formats.raster.sampling import Sample
-from landlight.formats.raster.scaling import KELVIN, Evidence, Scaling, offset_doubt, scalings_of
+from landlight.formats.raster.scaling import (
+    KELVIN,
+    ON_USUAL_SCALE,
+    Evidence,
+    Scaling,
+    offset_doubt,
+    scalings_of,
+)
 from landlight.product.products import KIND
 from landlight.product.quantities import INDICES, REFLECTANCE, TEMPERATURE, UNKNOWN, Quantity
 from landlight.spec.band_tables import BandTable
@@ -65,6 +72,16 @@ class Reading:
     def scale_doubt(self) -> str:
         """A sentence for the user if the scale is not known, and otherwise nothing."""
         return next((scaling.doubt for scaling in self.scalings if scaling.doubt), "")
+
+    @property
+    def is_scaled_on_trust(self) -> bool:
+        """Whether a lone band is taken for reflectance on 0..10000 by its numbers alone.
+
+        Heights in metres, for one, have such numbers too.
+        """
+        if len(self.scalings) > 1 or self.reasons["quantity"] != ASSUMED:
+            return False
+        return self.scalings[0].reason == ON_USUAL_SCALE
 
     def storages(self, layers: Sequence[Layer], day: date | None) -> list[Storage]:
         """Return how each band is stored in the image of one day."""

@@ -22,10 +22,13 @@ from landlight.spec.band_tables import BandTable
 KELVIN = (150, 400)
 """The temperatures of the Earth's surface."""
 
+ON_USUAL_SCALE = "the values lie on 0..10000"
+
 _USUAL_SCALE = 1e-4
 _USUAL_KELVIN = (200, 350)
 _DARKEST = -0.02  # reflectance; a reading that puts many values lower is wrong
 _ZERO_OF_OFFSET_DATA = 6500  # data with an offset of -0.2 store a reflectance of 0 near 7000
+_BRIGHTEST = 12_000  # what fresh snow can reach on 0..10000
 _FEW = 0.01  # the share of a band's numbers that noise may take below a stored zero
 
 
@@ -99,7 +102,7 @@ def _scaling(band: Band, layer: Layer, evidence: Evidence) -> Scaling:
     if config.any_values:
         return Scaling(1, 0, "by the setting any_values")
     if by_table and _suits(by_table, layer, evidence):
-        return by_table
+        return _unless_rescaled(by_table, layer, evidence)
     if evidence.quantity.name in INDICES:
         return _of_index(layer, evidence)
     if evidence.is_fraction:
@@ -145,6 +148,25 @@ def _suits(scaling: Scaling, layer: Layer, evidence: Evidence) -> bool:
     return bool(high > 120 and low * scaling.scale + scaling.offset > _DARKEST)
 
 
+def _unless_rescaled(scaling: Scaling, layer: Layer, evidence: Evidence) -> Scaling:
+    """Doubt a sensor's offset if the numbers may as well be a bright surface on 0..10000.
+
+    A user who rescales such bands often keeps their names, but seldom their unsigned type.
+    """
+    numbers = evidence.sample.positive
+    is_as_delivered = np.dtype(layer.dtype) == np.uint16
+    if is_as_delivered or not (scaling.offset and evidence.is_fraction and numbers.size):
+        return scaling
+    if np.percentile(numbers, 95) > _BRIGHTEST:
+        return scaling
+    scale = np.format_float_positional(scaling.scale)
+    return _doubt(
+        evidence,
+        "which may be the sensor's own numbers or a bright surface on 0..10000",
+        f"scale={scale} and offset={scaling.offset:g} for the first, or scale=0.0001",
+    )
+
+
 def _of_reflectance(layer: Layer, evidence: Evidence) -> Scaling:
     dtype = np.dtype(layer.dtype)
     is_float = dtype.kind == "f"
@@ -166,7 +188,7 @@ def _of_reflectance(layer: Layer, evidence: Evidence) -> Scaling:
             "the setting quantity=temperature, or scale=0.0001",
         )
     if 120 < bright <= 16_000:
-        return Scaling(_USUAL_SCALE, 0, "the values lie on 0..10000")
+        return Scaling(_USUAL_SCALE, 0, ON_USUAL_SCALE)
     return _doubt(evidence, "which is neither reflectance on 0..1 nor on 0..10000")
 
 
