@@ -21,7 +21,7 @@ def commands(group: Any = None, prefix: str = "landlight") -> Iterator[tuple[str
 
 
 def lines() -> Iterator[str]:
-    """Of the page."""
+    """Yield the lines of the page."""
     installed = registry.installed()
     yield from ("# Reference", "", "Made from the code by `python -m tools.generate`.")
     yield from (
