@@ -405,3 +405,10 @@ def test_sensors_that_never_pass_on_one_day(site):
     assert rmse(result, ground(12)) < 0.02
     with pytest.raises(LandlightError, match="no clear pair"):
         run(12, 12, pair_days=0)
+
+
+def test_a_sliver_does_not_set_the_area_of_a_series(site):
+    write("fine", 0, ground(0)[..., :10])
+    (result,) = run(12, 12, "difference")
+    assert result.reflectance.shape == (2, SIDE, SIDE)
+    assert rmse(result, ground(12)) < 0.02

@@ -12,7 +12,7 @@ Box = tuple[float, float, float, float]  # west, south, east and north, in degre
 _METRES_PER_DEGREE = 111_320  # of latitude
 
 
-def pixel_size_of(image: xr.DataArray) -> float | None:
+def pixel_size_of(image: xr.DataArray | xr.Dataset) -> float | None:
     """Return the height of a pixel in metres, or None if the image is not georeferenced."""
     if "crs" not in image.coords or image.sizes["y"] < 2:
         return None

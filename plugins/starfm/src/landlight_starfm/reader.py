@@ -14,12 +14,14 @@ from landlight_starfm import pairing, series
 from landlight_starfm.config import StackConfig
 from landlight_starfm.frame import Frame
 from landlight_starfm.geometry import with_geometry
-from landlight_starfm.grids import Box
+from landlight_starfm.grids import Box, pixel_size_of
 from landlight_starfm.images import Image, with_folders
 from landlight_starfm.pairing import Pair
 from landlight_starfm.screening import Screen
 from landlight_starfm.series import Plan
 from landlight_starfm.stack import PairSource, make_stack
+
+_FULL_SIZE = 0.8  # of the largest fine image; the scenes of one path and row differ by less
 
 
 def scenes(paths: Sequence[Path], request: Request, config: StackConfig) -> Iterator[Scene]:
@@ -66,7 +68,23 @@ def frame_of(
     """Return the frame of a run, once its masks are known to belong to its images."""
     files = [file for image in coarse for file in image.files]
     _check_masks(config, files + _files_of(pairs))
-    return Frame(pairs[0].fine, pairs[0].coarse, config, bbox)
+    first = pairs[0] if config.pairs else _first_of_full_size(pairs)
+    return Frame(first.fine, first.coarse, config, bbox)
+
+
+def _first_of_full_size(pairs: Sequence[Pair]) -> Pair:
+    """Return the earliest pair that is no sliver, as a neighbouring path's cut of a box can be.
+
+    Only images of one pixel size are compared, by their number of pixels.
+    """
+    headers = [pair.fine.header for pair in pairs]
+    pixel_size = pixel_size_of(headers[0])
+    counts = []
+    for header in headers:
+        is_comparable = pixel_size is not None and pixel_size_of(header) == pixel_size
+        counts.append(header.sizes["y"] * header.sizes["x"] if is_comparable else 0)
+    least = _FULL_SIZE * max(counts)
+    return next(pair for pair, count in zip(pairs, counts, strict=True) if count >= least)
 
 
 def _is_wanted(image: Image, config: StackConfig) -> bool:
