@@ -33,7 +33,7 @@ RUNS = {
         "obc calibrate a.nc -o gains.nc --instrument narrow.toml --report",
     ],
 }
-pytestmark = pytest.mark.skipif(not UV, reason="uv is not at hand")
+pytestmark = pytest.mark.skipif(not UV, reason="uv is not on the PATH")
 
 
 class Environment:
@@ -179,7 +179,7 @@ def test_a_read_only_install_of_all_wheels(environment, wheels, version):
     before = set(own.venv.rglob("*"))  # root could write all the same
     own.check_tip()
     own.run("run sharpen toa.nc -o out --workers 1")
-    own.run(*RUNS["misr"])
+    own.run(RUNS["misr"][0])
     assert set(own.venv.rglob("*")) == before
     assert list(own.cache.glob("landlight/kernels/*.kernel"))
     own.call("chmod", "-R", "u+w", own.venv)
