@@ -289,6 +289,13 @@ def test_a_third_partys_kind_is_read_from_a_table(monkeypatch, tmp_path):
         apply(same, pd.DataFrame({"depth": [4.0]}))
 
 
+def test_a_command_is_told_apart_from_a_kind_of_the_same_name():
+    found = landlight.describe("canopy")
+    assert "only shares its name with the kind" in found["command canopy"]["summary"]
+    assert "photons" in found["command canopy"]["settings"]
+    assert "shares" not in landlight.describe("fetch")["command fetch"]["summary"]
+
+
 def test_listings_are_short_and_light():
     assert landlight.__version__ == metadata.version("landlight-core")
     assert len(repr(landlight.plugins())) < 4000

@@ -19,11 +19,17 @@ _BOUNDS = {"gt": ">", "ge": ">=", "lt": "<", "le": "<="}
 def describe(name: str) -> dict[str, dict[str, Any]]:
     """Return facts about everything that has this name, by headings such as ``reader table``."""
     name = name.lower()
-    return {
+    found = {
         f"{section.noun} {name}": {"plugin": section.plugins[name], **_facts(section.items[name])}
         for section in registry.installed().sections
         if name in section.items
     }
+    # Both stay listed, because a command's help sends its users here for the settings.
+    if f"kind {name}" in found and f"command {name}" in found:
+        found[f"command {name}"]["summary"] = (
+            f"This command only shares its name with the kind. See: landlight {name} --help"
+        )
+    return found
 
 
 def _facts(item: Any) -> dict[str, Any]:

@@ -151,7 +151,7 @@ def _scenes_to_run(
     if not candidates:
         raise _unfit_error(pipeline, scenes[0])
     if unfit:
-        warn(f"Passed over as of no use to '{pipeline.name}': {some_of(unfit)}.")
+        warn(f"Passed over {some_of(unfit)}, since no step of '{pipeline.name}' takes such data.")
     return _earliest(pipeline, candidates)
 
 
