@@ -30,7 +30,7 @@ def composite(
         str, Option(help="Combine by mean, median, max-ndvi, nadir or latest.")
     ] = "mean",
     days: Annotated[
-        int | None, Option(help="Make one composite for each period of so many days.")
+        int | None, Option(help="Make one composite for each period of this many days.")
     ] = None,
     start: StartOption = None,
     end: EndOption = None,
@@ -69,7 +69,7 @@ def composite(
     settings: SettingsOption = None,
     threads: ThreadsOption = None,
     workers: Annotated[
-        int | None, Option(help="Do tiles side by side in so many processes.")
+        int | None, Option(help="Make tiles in this many parallel processes.")
     ] = None,
     scheduler: Annotated[
         str | None, Option(metavar="ADDRESS", help="Do tiles on the workers of a dask scheduler.")

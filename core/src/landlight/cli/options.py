@@ -12,11 +12,11 @@ PageOption = Annotated[
     Path | None, Option("--output", "-o", help="Also write plots to this HTML page.")
 ]
 JsonOption = Annotated[bool, Option("--json", help="Print the result as JSON.")]
-OverwriteOption = Annotated[bool, Option("--overwrite", help="Do it all again, and replace files.")]
+OverwriteOption = Annotated[bool, Option("--overwrite", help="Redo all work, and replace files.")]
 ThreadsOption = Annotated[
-    int | None, Option(help="Use so many threads. The default fills the cores.")
+    int | None, Option(help="Use this many threads. The default is one for each core.")
 ]
-WorkersOption = Annotated[int | None, Option(help="Do scenes side by side in so many processes.")]
+WorkersOption = Annotated[int | None, Option(help="Run scenes in this many parallel processes.")]
 SchedulerOption = Annotated[
     str | None, Option(metavar="ADDRESS", help="Do scenes on the workers of a dask scheduler.")
 ]

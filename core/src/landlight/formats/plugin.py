@@ -14,7 +14,7 @@ from landlight.spec.specs import Algorithm, Kind, Reader, Writer
 
 TABLE_FLAGS = {
     "invalid_input": "a cell was empty, a fill value or out of range",
-    "masked": "the table's mask column took a view or a row away",
+    "masked": "the table's mask column left out a view or a row",
 }
 
 RASTER_FLAGS = {
@@ -192,7 +192,7 @@ class TableConfig(Config):
         None,
         ge=-1,
         le=1,
-        description="Reflectance of a stored zero; if unset, the sensor's, or else 0",
+        description="The reflectance of a stored zero. If unset, it is the sensor's, or else 0",
     )
     angle_scale: float = Field(
         1.0, gt=0, le=1, description="Factor that brings the angles to degrees; often 0.01"
@@ -213,7 +213,7 @@ class TableConfig(Config):
         "If unset or auto, 1 where days have 5 or more views or all are near nadir, otherwise 16",
     )
     encoding: str | None = Field(
-        None, description="Code page of a file that is not Unicode; cp1252 if unset"
+        None, description="The code page of a file that is not Unicode. If unset, it is cp1252"
     )
 
     @field_validator("bands", mode="before")

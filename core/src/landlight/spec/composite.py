@@ -39,7 +39,10 @@ class CompositeConfig(Config):
     variables: tuple[str, ...] = Field(
         (), description="The variables to take, each with its sigma; if empty, all"
     )
-    crs: str = Field("auto", description="auto, utm, latlon, native, or a CRS like EPSG:32736")
+    crs: str = Field(
+        "auto",
+        description="The projection: auto, utm, latlon, native, or a code such as EPSG:32736",
+    )
     resolution: float | None = Field(
         None,
         gt=0,

@@ -265,7 +265,11 @@ def geocheck(
     ] = 150.0,
     settings: Annotated[
         list[str] | None,
-        Option("--set", metavar="KEY=VALUE", help="See 'landlight describe geocheck'."),
+        Option(
+            "--set",
+            metavar="KEY=VALUE",
+            help="Change a setting. 'landlight describe geocheck' lists them.",
+        ),
     ] = None,
     threads: ThreadsOption = None,
     overwrite: OverwriteOption = False,

@@ -100,7 +100,7 @@ def landlight_algorithms() -> Iterable[Algorithm]:
     )
     yield step(
         name="terrain-matched",
-        summary="As terrain, with the pointing error measured on a reference image and removed",
+        summary="Terrain correction that also removes the pointing error, by a reference image",
         takes="swath",
         gives="swath",
         run="landlight_meris_ortho.matching.pointing:on_matched_terrain",
@@ -119,7 +119,7 @@ def landlight_algorithms() -> Iterable[Algorithm]:
     )
     yield step(
         name="inverse-location",
-        summary="Projection by predictor polynomials and iteration",
+        summary="Resampling of a swath onto a map grid",
         takes="swath",
         gives="orthoimage",
         also_gives=("reflectance",),

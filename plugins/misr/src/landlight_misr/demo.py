@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 
 def demo(
-    output: Annotated[Path, typer.Option("--output", "-o", help="A folder.")] = Path(
+    output: Annotated[Path, typer.Option("--output", "-o", help="Write into this folder.")] = Path(
         "landlight-demo"
     ),
     overwrite: OverwriteOption = False,

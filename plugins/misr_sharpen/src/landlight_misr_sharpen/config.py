@@ -42,8 +42,11 @@ class LocalRegressionConfig(Config):
         0.001,
         ge=1e-4,
         le=0.1,
-        description="Where cells differ by less than this BRF, the scene's slopes take over.",
+        description="Where cells differ by less than this BRF, the whole scene's slopes are used.",
     )
     contrast: float = Field(
-        0.02, ge=1e-3, le=10, description="Steps larger than this BRF all count alike."
+        0.02,
+        ge=1e-3,
+        le=10,
+        description="A difference between cells that exceeds this BRF gets less weight in the fit.",
     )

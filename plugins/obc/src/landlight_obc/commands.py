@@ -59,7 +59,9 @@ def simulate(
     count: Annotated[
         int, Option(min=1, max=200, help="Make this many sequences, two months apart.")
     ] = 1,
-    faults: Annotated[bool, Option(help="Plant the paper's faults; --set changes each.")] = True,
+    faults: Annotated[
+        bool, Option(help="Simulate the faults that the paper found. --set changes each.")
+    ] = True,
     instrument: InstrumentOption = None,
     settings: SettingsOption = None,
     threads: ThreadsOption = None,
@@ -246,7 +248,7 @@ def budget(
         Option("--set", metavar="TERM.COLUMN=PERCENT", help="Change or add a term."),
     ] = None,
     no_diodes: Annotated[
-        bool, Option("--no-diodes", help="Show what calibrating by the diffuser alone costs.")
+        bool, Option("--no-diodes", help="Give the budget of a calibration by the panel alone.")
     ] = False,
     as_json: JsonOption = False,
 ) -> None:

@@ -119,7 +119,7 @@ def landlight_algorithms() -> Iterable[Algorithm]:
     )
     yield step(
         name="brf-transfer",
-        summary="From a diode's view of the panel to each pixel's",
+        summary="The panel's radiance, carried from a diode's direction to each pixel's",
         takes="obc_factors",
         gives="obc_transfer",
         run="landlight_obc.steps.panels:transfer",

@@ -37,7 +37,7 @@ def scale_study(
     overwrite: OverwriteOption = False,
     as_json: JsonOption = False,
 ) -> None:
-    """Aggregate the BRFs, invert them again, and see how much of the bell is left."""
+    """Average the BRFs over ever larger pixels, and show how the share of bells changes."""
     from landlight import pages
     from landlight_rpv import scale_study as scales
 

@@ -25,8 +25,8 @@ SHAPE_PRIOR_FLAGS = {
 }
 HETEROGENEITY_FLAGS = {
     "low_sun": "the sun is so low that shadows may conceal a bell",
-    "cross_plane": "the views lie across the sun's plane, where k trades off against theta",
-    "not_reciprocal": "k exceeds 1, so reciprocity is doubtful, and with it BHR and 1-D retrievals",
+    "cross_plane": "the views lie across the sun's plane, so the fit cannot tell k from theta",
+    "not_reciprocal": "k exceeds 1, which makes the white-sky albedo, LAI and FAPAR doubtful",
 }
 ALBEDO_FLAGS = {
     "albedo_out_of_range": "an albedo lies outside 0..1 and is kept as it is",
@@ -200,7 +200,12 @@ class HeterogeneityConfig(Config):
     confidence: float = Field(
         0.9, gt=0.5, lt=1, description="The least probability of a bowl or a bell"
     )
-    max_sza: float = Field(50.0, ge=0, le=90, description="A lower sun conceals a bell, in degrees")
+    max_sza: float = Field(
+        50.0,
+        ge=0,
+        le=90,
+        description="The solar zenith in degrees beyond which shadows may conceal a bell",
+    )
     max_plane_angle: float = Field(
         70.0, ge=0, le=90, description="Views farther from the sun's plane are flagged, in degrees"
     )
@@ -210,10 +215,10 @@ class CanopyConfig(Config):
     """The canopy study. The defaults are Tables I to III of Pinty et al. 2002; lengths are in m."""
 
     leaf_reflectance: float = Field(
-        0.0546, gt=0, lt=1, description="The reflectance of a bi-Lambertian leaf"
+        0.0546, gt=0, lt=1, description="The diffuse reflectance of a leaf"
     )
     leaf_transmittance: float = Field(
-        0.0149, ge=0, lt=1, description="The transmittance of a bi-Lambertian leaf"
+        0.0149, ge=0, lt=1, description="The diffuse transmittance of a leaf"
     )
     soils: tuple[Annotated[float, Field(ge=0, le=1)], ...] = Field(
         (0.055, 0.127, 0.242),
@@ -234,14 +239,19 @@ class CanopyConfig(Config):
         (0, 26.1, 45.6, 60, 70.5),
         min_length=2,
         max_length=20,
-        description="The view zeniths in degrees. Each is seen fore and aft in both planes",
+        description="The view zeniths in degrees. Each is used along and across the sun's plane",
     )
     layer_lai: float = Field(
-        5.0, gt=0, le=15, description="The leaf area index of the covered part of a quasi-1-D scene"
+        5.0, gt=0, le=15, description="The leaf area index within the uniform layer"
     )
-    height: float = Field(15.0, gt=0, description="The height of a quasi-1-D scene's leaf layer")
+    height: float = Field(15.0, gt=0, description="The height of the uniform layer of leaves")
     sphere_diameter: float = Field(5.0, ge=0.01, description="The diameter of a clump")
-    sphere_lai: float = Field(5.0, gt=0, le=50, description="A clump's leaf area over its shadow's")
+    sphere_lai: float = Field(
+        5.0,
+        gt=0,
+        le=50,
+        description="A clump's leaf area, divided by the ground area that it covers",
+    )
     min_height: float = Field(4.0, ge=0, description="The height of the clumps' lowest leaves")
     max_height: float = Field(16.0, gt=0, description="The height of the clumps' highest leaves")
     photons: int = Field(

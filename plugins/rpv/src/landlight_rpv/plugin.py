@@ -72,7 +72,7 @@ def landlight_algorithms() -> Iterable[Algorithm]:
     )
     yield reflectance_model(
         name="shape-prior",
-        summary="The kernels of MODIS, leaning on a prior shape, for one view or many",
+        summary="The kernel model of MODIS with a prior on its shape, for one view or many",
         also_takes=("reflectance",),
         needs=("reflectance",),
         run="landlight_rpv.shape_prior.step:fit",

@@ -12,14 +12,14 @@ from landlight import Config
 
 FLAGS = {
     "no_fine": "no fine image is valid here; no prediction",
-    "no_coarse": "the coarse image of the day is missing here; predicted from around, if at all",
+    "no_coarse": "the coarse image of the day is missing; any value is from neighbours or dates",
     "fewer_pairs": "a pair is masked or missing here",
     "no_candidate": "the inputs are there, but the method found nothing to predict from",
     "observed": "not predicted but copied from the fine image of the same day",
     "filled": "the day has no usable coarse image; one was interpolated from the days around it",
 }
 ADAPTIVE_FLAGS = {
-    "suspect_pair": "a pair disagrees with itself here, as under a missed cloud; it is not "
+    "suspect_pair": "a pair's two images disagree here, as under a missed cloud; it is not "
     "predicted from",
 }
 
@@ -166,13 +166,13 @@ class StarfmConfig(WindowConfig):
     weighting: Literal["direct", "log", "uniform"] = Field(
         "direct",
         description="Under the paper's rules, a candidate costs the product of its differences "
-        "(direct, eq. 10), that of their logarithms (log, eq. 11), or the same as any other "
+        "(direct), that of their logarithms (log), or the same as any other "
         "(uniform).",
     )
     distance_scale: float | None = Field(
         None,
         gt=0,
-        description="A candidate at this distance in metres has half the weight (A of eq. 9). If "
+        description="A candidate at this distance in metres has half the weight. If "
         "unset, it is half the window.",
     )
     similarity: Literal["auto", "band", "red-nir", "classes"] = Field(
@@ -218,7 +218,7 @@ class EstarfmConfig(WindowConfig):
     )
     valid_range: tuple[float, float] | None = Field(
         (0.0, 1.0),
-        description="A result outside these reflectances gives way to the similar pixels' mean.",
+        description="A result outside this range is replaced by the mean of the similar pixels.",
     )
 
 

@@ -66,10 +66,12 @@ class TipConfig(Config):
     )
     use_albedo_sigma: bool | None = Field(
         None,
-        description="Whether the albedos' own sigmas replace those two settings. Every pixel is "
+        description="Whether the albedos' own sigmas replace the assumed ones. Every pixel is "
         "then solved exactly, which is slow. If unset, a table's sigmas draw a warning",
     )
-    max_cost: float = Field(3.0, gt=0, description="A higher cost is flagged")
+    max_cost: float = Field(
+        3.0, gt=0, description="A fit whose cost exceeds this is flagged canopy_poor_fit"
+    )
     lai: Gaussian = Field(Gaussian(), description="The prior of the effective leaf area index")
     omega_vis: Gaussian = Field(Gaussian(), description="The prior of the visible leaf albedo")
     d_vis: Gaussian = Field(
@@ -134,4 +136,6 @@ class SpectralConfig(Config):
     relative_sigma: float = Field(
         0.05, ge=0, le=1, description="The uncertainty of an albedo that has none, as a share of it"
     )
-    min_sigma: float = Field(0.0025, ge=0, le=1, description="The least such uncertainty")
+    min_sigma: float = Field(
+        0.0025, ge=0, le=1, description="The least uncertainty of an albedo that has no sigma"
+    )

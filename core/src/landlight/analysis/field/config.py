@@ -44,5 +44,5 @@ class FieldConfig(Config):
         None, description="The sheet of a workbook; if unset, the one with the known headings"
     )
     encoding: str | None = Field(
-        None, description="Code page of a file that is not Unicode; cp1252 if unset"
+        None, description="The code page of a file that is not Unicode. If unset, it is cp1252"
     )

@@ -17,19 +17,23 @@ if TYPE_CHECKING:
 
 def misr_orbits(
     at: Annotated[
-        str | None, typer.Option(metavar="LAT,LON", help="The place, in decimal degrees.")
+        str | None, typer.Option(metavar="LAT,LON", help="Search at this place, in degrees.")
     ] = None,
     bbox: Annotated[
         str | None,
-        typer.Option(metavar="W,S,E,N", help="Or a box. If W exceeds E, it crosses the date line."),
+        typer.Option(
+            metavar="W,S,E,N", help="Search in this box. If W exceeds E, it crosses the date line."
+        ),
     ] = None,
     start: Annotated[
         str | None,
-        typer.Option("--start", "--from", metavar="DATE", help="The first day, month or year."),
+        typer.Option(
+            "--start", "--from", metavar="DATE", help="Start with this day, month or year."
+        ),
     ] = None,
     end: Annotated[
         str | None,
-        typer.Option("--end", "--to", metavar="DATE", help="The last day, month or year."),
+        typer.Option("--end", "--to", metavar="DATE", help="End with this day, month or year."),
     ] = None,
     as_csv: Annotated[
         bool, typer.Option("--csv", help="Print the result as CSV, with every granule's name.")
