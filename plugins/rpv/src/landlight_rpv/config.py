@@ -40,10 +40,10 @@ Zenith = Annotated[float, Field(ge=0, le=85)]
 class Parameter(Config):
     """The Gaussian prior and the bounds of one parameter."""
 
-    mean: float = Field(description="The mean of the prior")
-    sigma: float = Field(100.0, ge=1e-6, le=1e4, description="The standard deviation of the prior")
-    min: float = Field(description="The lower bound")
-    max: float = Field(description="The upper bound")
+    mean: float = Field(description="the mean of the prior")
+    sigma: float = Field(100.0, ge=1e-6, le=1e4, description="the standard deviation of the prior")
+    min: float = Field(description="the lower bound")
+    max: float = Field(description="the upper bound")
 
     @model_validator(mode="after")
     def _bounds_in_order(self) -> Self:
@@ -55,33 +55,33 @@ class Parameter(Config):
 class Rho0(Parameter):
     """Beyond these bounds lie false minima: a mirror image below 0, another branch above 2."""
 
-    mean: float = Field(0.01, description="The mean of the prior")
-    min: float = Field(1e-6, gt=0, description="The lower bound")
-    max: float = Field(2.0, le=2, description="The upper bound")
+    mean: float = Field(0.01, description="the mean of the prior")
+    min: float = Field(1e-6, gt=0, description="the lower bound")
+    max: float = Field(2.0, le=2, description="the upper bound")
 
 
 class K(Parameter):
     """The bounds are those of the albedo tables."""
 
-    mean: float = Field(1.0, description="The mean of the prior")
-    min: float = Field(0.0, ge=0, description="The lower bound")
-    max: float = Field(3.0, le=3, description="The upper bound")
+    mean: float = Field(1.0, description="the mean of the prior")
+    min: float = Field(0.0, ge=0, description="the lower bound")
+    max: float = Field(3.0, le=3, description="the upper bound")
 
 
 class Theta(Parameter):
     """The phase function is singular at -1 and 1, and mirrors itself beyond."""
 
-    mean: float = Field(0.0, description="The mean of the prior")
-    min: float = Field(-0.99, ge=-0.99, description="The lower bound")
-    max: float = Field(0.99, le=0.99, description="The upper bound")
+    mean: float = Field(0.0, description="the mean of the prior")
+    min: float = Field(-0.99, ge=-0.99, description="the lower bound")
+    max: float = Field(0.99, le=0.99, description="the upper bound")
 
 
 class RhoC(Parameter):
     """Above 2 the BRF turns negative at the hot spot."""
 
-    mean: float = Field(0.01, description="The mean of the prior")
-    min: float = Field(-2.0, description="The lower bound")
-    max: float = Field(2.0, le=2, description="The upper bound")
+    mean: float = Field(0.01, description="the mean of the prior")
+    min: float = Field(-2.0, description="the lower bound")
+    max: float = Field(2.0, le=2, description="the upper bound")
 
 
 class FitConfig(Config):
@@ -129,10 +129,10 @@ class RpvConfig(FitConfig):
     parameters: Literal[3, 4] = Field(
         3, description="The number of parameters: 3 ties rho_c to rho_0, and 4 frees it"
     )
-    rho_0: Rho0 = Field(Rho0(), description="The prior and bounds of the amplitude")
-    k: K = Field(K(), description="The prior and bounds of the Minnaert exponent")
-    theta: Theta = Field(Theta(), description="The prior and bounds of the asymmetry")
-    rho_c: RhoC = Field(RhoC(), description="The prior and bounds of the hot spot, if it is fitted")
+    rho_0: Rho0 = Field(Rho0(), description="For the amplitude")
+    k: K = Field(K(), description="For the Minnaert exponent")
+    theta: Theta = Field(Theta(), description="For the asymmetry")
+    rho_c: RhoC = Field(RhoC(), description="For the hot spot, if it is fitted")
 
 
 class RangeConfig(RpvConfig):

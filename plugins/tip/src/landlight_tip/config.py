@@ -27,13 +27,13 @@ class Gaussian(Config):
     """A change to the prior of one parameter."""
 
     mean: float | None = Field(
-        None, ge=0, le=20, description="The mean of the prior. If unset, it is the published one"
+        None, ge=0, le=20, description="the mean of the prior. If unset, it is the published one"
     )
     sigma: float | None = Field(
         None,
         ge=1e-6,
         le=1e3,
-        description="The sigma of the prior. If unset, it is the published one",
+        description="the sigma of the prior. If unset, it is the published one",
     )
 
 
@@ -72,21 +72,17 @@ class TipConfig(Config):
     max_cost: float = Field(
         3.0, gt=0, description="A fit whose cost exceeds this is flagged canopy_poor_fit"
     )
-    lai: Gaussian = Field(Gaussian(), description="The prior of the effective leaf area index")
-    omega_vis: Gaussian = Field(Gaussian(), description="The prior of the visible leaf albedo")
+    lai: Gaussian = Field(Gaussian(), description="For the effective leaf area index")
+    omega_vis: Gaussian = Field(Gaussian(), description="For the visible leaf albedo")
     d_vis: Gaussian = Field(
-        Gaussian(), description="The prior of the visible leaf reflectance over transmittance"
+        Gaussian(), description="For the leaf's visible ratio of reflectance to transmittance"
     )
-    rg_vis: Gaussian = Field(Gaussian(), description="The prior of the visible background albedo")
-    omega_nir: Gaussian = Field(
-        Gaussian(), description="The prior of the near-infrared leaf albedo"
-    )
+    rg_vis: Gaussian = Field(Gaussian(), description="For the visible background albedo")
+    omega_nir: Gaussian = Field(Gaussian(), description="For the near-infrared leaf albedo")
     d_nir: Gaussian = Field(
-        Gaussian(), description="The prior of the near-infrared leaf reflectance over transmittance"
+        Gaussian(), description="For the leaf's near-infrared ratio of reflectance to transmittance"
     )
-    rg_nir: Gaussian = Field(
-        Gaussian(), description="The prior of the near-infrared background albedo"
-    )
+    rg_nir: Gaussian = Field(Gaussian(), description="For the near-infrared background albedo")
     rg_correlation: float | None = Field(
         None,
         gt=-1,
