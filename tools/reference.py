@@ -63,7 +63,7 @@ def _parameter(parameter: Any) -> tuple[str, str]:
     is_option = parameter.param_type_name == "option"
     name = ", ".join(parameter.opts) if is_option else parameter.name.upper()
     has_default = parameter.default is not None and not isinstance(parameter.default, bool)
-    default = f" Default: {parameter.default}." if has_default and not parameter.required else ""
+    default = f" Default: `{parameter.default}`." if has_default and not parameter.required else ""
     return f"`{name} {parameter.metavar or ''}".strip() + "`", f"{parameter.help or ''}{default}"
 
 
