@@ -154,6 +154,7 @@ def test_two_runs_share_the_work(lab):
     assert (lab.finished(), lab.calls, lab.litter) == (SCENES, SCENES, [])
 
 
+@pytest.mark.slow
 def test_a_killed_worker_and_a_scene_that_kills_every_worker(lab):
     (lab.folder / "d.crash").touch()
     with lab.stalled("a", "--workers", 2, "--json") as (process, worker):
@@ -170,6 +171,7 @@ def test_a_killed_worker_and_a_scene_that_kills_every_worker(lab):
     assert (lab.finished(), lab.litter) == ("abc", [])
 
 
+@pytest.mark.slow
 def test_the_user_s_own_cluster(lab):
     quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
     file = lab.folder / "s.json"

@@ -278,6 +278,7 @@ def test_many_scenes_and_their_representations(design, toy, image, tmp_path):
     assert len(planned) < 500
 
 
+@pytest.mark.slow
 def test_workers_give_the_same_figures(image, tmp_path):
     for name, row in (("a", 280), ("b", 290)):
         part = image.isel(y=slice(row, row + 4), x=slice(4))

@@ -34,6 +34,7 @@ assert not hasattr(solve_pairs, "py_func")
 """
 
 
+@pytest.mark.slow
 def test_the_kernels_of_rpv_albedo_and_tip(tmp_path):
     pixels = example("surface_brf").isel(y=slice(3, 5), x=slice(2, 7))
     landlight.save(pixels, tmp_path / "in.nc")

@@ -168,6 +168,7 @@ def test_the_trend_names_the_drifting_diodes_and_fits_the_decay(years, cli, tmp_
     )
 
 
+@pytest.mark.slow
 def test_from_simulate_to_a_trend_on_the_command_line(narrow, cli, tmp_path):
     own = "--instrument", narrow
     assert (
