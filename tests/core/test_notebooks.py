@@ -317,3 +317,14 @@ def test_the_page_on_python_runs(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     exec("\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)), {})
     assert (tmp_path / "canopy.nc").is_file()
+
+
+def test_a_result_with_a_coarser_grid_can_be_the_next_input():
+    toa = example("toa_brf")
+    (sharpened,) = landlight.run("misr-hr", toa, until="sharpen")
+    assert sharpened["sharpen"].reference_brf.dims == toa.reference_brf.dims
+    (in_two_runs,) = landlight.run("misr-hr", sharpened["sharpen"], until="atmosphere")
+    (in_one_run,) = landlight.run("misr-hr", toa, until="atmosphere")
+    np.testing.assert_array_equal(
+        in_two_runs["atmosphere"].surface_brf, in_one_run["atmosphere"].surface_brf
+    )

@@ -137,7 +137,14 @@ class Arrangement:
         new = [dim for dim in result.dims if dim not in known]
         if set(new) <= own_dims(self.kind):
             return result.transpose(*new, *known)
-        return result.transpose(*self.outer, *new, *[d for d in known if d not in self.outer])
+        inner = [dim for dim in known if dim not in self.outer]
+        ordered = result.transpose(*self.outer, *new, *inner)
+        # An image on a grid of its own, such as a coarser one, keeps that grid last.
+        for name, variable in result.data_vars.variables.items():
+            has_pixels = any(dim in self.order and dim not in self.outer for dim in variable.dims)
+            if not has_pixels and not set(variable.dims) <= set(known):
+                ordered[name] = variable
+        return ordered
 
     def _as_image(self, data: xr.Dataset) -> xr.Dataset:
         names = dict(zip(self.image, ("y", "x"), strict=True))
